@@ -1,0 +1,1 @@
+"""Speed, memory and fault measurements: python -m benchmarks.NAME --json."""

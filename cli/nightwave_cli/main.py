@@ -1,0 +1,47 @@
+"""Entry point: gathers the commands, and turns errors into one line on standard error."""
+
+import importlib
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from nightwave.errors import NightwaveError
+from nightwave_cli import commands
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(version("nightwave"))
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Remote sleep care from a breathing signal."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="nightwave")
+    except (NightwaveError, OSError) as error:
+        sys.exit("nightwave: " + " ".join(str(error).split()))
+    except ModuleNotFoundError as error:
+        sys.exit(
+            f"nightwave: this command needs {error.name}, which is not installed; "
+            "in a clone of Nightwave, run: pip install '.[lab]'"
+        )

@@ -1,0 +1,1 @@
+"""The REST and WebSocket API, and the pages built on it."""

@@ -1,0 +1,1 @@
+"""Celery workers that find nights and analyse them."""

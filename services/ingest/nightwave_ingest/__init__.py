@@ -1,0 +1,1 @@
+"""Stores what devices send, and acknowledges it after the commit."""

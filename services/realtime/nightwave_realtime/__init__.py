@@ -1,0 +1,1 @@
+"""Stages each bed's 30 seconds as they end."""

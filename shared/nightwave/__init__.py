@@ -1,0 +1,1 @@
+"""The Nightwave library: signals, sleep, models, file formats and storage."""

@@ -1,0 +1,1 @@
+"""One module per network that a card may name, each with `build(config) -> nn.Module`."""

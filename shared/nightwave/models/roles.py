@@ -1,0 +1,36 @@
+"""What a network must offer to fill a role in a bundle."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightwave.signal.recording import Recording
+from nightwave.sleep.events import Event
+
+# One row per whole 30 s epoch, one column per entry of SCORED_STAGES.
+Probabilities = NDArray[np.float32]
+
+
+@runtime_checkable
+class Stager(Protocol):
+    def stage(self, recording: Recording) -> Probabilities:
+        """Stage a recording of at least one epoch. The analysis masks unusable epochs itself."""
+        ...
+
+
+@runtime_checkable
+class EventDetector(Protocol):
+    def detect(self, recording: Recording) -> list[Event]: ...
+
+
+@runtime_checkable
+class CausalStager(Protocol):
+    def new_state(self) -> Any:
+        """What is remembered of one bed's past; `advance` updates it in place."""
+        ...
+
+    def advance(self, beds: Sequence[tuple[Any, Recording]]) -> list[Probabilities]:
+        """Stage, in one batch, the whole epochs that follow each bed's state."""
+        ...

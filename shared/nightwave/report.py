@@ -1,0 +1,92 @@
+"""What the analysis of a recording says. docs/reports.md explains every key."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from nightwave.signal.recording import Sensor
+from nightwave.sleep.events import (
+    MIN_SLEEP_FOR_AHI_S,
+    Event,
+    Severity,
+    apnea_hypopnea_index,
+    in_sleep,
+    severity,
+)
+from nightwave.sleep.hypnogram import Hypnogram, Stage
+from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
+
+NOT_A_MEDICAL_DEVICE = "Nightwave is not a medical device; its figures are estimates."
+_NO_AHI = f"No AHI: it needs at least {MIN_SLEEP_FOR_AHI_S / 60:g} minutes of scored sleep."
+_NOTHING_SCORED = "No sleep statistics: no epoch could be scored."
+_NO_SLEEP = "No sleep latency, WASO or REM latency: no sleep was found."
+_NO_REM = "No REM latency: no REM sleep was found."
+_REASONS_FOR_NULL = (_NO_AHI, _NOTHING_SCORED, _NO_SLEEP, _NO_REM)
+
+
+class ModelSummary(BaseModel, frozen=True):
+    name: str
+    version: str
+    # The card's plain statement of how well the model agrees with experts on real nights.
+    verdict: str
+
+
+class Report(BaseModel, frozen=True):
+    """Lists named for stages or epochs have one entry for each whole 30 s."""
+
+    duration_s: float
+    start: datetime | None = None
+    sensor: Sensor = Sensor.UNKNOWN
+    channels: list[str] = []
+    stages: list[Stage] = []
+    # Wake, light, deep, REM; None where unscored.
+    stage_probabilities: list[tuple[float, float, float, float] | None] = []
+    confidence: float | None = None
+    events: list[Event] = []
+    ahi: float | None = None
+    severity: Severity | None = None
+    breathing_rate_per_min: float | None = None
+    epoch_breathing_rate_per_min: list[float | None] = []
+    # From 0 (no breathing to be seen) to 1.
+    epoch_quality: list[float] = []
+    # Per epoch; None where the sensor cannot tell, and the recording then counts as time in bed.
+    epoch_in_bed: list[bool] | None = None
+    statistics: SleepStatistics = SleepStatistics(tib_min=0, unscored_min=0)
+    model: ModelSummary
+    warnings: list[str] = []
+
+    @property
+    def hypnogram(self) -> Hypnogram:
+        return Hypnogram(tuple(self.stages), start=self.start)
+
+    def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
+        """This report with a model's or a clinician's scoring, and all that follows from it."""
+        counted = sorted(in_sleep(events, hypnogram), key=lambda event: event.onset_s)
+        ahi = apnea_hypopnea_index(counted, hypnogram)
+        statistics = sleep_statistics(self._from_entry_to_exit(hypnogram))
+        warnings = [warning for warning in self.warnings if warning not in _REASONS_FOR_NULL]
+        if ahi is None:
+            warnings.append(_NO_AHI)
+        if statistics.tst_min is None:
+            warnings.append(_NOTHING_SCORED)
+        elif statistics.sol_min is None:
+            warnings.append(_NO_SLEEP)
+        elif statistics.rem_latency_min is None:
+            warnings.append(_NO_REM)
+        return self.model_copy(
+            update={
+                "stages": list(hypnogram.stages),
+                "events": counted,
+                "ahi": ahi,
+                "severity": None if ahi is None else severity(ahi),
+                "statistics": statistics,
+                "warnings": warnings,
+            }
+        )
+
+    def _from_entry_to_exit(self, hypnogram: Hypnogram) -> Hypnogram:
+        if self.epoch_in_bed is None:
+            return hypnogram
+        occupied = [index for index, in_bed in enumerate(self.epoch_in_bed) if in_bed]
+        return Hypnogram(hypnogram.stages[occupied[0] : occupied[-1] + 1] if occupied else ())

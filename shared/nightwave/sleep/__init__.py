@@ -1,0 +1,1 @@
+"""What is known about sleep, as pure functions and values."""

@@ -1,0 +1,58 @@
+"""Apneas and hypopneas, their index and its grade."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from nightwave.sleep.hypnogram import Hypnogram
+
+MIN_EVENT_S = 10.0
+# Below this, a handful of events swings the index across a whole grade.
+MIN_SLEEP_FOR_AHI_S = 3600.0
+
+
+class EventKind(StrEnum):
+    APNEA = "apnea"
+    HYPOPNEA = "hypopnea"
+
+
+class Severity(StrEnum):
+    NORMAL = "normal"
+    MILD = "mild"
+    MODERATE = "moderate"
+    SEVERE = "severe"
+
+
+@dataclass(frozen=True)
+class Event:
+    onset_s: float
+    duration_s: float
+    kind: EventKind = EventKind.APNEA
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+def in_sleep(events: Iterable[Event], hypnogram: Hypnogram) -> list[Event]:
+    """The events that begin or end in sleep; the arousal that ends one often tips its epoch."""
+    return [
+        event
+        for event in events
+        if hypnogram.stage_at(event.onset_s).asleep or hypnogram.stage_at(event.end_s).asleep
+    ]
+
+
+def apnea_hypopnea_index(events: Iterable[Event], hypnogram: Hypnogram) -> float | None:
+    """Events in sleep per hour of sleep; None with too little sleep."""
+    if hypnogram.sleep_s < MIN_SLEEP_FOR_AHI_S:
+        return None
+    return round(len(in_sleep(events, hypnogram)) * 3600 / hypnogram.sleep_s, 1)
+
+
+def severity(ahi: float) -> Severity:
+    if ahi < 5:
+        return Severity.NORMAL
+    if ahi < 15:
+        return Severity.MILD
+    return Severity.MODERATE if ahi < 30 else Severity.SEVERE

@@ -1,0 +1,87 @@
+"""Sleep stages over time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from itertools import groupby
+from typing import NamedTuple
+
+from nightwave.errors import InputError
+
+EPOCH_S = 30
+
+
+class Stage(StrEnum):
+    WAKE = "wake"
+    LIGHT = "light"
+    DEEP = "deep"
+    REM = "rem"
+    UNSCORED = "unscored"
+
+    @property
+    def asleep(self) -> bool:
+        return self in (Stage.LIGHT, Stage.DEEP, Stage.REM)
+
+
+# The order of a model's classes, and of stage probabilities.
+SCORED_STAGES = (Stage.WAKE, Stage.LIGHT, Stage.DEEP, Stage.REM)
+
+
+class Run(NamedTuple):
+    """Consecutive epochs of one stage."""
+
+    stage: Stage
+    onset_s: float
+    duration_s: float
+
+
+def whole_epochs(duration_s: float) -> int:
+    """How many 30 s epochs fit, forgiving the rounding of samples divided by a rate."""
+    return math.floor(duration_s / EPOCH_S + 1e-6)
+
+
+@dataclass(frozen=True)
+class Hypnogram:
+    """One stage for each epoch from `start`."""
+
+    stages: tuple[Stage, ...]
+    epoch_s: float = EPOCH_S
+    start: datetime | None = None
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.epoch_s) and self.epoch_s > 0):
+            raise InputError(f"an epoch lasts a positive number of seconds, not {self.epoch_s}")
+        try:
+            object.__setattr__(self, "stages", tuple(Stage(stage) for stage in self.stages))
+        except ValueError as error:
+            raise InputError(f"{error}; the stages are {', '.join(Stage)}") from error
+
+    def __len__(self) -> int:
+        return len(self.stages)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.stages) * self.epoch_s
+
+    @property
+    def sleep_s(self) -> float:
+        return sum(stage.asleep for stage in self.stages) * self.epoch_s
+
+    def stage_at(self, time_s: float) -> Stage:
+        """The stage `time_s` after the start; unscored outside the hypnogram."""
+        index = math.floor(time_s / self.epoch_s)
+        return self.stages[index] if 0 <= index < len(self.stages) else Stage.UNSCORED
+
+    def runs(self) -> Iterator[Run]:
+        index = 0
+        for stage, group in groupby(self.stages):
+            count = len(list(group))
+            yield Run(stage, index * self.epoch_s, count * self.epoch_s)
+            index += count
+
+    def regrid(self, n_epochs: int, *, offset_s: float = 0.0) -> "Hypnogram":
+        """`n_epochs` of 30 s that begin `offset_s` after this start, staged by their middles."""
+        middles_s = (offset_s + (index + 0.5) * EPOCH_S for index in range(n_epochs))
+        return Hypnogram(tuple(self.stage_at(time_s) for time_s in middles_s))

@@ -1,0 +1,34 @@
+"""What devices and the platform say to each other over MQTT. docs/devices.md specifies it."""
+
+from nightwave.wire.block import (
+    MAX_BLOCK_S,
+    MAX_MESSAGE_BYTES,
+    Block,
+    WireError,
+    decode,
+    encode,
+    pack,
+    unpack,
+)
+from nightwave.wire.control import Ack, Credentials, Refusal, Status
+from nightwave.wire.topics import SHARDS, Channel, parse_topic, shard_filter, topic
+
+__all__ = [
+    "MAX_BLOCK_S",
+    "MAX_MESSAGE_BYTES",
+    "SHARDS",
+    "Ack",
+    "Block",
+    "Channel",
+    "Credentials",
+    "Refusal",
+    "Status",
+    "WireError",
+    "decode",
+    "encode",
+    "pack",
+    "parse_topic",
+    "shard_filter",
+    "topic",
+    "unpack",
+]
