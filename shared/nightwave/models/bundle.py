@@ -97,7 +97,7 @@ def load_bundle(folder: Path) -> Bundle:
             raise InputError(f"{folder}: the {role} does not fit its card: {cause}") from error
         if not isinstance(network, _PROTOCOLS[role]):
             raise InputError(f"{folder}: a {part.architecture} cannot serve as {role}")
-        networks[role] = cast(nn.Module, network).eval()
+        networks[role] = network.eval()
     return Bundle(card, networks)
 
 
