@@ -1,0 +1,95 @@
+"""`nightwave node`: the bedside agent."""
+
+import logging
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from nightwave_cli.output import JsonFlag, out, print_json, progress
+
+_Credentials = Annotated[
+    Path, typer.Option("--credentials", help="The JSON that provisioning the device gave.")
+]
+_OutboxPath = Annotated[
+    Path | None,
+    typer.Option("--outbox", help="Where unsent blocks wait.", show_default="in the data folder"),
+]
+_CaFile = Annotated[
+    Path | None, typer.Option(help="Trust these certificates instead of the system's.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    node = typer.Typer(no_args_is_help=True, help="Send breathing to the platform, as a device.")
+    node.command("replay")(_replay)
+    app.add_typer(node, name="node")
+
+
+def _replay(
+    file: Annotated[Path, typer.Argument(help="A breathing or radar recording.")],
+    credentials_file: _Credentials,
+    speed: Annotated[
+        float | None, typer.Option(help="Times real time.", show_default="as fast as possible")
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="The first sample's time, in ISO 8601; local without a zone.",
+            show_default="ends now; with --speed, begins now",
+        ),
+    ] = None,
+    channel: Annotated[str | None, typer.Option(help="The channel or column to send.")] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The rate, where the file gives none.")
+    ] = None,
+    outbox_path: _OutboxPath = None,
+    ca_file: _CaFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Send a recording as if it were being measured. Run it again to resume."""
+    from nightwave.formats import read_signal
+    from nightwave_node.credentials import read_credentials
+    from nightwave_node.outbox import Outbox
+    from nightwave_node.replay import replay
+    from nightwave_node.uplink import Uplink
+
+    logging.basicConfig(format="nightwave: %(message)s")
+    start_time = None if start is None else _parse_time(start)
+    credentials = read_credentials(credentials_file)
+    source = read_signal(file, channel=channel, rate_hz=rate)
+    with (
+        Outbox(outbox_path or _default_outbox(credentials.device_id, "replay")) as outbox,
+        Uplink(credentials, outbox, ca_file=ca_file) as uplink,
+        progress("Sending", len(source.values)) as advance,
+    ):
+        sent = replay(source, uplink, start=start_time, speed=speed, on_progress=advance)
+    if as_json:
+        print_json(
+            {
+                "device_id": credentials.device_id,
+                "samples_sent": sent,
+                "rate_hz": source.rate_hz,
+                "duration_s": source.duration_s,
+            }
+        )
+    else:
+        out.print(f"The platform has all {sent:,} samples ({source.duration_s / 60:,.1f} min).")
+
+
+def _parse_time(text: str) -> datetime:
+    from nightwave.errors import InputError
+
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"--start takes a time like 2026-01-31T22:30Z, not {text!r}") from error
+
+
+def _default_outbox(device_id: str, command: str) -> Path:
+    from nightwave.paths import data_dir
+
+    return data_dir() / "node" / f"{quote(device_id, safe='')}.{command}.sqlite"

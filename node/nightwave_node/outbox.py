@@ -1,0 +1,261 @@
+"""Blocks on disk, from when they are measured until the platform has committed them."""
+
+import logging
+import os
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from nightwave import wire
+from nightwave.errors import InputError, NightwaveError
+
+# A week of breathing at 20 Hz takes 61 MB.
+DEFAULT_MAX_BYTES = 256 * 1024 * 1024
+
+_log = logging.getLogger(__name__)
+
+_APPLICATION_ID = int.from_bytes(b"NWob")
+_VERSION = 1
+# What SQLite spends on a row and its index entries, rounded up.
+_ROW_BYTES = 64
+_MAX_REFUSED = 1000
+_MAX_NOTES = 1000
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE blocks (
+    position INTEGER PRIMARY KEY AUTOINCREMENT,
+    boot INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    shift_us INTEGER, -- added to the start as the block is sent; NULL while it is held
+    message BLOB NOT NULL,
+    UNIQUE (boot, seq)
+);
+CREATE INDEX ready ON blocks (position) WHERE shift_us IS NOT NULL;
+CREATE TABLE refused (position INTEGER PRIMARY KEY, boot, seq, reason, message);
+CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE state (device_id, blocks, bytes, dropped);
+INSERT INTO state VALUES (NULL, 0, 0, 0);
+CREATE TRIGGER added AFTER INSERT ON blocks BEGIN
+    UPDATE state SET blocks = blocks + 1, bytes = bytes + length(new.message) + {_ROW_BYTES};
+END;
+CREATE TRIGGER removed AFTER DELETE ON blocks BEGIN
+    UPDATE state SET blocks = blocks - 1, bytes = bytes - length(old.message) - {_ROW_BYTES};
+END;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {_VERSION};
+COMMIT;
+"""
+
+
+class Entry(NamedTuple):
+    position: int
+    boot: int
+    seq: int
+    message: bytes
+
+
+class Outbox:
+    """A bounded queue in one SQLite file, for one process and any number of its threads."""
+
+    def __init__(self, path: str | Path, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
+        if max_bytes < 1:
+            raise InputError("an outbox needs room for at least one byte")
+        self._path = Path(path)
+        self._max_bytes = max_bytes
+        self._lock = threading.RLock()
+        self._has_overflowed = False
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        if not self._path.exists():
+            # A patient's breathing is for the owner's eyes only.
+            os.close(os.open(self._path, os.O_CREAT | os.O_RDWR, 0o600))
+        with self._explaining_errors():
+            self._db = sqlite3.connect(self._path, timeout=2, check_same_thread=False)
+            try:
+                self._prepare()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return self._state("blocks")
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    @property
+    def dropped(self) -> int:
+        """Blocks ever dropped to make room."""
+        return self._state("dropped")
+
+    def claim(self, device_id: str) -> None:
+        """Refuse to send one device's blocks as another's: they would land with another patient."""
+        with self._transaction() as db:
+            (owner,) = db.execute("SELECT device_id FROM state").fetchone()
+            if owner not in (None, device_id):
+                if len(self):
+                    raise InputError(
+                        f"the outbox {self._path} holds unsent blocks of another device, {owner}"
+                    )
+                db.execute("DELETE FROM notes")
+            db.execute("UPDATE state SET device_id = ?", (device_id,))
+
+    def put(
+        self,
+        blocks: Sequence[wire.Block],
+        *,
+        note: tuple[str, str] | None = None,
+        hold: bool = False,
+        drop_oldest: bool = True,
+    ) -> bool:
+        """Store `blocks` and a (key, value) `note`, all or nothing.
+
+        Held blocks wait for `release`. When there is no room, the oldest blocks are dropped;
+        without `drop_oldest` the answer is False instead. An empty outbox takes anything.
+        """
+        rows = [(b.boot, b.seq, None if hold else 0, _encode(b)) for b in blocks]
+        room = self._max_bytes - sum(len(row[-1]) + _ROW_BYTES for row in rows)
+        with self._transaction() as db:
+            while self._state("bytes") > max(room, 0):
+                if not drop_oldest:
+                    return False
+                self._drop_oldest()
+            db.executemany("INSERT OR IGNORE INTO blocks VALUES (NULL, ?, ?, ?, ?)", rows)
+            if note:
+                newest = db.execute("REPLACE INTO notes VALUES (?, ?)", note).lastrowid
+                db.execute("DELETE FROM notes WHERE rowid <= ? - ?", (newest, _MAX_NOTES))
+        return True
+
+    def note(self, key: str) -> str | None:
+        with self._transaction() as db:
+            row = db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
+        return row[0] if row else None
+
+    def release(self, shift_us: int, *, forget_note: str) -> None:
+        """Let the held blocks go, dated `shift_us` later than they were put."""
+        with self._transaction() as db:
+            db.execute("UPDATE blocks SET shift_us = ? WHERE shift_us IS NULL", (shift_us,))
+            db.execute("DELETE FROM notes WHERE key = ?", (forget_note,))
+
+    def oldest(self, count: int, max_bytes: int, *, after: int = 0) -> list[Entry]:
+        """Blocks ready to send past position `after`, up to the one that crosses `max_bytes`."""
+        entries: list[Entry] = []
+        with self._transaction() as db:
+            rows = db.execute(
+                "SELECT position, boot, seq, shift_us, message FROM blocks INDEXED BY ready"
+                " WHERE shift_us IS NOT NULL AND position > ? ORDER BY position LIMIT ?",
+                (after, max(count, 0)),
+            )
+            while max_bytes > 0 and (row := rows.fetchone()):
+                position, boot, seq, shift_us, message = row
+                entries.append(Entry(position, boot, seq, _shifted(message, shift_us)))
+                max_bytes -= len(message)
+            rows.close()
+        return entries
+
+    def settle(self, acks: Iterable[wire.Ack]) -> None:
+        """Remove what the platform committed, and set aside what it refused."""
+        with self._transaction() as db:
+            for ack in acks:
+                for refusal in ack.refused:
+                    self._set_aside(ack.boot, refusal)
+                db.executemany(
+                    "DELETE FROM blocks WHERE boot = ? AND seq = ?",
+                    [(ack.boot, seq) for seq in ack.seqs],
+                )
+
+    def refusals(self, boot: int) -> list[wire.Refusal]:
+        """Why blocks of `boot` were refused, as far as they are still kept."""
+        with self._transaction() as db:
+            rows = db.execute("SELECT seq, reason FROM refused WHERE boot = ?", (boot,))
+            return [wire.Refusal(seq=seq, reason=reason) for seq, reason in rows]
+
+    def _prepare(self) -> None:
+        db = self._db
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        (application_id,) = db.execute("PRAGMA application_id").fetchone()
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        is_new = not db.execute("SELECT 1 FROM sqlite_master").fetchall()
+        if not is_new and application_id != _APPLICATION_ID:
+            raise InputError(f"{self._path} is a database, but not an outbox")
+        if not is_new and version != _VERSION:
+            raise InputError(
+                f"the outbox {self._path} has format {version}; this release reads {_VERSION}"
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        # Writing takes the lock, which exclusive mode then keeps.
+        db.executescript(_SCHEMA if is_new else "BEGIN EXCLUSIVE; COMMIT;")
+
+    def _state(self, column: str) -> int:
+        with self._lock, self._explaining_errors():
+            return int(self._db.execute(f"SELECT {column} FROM state").fetchone()[0])
+
+    def _drop_oldest(self) -> None:
+        self._db.execute("DELETE FROM blocks WHERE position = (SELECT min(position) FROM blocks)")
+        self._db.execute("UPDATE state SET dropped = dropped + 1")
+        if not self._has_overflowed:
+            self._has_overflowed = True
+            _log.warning("the outbox is full: dropping the oldest blocks")
+
+    def _set_aside(self, boot: int | None, refusal: wire.Refusal) -> None:
+        db, name = self._db, (boot, refusal.seq)
+        if not db.execute("SELECT 1 FROM refused WHERE boot = ?", (boot,)).fetchall():
+            _log.warning(
+                "the platform refused block %s of boot %s: %r", *name[::-1], refusal.reason
+            )
+        db.execute(
+            "INSERT INTO refused SELECT NULL, boot, seq, ?, message FROM blocks"
+            " WHERE boot = ? AND seq = ?",
+            (refusal.reason[:500], *name),
+        )
+        db.execute("DELETE FROM blocks WHERE boot = ? AND seq = ?", name)
+        db.execute(
+            """DELETE FROM refused WHERE position IN (
+                SELECT position FROM (
+                    SELECT position, row_number() OVER w AS n, sum(length(message)) OVER w AS bytes
+                    FROM refused WINDOW w AS (ORDER BY position DESC)
+                ) WHERE n > ? OR n > 1 AND bytes > ?
+            )""",
+            (_MAX_REFUSED, self._max_bytes // 16),
+        )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._explaining_errors(), self._db:
+            yield self._db
+
+    @contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            busy = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+            cause = "another node is using it" if busy else error
+            raise NightwaveError(f"cannot use the outbox {self._path}: {cause}") from error
+
+
+def _encode(block: wire.Block) -> bytes:
+    message = wire.encode(block, "float32")
+    if len(message) > wire.MAX_MESSAGE_BYTES:
+        raise InputError(
+            f"a message holds at most {wire.MAX_MESSAGE_BYTES} bytes, not {len(message)}"
+        )
+    return message
+
+
+def _shifted(message: bytes, shift_us: int) -> bytes:
+    if not shift_us:
+        return message
+    block = wire.unpack(message)
+    return _encode(replace(block, start_us=max(block.start_us + shift_us, 0)))
