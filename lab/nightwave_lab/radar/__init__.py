@@ -1,0 +1,1 @@
+"""Simulated radars and homes, and the fitting of the bed finder on them."""

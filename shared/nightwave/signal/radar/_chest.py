@@ -1,0 +1,192 @@
+"""Follows the chest from one still stretch to the next: its bins, their arcs and their fusion."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from nightwave.signal.radar._arcs import TINY, Arcs, fit_arcs, travel
+from nightwave.signal.radar._baseband import Echoes, Flags, Floats
+
+_BREATHING_HZ = (0.1, 0.8)
+_MOST_CHANNELS = 32
+# Variances of the log of an echo's strength: its wander per block, and its jump in a movement.
+_RADIUS_WANDER = 0.02**2
+_RADIUS_JUMP = 0.3**2
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Per frame of a block."""
+
+    # Radians of phase since the frame before.
+    steps: Floats
+    # The chest is seen to breathe.
+    breathing: Flags
+    # The echo has left the place where it was while the chest last breathed.
+    displaced: Flags
+
+
+@dataclass(frozen=True)
+class _Lock:
+    """How the latest breathing was read."""
+
+    channels: NDArray[np.intp]
+    arcs: Arcs
+    curved: Flags
+    weights: Floats
+    best_channel: int
+    trace: Echoes
+
+
+class Chest:
+    def __init__(self, channels: int, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._radius = np.full(channels, np.nan)
+        self._radius_doubt = np.ones(channels)
+        self._tangent = np.ones(channels, dtype=np.complex128)
+        self._share = np.zeros(channels)
+        self._lock: _Lock | None = None
+
+    def still(self, context: Echoes, block: slice) -> Reading:
+        """Reads a block of frames with the help of the still frames around it."""
+        hz = np.arange(len(context)) * self._rate_hz / (2 * len(context))
+        band = (hz >= _BREATHING_HZ[0]) & (hz <= _BREATHING_HZ[1])
+        if band.sum() < 4:
+            return self._coast(context, block)
+        spectrum = fft.dct(context - context.mean(axis=0), axis=0, norm="ortho")
+        power = np.abs(spectrum) ** 2
+        floor = np.min([part.mean(axis=0) for part in _bands(power)], axis=0) + TINY
+        channels = np.sort(np.argsort(-power[band].mean(axis=0) / floor)[:_MOST_CHANNELS])
+        spectrum, power = spectrum[:, channels], power[:, channels]
+        # Where breathing fills the whole spectrum, the arc's thickness still gives the noise.
+        floor = np.minimum(floor[channels], 4 * fit_arcs(context[:, channels]).off_circle)
+        passed = _occupied(power, floor, hz)
+        z = fft.idct(spectrum * passed, axis=0, norm="ortho") + context[:, channels].mean(axis=0)
+        noise = floor * passed.mean(axis=0)
+
+        arcs = fit_arcs(z)
+        curved = arcs.curved(noise)
+        arcs = replace(arcs, tangent=self._oriented(channels, arcs, curved))
+        distance, trust = travel(z, arcs, curved, self._rate_hz)
+        radius, doubt = self._updated_radius(channels, arcs, curved)
+        weights = _mrc_pca(distance / radius, floor / radius**2, hz, band)
+        best = int(np.abs(weights).argmax())
+        if weights @ np.where(curved, 1, 0.1) < 0:
+            weights = -weights
+
+        snr = power[band, best].mean() / floor[best]
+        if not _is_breathing(_fuse(distance / radius, trust, weights), z[:, best], snr, hz, band):
+            return self._coast(context, block)
+        self._radius[channels], self._radius_doubt[channels] = radius, doubt
+        self._tangent[channels] = arcs.tangent
+        weights = self._steadied(channels, weights)
+        trace = z[:: max(1, len(z) // 200), best]
+        self._lock = _Lock(channels, arcs, curved, weights, int(channels[best]), trace)
+        return Reading(
+            _fuse(distance / radius, trust, weights)[block],
+            _stirring(z[:, best], noise[best], self._rate_hz)[block],
+            np.zeros(len(z), dtype=bool)[block],
+        )
+
+    def moving(self, context: Echoes, block: slice) -> Reading:
+        """A movement has no arc of its own, and leaves the chest at a new place and angle."""
+        self._radius_doubt = np.maximum(self._radius_doubt, _RADIUS_JUMP)
+        self._share *= 0.1
+        return self._coast(context, block)
+
+    def _coast(self, context: Echoes, block: slice) -> Reading:
+        """Reads as the last breaths were read, so that a pause stays as small as it is."""
+        no = np.zeros(len(context), dtype=bool)[block]
+        if (lock := self._lock) is None:
+            return Reading(np.zeros(len(no)), no, no)
+        distance, trust = travel(context[:, lock.channels], lock.arcs, lock.curved, self._rate_hz)
+        steps = _fuse(distance / self._radius[lock.channels], trust, lock.weights)
+        away = np.abs(context[block, lock.best_channel, None] - lock.trace).min(axis=1)
+        return Reading(steps[block], no, away > 0.5 * self._radius[lock.best_channel])
+
+    def _oriented(self, channels: NDArray[np.intp], arcs: Arcs, curved: Flags) -> Echoes:
+        """Anticlockwise where the centre is known; elsewhere the way it last pointed."""
+        wanted = np.where(curved, 1j * (arcs.mean - arcs.centre), self._tangent[channels])
+        return np.where((arcs.tangent * wanted.conj()).real < 0, -arcs.tangent, arcs.tangent)
+
+    def _updated_radius(
+        self, channels: NDArray[np.intp], arcs: Arcs, curved: Flags
+    ) -> tuple[Floats, Floats]:
+        """A Kalman step. The radius scales breath depth, so one poor fit must not move it."""
+        spread = np.sqrt(arcs.variance)
+        guess = np.where(curved, np.minimum(arcs.radius, 20 * spread), 5 * spread)
+        known = np.where(np.isnan(self._radius[channels]), guess, self._radius[channels])
+        doubt = self._radius_doubt[channels] + _RADIUS_WANDER
+        # The bow of an arc grows with the square of its length; errors in it are not independent.
+        error = 0.05**2 + 0.3 * known * np.maximum(known, guess) * arcs.off_circle / spread**4
+        gain = curved * doubt / (doubt + error)
+        return np.maximum(known * (guess / known) ** gain, spread), doubt * (1 - gain)
+
+    def _steadied(self, channels: NDArray[np.intp], weights: Floats) -> Floats:
+        """Bins see breaths of different depths: a sudden change of bin would be a hypopnea."""
+        self._share *= 0.8
+        self._share[channels] += np.abs(weights)
+        share = self._share[channels]
+        return np.copysign(share / share.sum(), weights)
+
+
+def _bands(power: Floats) -> list[Floats]:
+    return np.array_split(power, int(np.clip(len(power) // 24, 1, 12)))
+
+
+def _occupied(power: Floats, floor: Floats, hz: Floats) -> Flags:
+    """Each channel's frequencies up to the last that holds more than noise.
+
+    A short arc needs only the breathing band; several turns a breath need many harmonics.
+    """
+    bands = _bands(power)
+    loud = np.array([part.mean(axis=0) > 1.6 * floor for part in bands])
+    below_loud = np.logical_or.accumulate(loud[::-1])[::-1]
+    passed = np.concatenate([np.ones_like(loud[:1]), below_loud[:-1]])
+    return np.repeat(passed, [len(part) for part in bands], axis=0) | (hz < 2.0)[:, None]
+
+
+def _mrc_pca(steps: Floats, noise: Floats, hz: Floats, band: Flags) -> Floats:
+    """Maximal-ratio weights; each channel's gain is its part in the first principal component."""
+    if steps.shape[1] == 1:
+        return np.ones(1)
+    spectrum = fft.dct(steps, axis=0, norm="ortho")
+    breath = spectrum[band]
+    # Phase slips and fidgeting show just above the band. The last term keeps one very clean
+    # channel from silencing the rest.
+    above = spectrum[(hz > _BREATHING_HZ[1]) & (hz < 3 * _BREATHING_HZ[1])]
+    rough = (above**2).mean(axis=0) if len(above) > 8 else noise
+    sigma = np.sqrt(rough + 0.02 * (breath**2).mean(axis=0) + TINY)
+    _, components = np.linalg.eigh((breath / sigma).T @ (breath / sigma))
+    # A dead channel has no noise, and must not win by it.
+    weights = np.where(sigma > 1e-12, components[:, -1] / sigma, 0.0)
+    return np.asarray(weights / (np.abs(weights).sum() + TINY))
+
+
+def _fuse(steps: Floats, trust: Floats, weights: Floats) -> Floats:
+    return np.asarray((steps * trust) @ weights / np.maximum(trust @ np.abs(weights), 0.3))
+
+
+def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Flags) -> bool:
+    """Tells breathing from noise, from drift (slower) and from a fan (faster)."""
+    if snr < 3.5:
+        return False
+    power = fft.dct(np.cumsum(steps), norm="ortho") ** 2
+    share = power[band].sum() / (power[hz > 0.04].sum() + TINY)
+    if share > 0.6:
+        return True
+    # Ragged breathing has no clear band, but its echo is strong and, unlike drift, goes as far
+    # in two seconds as in eight.
+    lag = max(1, min(round(4 * hz[-1]), len(echo) // 8))
+    soon, late = (np.mean(np.abs(echo[n:] - echo[:-n]) ** 2) for n in (lag, 4 * lag))
+    return bool(snr > 40 and share > 0.15 and soon > 0.55 * late)
+
+
+def _stirring(echo: Echoes, noise: float, rate_hz: float) -> Flags:
+    """The frames of a breathing context that hold breaths: it may reach into an empty bed."""
+    size = max(5, round(4 * rate_hz))
+    swing = np.abs(echo - ndimage.uniform_filter1d(echo, size)) ** 2
+    level = ndimage.uniform_filter1d(swing, size)
+    return np.asarray(level > max(min(4 * noise, 0.5 * level.mean()), 0.01 * level.mean()))

@@ -1,0 +1,143 @@
+"""A whole recording and a live stream, read block by block in the same way."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import signal
+
+from nightwave.signal.frames import Frames
+from nightwave.signal.radar._baseband import Baseband, Echoes, Flags, Floats, bridge_gaps
+from nightwave.signal.radar._chest import Chest, Reading
+from nightwave.signal.radar._movement import REFERENCE_S, agitation, find_movements
+from nightwave.signal.radar._presence import LONGEST_PAUSE_S, find_presence
+from nightwave.signal.recording import Recording, Samples, Sensor
+from nightwave.signal.windows import lasting, runs
+
+_BLOCK_S = 30.0
+_CONTEXT_S = 60.0
+# Slower change is the body settling or the radio warming up.
+_BASELINE_HZ = 0.02
+# After a longer gap the chest may be anywhere.
+_LONGEST_BRIDGED_S = 5.0
+
+
+def demodulate(frames: Frames) -> Recording:
+    """Chest displacement in radians of phase, with movement and presence, on the frames' grid."""
+    echoes = Baseband(frames)
+    rate_hz = echoes.rate_hz
+    moving = find_movements(agitation(echoes, rate_hz), rate_hz)
+    chest = Chest(echoes[:1].shape[1], rate_hz)
+    reading = _read(chest, echoes, moving, echoes.known(), 0, rate_hz)
+    # Forwards and backwards, so that no breath is shifted in time.
+    leak = _leak(rate_hz)
+    phase = signal.lfilter([leak], [1, -leak], reading.steps)
+    phase = signal.lfilter([leak], [1, -leak], np.diff(phase[::-1], prepend=phase[-1]))[::-1]
+    present = find_presence(reading.breathing, moving, reading.displaced, rate_hz)
+    return _on_frames(frames, echoes, phase, present, moving)
+
+
+class LiveDemodulator:
+    """One radar's stream. An epoch's result depends on nothing after that epoch's end."""
+
+    def __init__(self) -> None:
+        self._layout: tuple[object, ...] | None = None
+
+    def push(self, frames: Frames) -> Recording:
+        """The breathing of the whole 30 s epochs that follow those already pushed."""
+        count = max(1, round(frames.duration_s / _BLOCK_S))
+        edges = np.linspace(0, len(frames.values), count + 1).round().astype(int)
+        parts = [
+            self._epoch(Frames(frames.kind, frames.values[start:stop], frames.rate_hz))
+            for start, stop in pairwise(edges)
+        ]
+        values, present, moving = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("values", "present", "moving")
+        )
+        return _recording(frames, values, present, moving)
+
+    def _restart(self, channels: int, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._chest = Chest(channels, rate_hz)
+        self._echoes = np.zeros((0, channels), dtype=np.complex128)
+        self._agitation = np.zeros((0, 2))
+        # Rows of breathing, moving and displaced.
+        self._seen = np.zeros((3, 0), dtype=bool)
+        self._filter_state = np.zeros(1)
+
+    def _epoch(self, frames: Frames) -> Recording:
+        baseband = Baseband(frames)
+        new = baseband[:]
+        # A radar that was set up anew starts afresh; a clock that drifts does not.
+        layout = (frames.kind, new.shape[1])
+        if layout != self._layout or abs(baseband.rate_hz / self._rate_hz - 1) > 0.05:
+            self._layout = layout
+            self._restart(new.shape[1], baseband.rate_hz)
+        rate_hz, count = self._rate_hz, len(new)
+
+        echoes = np.concatenate([self._echoes, new])
+        power = np.concatenate([self._agitation, agitation(echoes, rate_hz)[-count:]])
+        moving = find_movements(power, rate_hz)[-len(echoes) :]
+        known = ~np.isnan(echoes[:, 0])
+        reading = _read(self._chest, echoes, moving, known, len(echoes) - count, rate_hz)
+        seen = np.hstack([self._seen, [reading.breathing, moving[-count:], reading.displaced]])
+        present = find_presence(seen[0], seen[1], seen[2], rate_hz)
+        leak = _leak(rate_hz)
+        phase, self._filter_state = signal.lfilter(
+            [leak], [1, -leak], reading.steps, zi=self._filter_state
+        )
+        self._echoes = echoes[-round((_CONTEXT_S - _BLOCK_S) * rate_hz) :].copy()
+        self._agitation = power[-round(REFERENCE_S * rate_hz) :]
+        self._seen = seen[:, -round(2 * LONGEST_PAUSE_S * rate_hz) :]
+        return _on_frames(frames, baseband, phase, present[-count:], moving[-count:])
+
+
+def _read(
+    chest: Chest, echoes: Baseband | Echoes, moving: Flags, known: Flags, first: int, rate_hz: float
+) -> Reading:
+    """Frames from `first` on. No context reaches across a movement or a long gap."""
+    steps = np.zeros(len(moving))
+    breathing, displaced = np.zeros((2, len(moving)), dtype=bool)
+    usable = ~lasting(~known, _LONGEST_BRIDGED_S * rate_hz)
+    context = round(_CONTEXT_S * rate_hz)
+    for start, stop in sorted(runs(usable & moving).tolist() + runs(usable & ~moving).tolist()):
+        if stop <= first:
+            continue
+        begin = max(start, first)
+        count = max(1, round((stop - begin) / (_BLOCK_S * rate_hz)))
+        for left, right in pairwise(np.linspace(begin, stop, count + 1).round().astype(int)):
+            low = max(start, min((left + right - context) // 2, stop - context))
+            high = min(stop, low + context)
+            if not known[low:high].any():
+                continue
+            read = chest.moving if moving[start] else chest.still
+            reading = read(bridge_gaps(echoes[low:high]), slice(left - low, right - low))
+            steps[left:right] = reading.steps
+            breathing[left:right], displaced[left:right] = reading.breathing, reading.displaced
+        if moving[start]:
+            # The body ends up centimetres away, a step that would ring through the next breaths.
+            steps[begin:stop] -= steps[begin:stop].mean()
+    return Reading(steps[first:], breathing[first:], displaced[first:])
+
+
+def _leak(rate_hz: float) -> float:
+    return float(np.exp(-2 * np.pi * _BASELINE_HZ / rate_hz))
+
+
+def _on_frames(
+    frames: Frames, baseband: Baseband, phase: Floats, present: Flags, moving: Flags
+) -> Recording:
+    return _recording(
+        frames,
+        baseband.on_frames(phase * present),
+        baseband.flags_on_frames(present),
+        baseband.flags_on_frames(moving & present),
+    )
+
+
+def _recording(
+    frames: Frames, values: Samples, present: Flags | None = None, moving: Flags | None = None
+) -> Recording:
+    return Recording(
+        values, frames.rate_hz, frames.start, Sensor.RADAR, present=present, moving=moving
+    )
