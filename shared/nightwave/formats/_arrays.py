@@ -1,0 +1,172 @@
+"""NumPy and MATLAB files. Nothing in them is ever unpickled."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightwave.errors import InputError
+from nightwave.formats import _limits
+from nightwave.formats._archive import open_zip
+from nightwave.formats._columns import IQ_NAMES, RATE_NAMES, TIME_STEMS, columns_source
+from nightwave.formats._messages import parsing
+from nightwave.formats._names import distinct, fold
+from nightwave.formats._source import Floats, Source
+from nightwave.formats._times import Times, find_column, name_and_unit, numeric_times
+
+Arrays = dict[str, NDArray[Any]]
+
+_LABEL_NAMES = ("labels", "label", "channels", "chnames", "channelnames", "names", "columns")
+_MAT_COMPRESSED = 15
+_MOST_NESTING = 4
+
+
+def numpy_source(path: Path, rate_hz: float | None) -> Source:
+    with parsing("NumPy file"), path.open("rb") as file:
+        if file.read(2) != b"PK":
+            return _source({"data": _npy(file, path.stat().st_size)}, rate_hz)
+        arrays = {}
+        with open_zip(path, _limits.MAX_ARRAY_BYTES) as archive:
+            for member in archive.infolist():
+                with archive.open(member) as packed:
+                    arrays[member.filename.removesuffix(".npy")] = _npy(packed, member.file_size)
+    return _source(arrays, rate_hz)
+
+
+def _npy(file: IO[bytes], size: int) -> NDArray[Any]:
+    _limits.check(size, _limits.MAX_ARRAY_BYTES, "bytes of arrays")
+    file.seek(0)
+    first = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are not read; save plain arrays")
+    if math.prod(shape) * max(1, dtype.itemsize) > size:
+        raise InputError(f"its header announces an array of {shape}, more than the file holds")
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def mat_source(path: Path, rate_hz: float | None) -> Source:
+    _limits.check(path.stat().st_size, _limits.MAX_ARRAY_BYTES, "bytes of arrays")
+    with parsing("MAT file"):
+        with path.open("rb") as file:
+            head = file.read(128)
+        if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+            arrays = _hdf5_arrays(path)
+        else:
+            from scipy.io import loadmat, whosmat
+
+            if head.startswith(b"MATLAB"):
+                _check_mat_packing(path, "<" if head[126:] == b"IM" else ">")
+            declared = sum(math.prod(shape) for _, shape, _ in whosmat(str(path), appendmat=False))
+            _limits.check_unpacked(declared, path.stat().st_size, _limits.MAX_SAMPLES)
+            arrays = dict(_flattened(loadmat(str(path), appendmat=False, simplify_cells=True)))
+    return _source(arrays, rate_hz)
+
+
+def _check_mat_packing(path: Path, order: str) -> None:
+    packed_bytes, total = path.stat().st_size, 0
+    with path.open("rb") as file:
+        file.seek(128)
+        while len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            if file.tell() + size > packed_bytes:
+                raise InputError("a variable announces more bytes than the file holds")
+            if kind != _MAT_COMPRESSED:
+                file.seek(size, 1)
+                continue
+            inflater = zlib.decompressobj()
+            for done in range(0, size, 16_384):
+                total += len(inflater.decompress(file.read(min(16_384, size - done))))
+                _limits.check_unpacked(total, packed_bytes, _limits.MAX_ARRAY_BYTES)
+
+
+def _flattened(fields: dict[str, Any], depth: int = 0) -> Iterator[tuple[str, NDArray[Any]]]:
+    """A struct's fields under their own names."""
+    for name, value in fields.items():
+        if isinstance(value, dict) and depth < _MOST_NESTING:
+            yield from _flattened(value, depth + 1)
+        elif isinstance(value, np.ndarray | int | float | str) and not name.startswith("__"):
+            yield name, np.asarray(value)
+
+
+def _hdf5_arrays(path: Path) -> Arrays:
+    import h5py
+
+    arrays: Arrays = {}
+    total = 0
+
+    def take(name: str, item: Any) -> None:
+        nonlocal total
+        # A virtual or external data set would read other files; visititems follows no links.
+        if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
+            return
+        if (
+            item.dtype.kind in "iuf"
+            and item.attrs.get("MATLAB_class") != b"char"
+            and name[0] != "#"
+        ):
+            total += item.nbytes
+            _limits.check_unpacked(total, path.stat().st_size, _limits.MAX_ARRAY_BYTES)
+            arrays[name.rpartition("/")[2]] = np.asarray(item)
+
+    with h5py.File(path, "r") as file:
+        file.visititems(take)
+    return arrays
+
+
+def _source(arrays: Arrays, rate_hz: float | None) -> Source:
+    arrays = {name: np.squeeze(array) for name, array in arrays.items()}
+    stated_hz, labels = None, []
+    for name, array in arrays.items():
+        if array.ndim == 0 and array.dtype.kind in "iuf" and fold(name) in (*RATE_NAMES, "rate"):
+            stated_hz = float(array) if 0 < array < math.inf else None
+        elif array.ndim == 1 and array.dtype.kind in "USO" and fold(name) in _LABEL_NAMES:
+            labels = [str(each).strip() for each in array[: _limits.MAX_CHANNELS].astype(str)]
+    pairs = [pair for name, array in arrays.items() for pair in _vectors(name, array, labels)]
+    _limits.check(len(pairs), _limits.MAX_CHANNELS, "signals")
+    names = distinct([name for name, _ in pairs], "column")
+    vectors = {name: vector for name, (_, vector) in zip(names, pairs, strict=True)}
+
+    times = None
+    if clock := find_column(vectors, TIME_STEMS):
+        stamps = vectors.pop(clock)
+        if stamps.dtype.kind == "M":
+            origin = stamps[0].astype("datetime64[us]").item()
+            times = Times((stamps - stamps[0]) / np.timedelta64(1, "s"), origin)
+        else:
+            times = numeric_times(_floats(stamps), name_and_unit(clock)[1])
+    vectors = {name: vector for name, vector in vectors.items() if vector.dtype.kind != "M"}
+    longest = len(times.seconds) if times else max(map(len, vectors.values()), default=0)
+    # One rate or one time axis cannot also describe arrays of another length.
+    columns = {name: partial(_floats, v) for name, v in vectors.items() if len(v) == longest}
+    if not columns:
+        raise InputError("it holds no row of numbers that could be a breathing signal")
+    return columns_source(columns, times, stated_hz, rate_hz, [])
+
+
+def _floats(vector: NDArray[Any]) -> Floats:
+    _limits.check(len(vector), _limits.MAX_SAMPLES, "samples in a channel")
+    return vector.astype(np.float64)
+
+
+def _vectors(name: str, array: NDArray[Any], labels: list[str]) -> list[tuple[str, NDArray[Any]]]:
+    if array.dtype.names:
+        return [pair for field in array.dtype.names for pair in _vectors(field, array[field], [])]
+    if array.dtype.kind == "c" and array.ndim == 1:
+        return list(zip(IQ_NAMES, (array.real, array.imag), strict=True))
+    if array.dtype.kind not in "iufM" or array.ndim not in (1, 2) or not array.size:
+        return []
+    if array.ndim == 1:
+        return [(name, array)]
+    rows = array if array.shape[0] < array.shape[1] else array.T
+    _limits.check(len(rows), _limits.MAX_CHANNELS, "signals")
+    names = labels if len(labels) == len(rows) else [""] * len(rows)
+    return list(zip(names, rows, strict=True))

@@ -1,0 +1,46 @@
+"""How much a file may hold. docs/formats.md lists these for users."""
+
+from nightwave.errors import InputError
+
+MAX_DURATION_S = 14 * 86_400
+MAX_RATE_HZ = 100_000
+MAX_CHANNELS = 2_000
+MAX_SAMPLES = 200_000_000
+MAX_ANNOTATIONS = 1_000_000
+MAX_BINARY_BYTES = 32 * 10**9
+MAX_TEXT_BYTES = 2 * 10**9
+MAX_LINE_CHARS = 1_000_000
+MAX_CELLS = 100_000_000
+MAX_ARRAY_BYTES = 2 * 10**9
+MAX_SCORING_BYTES = 50 * 10**6
+MAX_XML_DEPTH = 50
+MAX_UNPACKED_BYTES = 4 * 10**9
+MAX_ARCHIVE_MEMBERS = 10_000
+# Real signals and workbooks pack 2 to 30 times; small files are spared the test.
+MAX_PACKING_RATIO = 200
+ALWAYS_UNPACKED_BYTES = 20 * 10**6
+
+
+def check(amount: float, limit: float, what: str) -> None:
+    if not amount <= limit:
+        raise InputError(f"{amount:,.0f} {what} is over the limit of {limit:,.0f}")
+
+
+def check_duration(duration_s: float) -> None:
+    if not duration_s <= MAX_DURATION_S:
+        raise InputError(
+            f"it claims to span {duration_s / 86_400:.4g} days, "
+            f"over the limit of {MAX_DURATION_S // 86_400} days"
+        )
+
+
+def unpacked_allowance(packed_bytes: int, limit: int = MAX_UNPACKED_BYTES) -> int:
+    return min(limit, max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes))
+
+
+def check_unpacked(unpacked_bytes: int, packed_bytes: int, limit: int = MAX_UNPACKED_BYTES) -> None:
+    allowed = unpacked_allowance(packed_bytes, limit)
+    if unpacked_bytes > allowed:
+        raise InputError(
+            f"it unpacks to more than {allowed:,} bytes, the limit for a file of its size"
+        )

@@ -1,0 +1,204 @@
+"""From timed labels, whichever file they came from, to a scoring."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from nightwave.errors import InputError
+from nightwave.formats import _limits
+from nightwave.formats._edf import Annotation
+from nightwave.formats._labels import STAGES, event_kind, is_also_event, stage_codes
+from nightwave.formats._messages import listed, quoted
+from nightwave.formats._scoring import Scoring
+from nightwave.formats._source import Floats
+from nightwave.sleep.events import Event
+from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram
+
+_USUAL_EPOCHS_S = (30, 20, 15, 10, 5, 4, 2, 1)
+# More epochs than this under labels that mean nothing here, and the figures would mislead.
+_MOST_UNKNOWN = 0.02
+
+
+def scoring_of(
+    marks: Sequence[Annotation],
+    start: datetime | None,
+    warnings: list[str],
+    *,
+    scheme: str | None,
+    epoch_s: float | None,
+    numbers: bool = False,
+    events_scored: bool = False,
+) -> Scoring:
+    """`numbers` says that bare integers are stages; `events_scored` that no event means none."""
+    _limits.check(len(marks), _limits.MAX_ANNOTATIONS, "labels")
+    for mark in marks:
+        _limits.check_duration(abs(mark.onset_s) + (mark.duration_s or 0))
+    marks = sorted(marks, key=lambda mark: mark.onset_s)
+    labels = list(dict.fromkeys(mark.text for mark in marks))
+    codes = stage_codes(labels, scheme, numbers=numbers)
+    staged = _stage_marks(marks, codes)
+    zero_s = staged[0].onset_s if staged else 0.0
+    events = tuple(
+        Event(round(mark.onset_s - zero_s, 6), mark.duration_s or 0.0, kind)
+        for mark in dict.fromkeys(marks)
+        if (kind := event_kind(mark.text))
+    )
+    found_events = events if events or events_scored else None
+    if not staged and found_events is None:
+        among = f" among {listed(labels, 12)}" if labels else ""
+        raise InputError(f"there are no sleep stages or breathing events{among}")
+    if not staged:
+        return Scoring(None, found_events, start, tuple(warnings))
+
+    others = [m for m in marks if m.text not in codes and not event_kind(m.text)]
+    epochs, length_s = _epochs(staged, others, codes, epoch_s, warnings)
+    start = start + timedelta(seconds=zero_s) if start else None
+    return Scoring(
+        Hypnogram(tuple(STAGES[code] for code in epochs), length_s, start),
+        found_events,
+        start,
+        tuple(warnings),
+        None if "light" in epochs else tuple(None if code == "?" else code for code in epochs),
+        zero_s,
+    )
+
+
+def _stage_marks(marks: Sequence[Annotation], codes: dict[str, str]) -> list[Annotation]:
+    """ "Artefact" is a stage where it takes an epoch's place, and an event where it lies on one."""
+    staged = [mark for mark in marks if mark.text in codes]
+    doubtful = {label for label in codes if is_also_event(label)}
+    sure = [mark for mark in staged if mark.text not in doubtful]
+    if not sure or len(sure) == len(staged):
+        return staged if sure or len(staged) == len(marks) else []
+    onsets_s = np.array([mark.onset_s for mark in sure])
+    step_s = _usual_step_s(onsets_s) or EPOCH_S
+    taken = set(onsets_s.tolist())
+
+    def is_stage(mark: Annotation) -> bool:
+        return mark.onset_s not in taken and _fits(
+            np.array([mark.onset_s - onsets_s[0], mark.duration_s or 0]), min(step_s, EPOCH_S)
+        )
+
+    return [mark for mark in staged if mark.text not in doubtful or is_stage(mark)]
+
+
+def _usual_step_s(onsets_s: Floats) -> float | None:
+    steps = np.diff(onsets_s)
+    steps = steps[steps > 0]
+    if not len(steps):
+        return None
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    near = steps[np.abs(steps - usual) <= usual / 10]
+    mean = float(near.mean())
+    return float(round(mean)) if mean > 0.9 and abs(mean - round(mean)) < 0.02 * mean / 3 else mean
+
+
+def _fits(times_s: Floats, epoch_s: float) -> bool:
+    """Whether all times fall on epoch boundaries, give or take a clock's rounding."""
+    off_s = np.abs(times_s - np.round(times_s / epoch_s) * epoch_s)
+    return bool(off_s.max() <= min(1.01, epoch_s / 15))
+
+
+def _ends_s(
+    staged: list[Annotation], others: list[Annotation], epoch_s: float | None, warnings: list[str]
+) -> Floats:
+    onsets_s = np.array([mark.onset_s for mark in staged])
+    stated_s = np.array([mark.duration_s or np.nan for mark in staged])
+    if np.isfinite(stated_s).all():
+        return onsets_s + stated_s
+    step_s = _usual_step_s(onsets_s) or epoch_s or EPOCH_S
+    repeats = sum(one.text == other.text for one, other in pairwise(staged))
+    next_s = np.append(onsets_s[1:], np.inf)
+    steps_s = np.diff(onsets_s)
+    even = not len(steps_s) or bool(np.abs(steps_s - step_s).max() <= step_s / 10)
+    if step_s <= 300 and (even or repeats > 0.2 * len(staged)):
+        # A row for each epoch, so a missing row is an unscored epoch.
+        ends_s = np.where(
+            np.abs(next_s - onsets_s - step_s) <= step_s / 4, next_s, onsets_s + step_s
+        )
+        if epoch_s and abs(epoch_s - step_s) > 0.01:
+            warnings.append(f"The file's epochs are {step_s:g} s apart; --epoch was not used.")
+    else:
+        ends_s = np.where(np.isfinite(next_s), next_s, onsets_s + (epoch_s or EPOCH_S))
+        warnings.append(
+            "The file lists changes of stage; the last stage was taken to last one epoch."
+        )
+        if unknown := [m.text for m in others if _could_be_stage(m, onsets_s[0])]:
+            warnings.append(f"{listed(dict.fromkeys(unknown), 8)} were not taken as stages.")
+    return np.where(np.isfinite(stated_s), onsets_s + stated_s, ends_s)
+
+
+def _could_be_stage(mark: Annotation, zero_s: float) -> bool:
+    return _fits(np.array([mark.onset_s - zero_s, mark.duration_s or 0]), 10)
+
+
+def _epochs(
+    staged: list[Annotation],
+    others: list[Annotation],
+    codes: dict[str, str],
+    epoch_s: float | None,
+    warnings: list[str],
+) -> tuple[list[str], float]:
+    zero_s = staged[0].onset_s
+    onsets_s = np.array([mark.onset_s for mark in staged]) - zero_s
+    ends_s = _ends_s(staged, others, epoch_s, warnings) - zero_s
+    # The last epoch may be cut short by the end of the recording.
+    edges_s = np.concatenate([onsets_s, ends_s[:-1] if len(staged) > 1 else ends_s])
+    typical_s = round(float(np.median(ends_s - onsets_s)), 6)
+    lengths_s = [typical_s] if 0.1 <= typical_s < EPOCH_S and typical_s % 1 else []
+    lengths_s += [*_USUAL_EPOCHS_S[:-1], *([typical_s] if 0.1 <= typical_s <= 300 else [])]
+    if len(staged) == 1:
+        lengths_s.sort(key=lambda each: each != EPOCH_S)
+    length_s = next((each for each in lengths_s if _fits(edges_s, each)), 1)
+    _limits.check(ends_s.max() / length_s, 2 * _limits.MAX_ANNOTATIONS, "epochs")
+
+    firsts = np.round(onsets_s / length_s).astype(int).tolist()
+    lasts = np.floor(ends_s / length_s + 0.5).astype(int).tolist()
+    epochs: list[str] = []
+    clashes = []
+    for mark, first, last in zip(staged, firsts, lasts, strict=True):
+        code = codes[mark.text]
+        if first < min(last, len(epochs)) and epochs[first] != code:
+            clashes.append(mark)
+            if len(clashes) > max(2, _MOST_UNKNOWN * len(staged)):
+                raise InputError(
+                    f"it gives two stages for the same time, first at {clashes[0].onset_s:g} s; "
+                    "keep one night and one scorer in a file"
+                )
+            epochs[first:last] = [code] * (last - first)
+        epochs += [""] * (first - len(epochs))
+        epochs += [code] * (last - len(epochs))
+    if not epochs:
+        raise InputError(f"its only stage, {quoted(staged[0].text)}, lasts under a second")
+    if clashes:
+        warnings.append(f"Stages overlap at {clashes[0].onset_s:g} s; the later one was kept.")
+    _explain_holes(epochs, length_s, zero_s, others, warnings)
+    return [code or "?" for code in epochs], length_s
+
+
+def _explain_holes(
+    epochs: list[str], length_s: float, zero_s: float, others: list[Annotation], warnings: list[str]
+) -> None:
+    """Unknown labels that stand where stages should are stages that could not be read."""
+    unknown: Counter[str] = Counter()
+    for mark in others:
+        at = (mark.onset_s - zero_s) / length_s
+        count = (mark.duration_s or length_s) / length_s
+        inside = 0 <= round(at) < len(epochs)
+        if _fits(np.array([at, count]) * length_s, length_s) and (
+            not epochs[round(at)] if inside else count == 1
+        ):
+            unknown[mark.text] += round(count)
+    labels = listed((label for label, _ in unknown.most_common()), 8)
+    if unknown.total() > max(3, _MOST_UNKNOWN * len(epochs)):
+        raise InputError(
+            f"{unknown.total()} epochs have labels that are no known stage ({labels}); "
+            "write them as W, N1, N2, N3, R, light, deep or ?"
+        )
+    if unknown:
+        warnings.append(f"{unknown.total()} labels are no known stage and were left out: {labels}.")
+    if holes := epochs.count(""):
+        warnings.append(f"{holes * length_s / 60:g} minutes have no stage and are unscored.")

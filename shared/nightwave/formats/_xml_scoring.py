@@ -1,0 +1,77 @@
+"""Scorings in XML: the NSRR's and Compumedics Profusion's."""
+
+import math
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from nightwave.errors import InputError
+from nightwave.formats import _limits
+from nightwave.formats._edf import Annotation
+from nightwave.formats._labels import integer_of
+from nightwave.formats._marks import scoring_of
+from nightwave.formats._messages import parsing, quoted
+from nightwave.formats._scoring import Scoring
+from nightwave.formats._times import parse_moment
+from nightwave.sleep.hypnogram import EPOCH_S
+
+
+def xml_scoring(path: Path, scheme: str | None, epoch_s: float | None) -> Scoring:
+    root = _parse(path)
+    if root.find(".//ScoredEvents") is None and root.find(".//SleepStages") is None:
+        raise InputError(f"XML that begins with {quoted(root.tag)} is not NSRR's or Profusion's")
+    marks, start, respiratory = [], None, False
+    for event in root.iter("ScoredEvent"):
+        name = (event.findtext("EventConcept") or event.findtext("Name") or "").strip()
+        if clock := event.findtext("ClockTime"):
+            # The date before it is anonymised, often to 00.00.00.
+            start = start or parse_moment(clock.strip().rpartition(" ")[2].replace(".", ":", 2))
+        elif integer_of(name) is None:
+            onset_s = _seconds(event, "Start")
+            if onset_s is None:
+                raise InputError(f"the event {quoted(name)} has no start")
+            marks.append(Annotation(onset_s, _seconds(event, "Duration"), name))
+        respiratory |= "respirat" in (event.findtext("EventType") or "").lower()
+
+    length_s = _seconds(root, "EpochLength") or epoch_s or EPOCH_S
+    stages = [(stage.text or "").strip() or "?" for stage in root.iter("SleepStage")]
+    marks += [Annotation(i * length_s, length_s, stage) for i, stage in enumerate(stages)]
+    return scoring_of(
+        marks,
+        start,
+        [],
+        scheme=scheme or "profusion",
+        epoch_s=length_s,
+        events_scored=respiratory,
+    )
+
+
+def _parse(path: Path) -> Element:
+    _limits.check(path.stat().st_size, _limits.MAX_SCORING_BYTES, "bytes in a scoring")
+    depth = 0
+    with parsing("XML file"), path.open("rb") as file:
+        try:
+            for count, (edge, element) in enumerate(iterparse(file, ("start", "end"))):
+                depth += 1 if edge == "start" else -1
+                _limits.check(depth, _limits.MAX_XML_DEPTH, "levels of nesting")
+                _limits.check(count / 2, _limits.MAX_ANNOTATIONS, "elements")
+                element.tag = element.tag.rpartition("}")[2]
+        except DefusedXmlException as error:
+            raise InputError("XML that defines entities is not read") from error
+    root: Element = element
+    return root
+
+
+def _seconds(parent: Element, tag: str) -> float | None:
+    text = (parent.findtext(tag) or "").strip()
+    if not text:
+        return None
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or (value < 0 and tag != "Start"):
+        raise InputError(f"<{tag}> holds {quoted(text)}, which is no number of seconds")
+    return value
