@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 from nightwave import wire
 from nightwave.errors import InputError, NightwaveError
 
-# A week of breathing at 20 Hz takes 61 MB.
+# Holds more than four weeks of breathing at 20 Hz.
 DEFAULT_MAX_BYTES = 256 * 1024 * 1024
 
 _log = logging.getLogger(__name__)
@@ -132,8 +132,7 @@ class Outbox:
                 self._drop_oldest()
             db.executemany("INSERT OR IGNORE INTO blocks VALUES (NULL, ?, ?, ?, ?)", rows)
             if note:
-                newest = db.execute("REPLACE INTO notes VALUES (?, ?)", note).lastrowid
-                db.execute("DELETE FROM notes WHERE rowid <= ? - ?", (newest, _MAX_NOTES))
+                self._write_note(note)
         return True
 
     def note(self, key: str) -> str | None:
@@ -141,11 +140,11 @@ class Outbox:
             row = db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
         return row[0] if row else None
 
-    def release(self, shift_us: int, *, forget_note: str) -> None:
+    def release(self, shift_us: int, *, note: tuple[str, str]) -> None:
         """Let the held blocks go, dated `shift_us` later than they were put."""
         with self._transaction() as db:
             db.execute("UPDATE blocks SET shift_us = ? WHERE shift_us IS NULL", (shift_us,))
-            db.execute("DELETE FROM notes WHERE key = ?", (forget_note,))
+            self._write_note(note)
 
     def oldest(self, count: int, max_bytes: int, *, after: int = 0) -> list[Entry]:
         """Blocks ready to send past position `after`, up to the one that crosses `max_bytes`."""
@@ -201,6 +200,14 @@ class Outbox:
         with self._lock, self._explaining_errors():
             return int(self._db.execute(f"SELECT {column} FROM state").fetchone()[0])
 
+    def _write_note(self, note: tuple[str, str]) -> None:
+        self._db.execute("REPLACE INTO notes VALUES (?, ?)", note)
+        self._db.execute(
+            "DELETE FROM notes WHERE rowid NOT IN"
+            " (SELECT rowid FROM notes ORDER BY rowid DESC LIMIT ?)",
+            (_MAX_NOTES,),
+        )
+
     def _drop_oldest(self) -> None:
         self._db.execute("DELETE FROM blocks WHERE position = (SELECT min(position) FROM blocks)")
         self._db.execute("UPDATE state SET dropped = dropped + 1")
@@ -209,15 +216,14 @@ class Outbox:
             _log.warning("the outbox is full: dropping the oldest blocks")
 
     def _set_aside(self, boot: int | None, refusal: wire.Refusal) -> None:
-        db, name = self._db, (boot, refusal.seq)
-        if not db.execute("SELECT 1 FROM refused WHERE boot = ?", (boot,)).fetchall():
-            _log.warning(
-                "the platform refused block %s of boot %s: %r", *name[::-1], refusal.reason
-            )
+        db, name, reason = self._db, (boot, refusal.seq), refusal.reason[:500]
+        known = "SELECT 1 FROM refused WHERE boot = ? AND reason = ? LIMIT 1"
+        if not db.execute(known, (boot, reason)).fetchall():
+            _log.warning("the platform refused block %s of boot %s: %r", refusal.seq, boot, reason)
         db.execute(
             "INSERT INTO refused SELECT NULL, boot, seq, ?, message FROM blocks"
             " WHERE boot = ? AND seq = ?",
-            (refusal.reason[:500], *name),
+            (reason, *name),
         )
         db.execute("DELETE FROM blocks WHERE boot = ? AND seq = ?", name)
         db.execute(

@@ -160,7 +160,7 @@ def _bookmark(
 def _block_frames(frames: Frames, block_s: float) -> int:
     if not 0 < block_s <= wire.MAX_BLOCK_S:
         raise InputError(f"a block lasts more than 0 and at most {wire.MAX_BLOCK_S} s")
-    fitting = (wire.MAX_MESSAGE_BYTES - _HEADER_ROOM) // (4 * frames.values[0].size)
+    fitting: int = (wire.MAX_MESSAGE_BYTES - _HEADER_ROOM) // (4 * frames.values[0].size)
     if not fitting:
         raise InputError(f"one frame is more than a message's {wire.MAX_MESSAGE_BYTES} bytes")
     return min(max(int(block_s * frames.rate_hz), 1), fitting)

@@ -54,6 +54,7 @@ class Uplink:
         self._started_s = time.monotonic()
         self._connected_at_s: float | None = None
         self._retry_s = _MIN_RETRY_S
+        self._status_due_s = -math.inf
         self._rejections = 0
         self._problem: str | None = None
         self._crash: Exception | None = None
@@ -84,6 +85,11 @@ class Uplink:
     def send(self, block: wire.Block) -> None:
         """The block is on disk when this returns. A full outbox drops its oldest."""
         self.outbox.put([block])
+        self._wake()
+
+    def report(self) -> None:
+        """Send the device's health now, as well as every minute."""
+        self._status_due_s = -math.inf
         self._wake()
 
     def drain(self, timeout_s: float, *, leave: int = 0) -> bool:
@@ -143,12 +149,12 @@ class Uplink:
         self._rejections = 0
         self._problem = None
         window = Window()
-        status_due_s = -math.inf
+        self._status_due_s = -math.inf
         while not self._stop.is_set():
             now_s = time.monotonic()
-            if now_s >= status_due_s:
+            if now_s >= self._status_due_s:
+                self._status_due_s = now_s + _STATUS_EVERY_S
                 connection.publish(self._credentials.status_topic, self._status())
-                status_due_s = now_s + _STATUS_EVERY_S
             # While copies still wait on this side of the broker, more of them cannot help.
             overdue = not connection.unconfirmed and window.expire(now_s)
             if overdue and window.timeouts_in_a_row >= _TIMEOUTS_TO_WARN:

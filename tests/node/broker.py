@@ -12,6 +12,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from nightwave import wire
+from nightwave.signal.frames import Kind
 
 
 def wait_for(condition, timeout_s=60):
@@ -77,6 +78,11 @@ class Broker:
         assert self._process.poll() is None, "mosquitto did not start"
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+def block(seq, n_samples=50, *, boot=1):
+    values = np.full(n_samples, seq, np.float32)
+    return wire.Block(boot, seq, seq * 5_000_000, n_samples / 50, Kind.DISPLACEMENT, values)
 
 
 def accept(block):

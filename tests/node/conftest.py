@@ -7,15 +7,15 @@ from nightwave_node.uplink import Uplink
 from tests.node.broker import Broker, Peer, program
 
 
-@pytest.fixture(scope="session")
-def certificate(tmp_path_factory):
-    """Self-signed, for 127.0.0.1 alone; its key lies beside it."""
-    path = tmp_path_factory.mktemp("tls") / "broker.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=broker"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1"]
+@pytest.fixture
+def certificate(tmp_path, request):
+    """Self-signed, for 127.0.0.1 unless a test asks for another name; its key lies beside it."""
+    path = tmp_path / "broker.pem"
+    command = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=broker"
+    names = ["-addext", "subjectAltName=" + getattr(request, "param", "IP:127.0.0.1")]
     files = ["-out", path, "-keyout", path.with_suffix(".key")]
     subprocess.run(
-        [program("openssl"), *request.split(), *names, *files], check=True, capture_output=True
+        [program("openssl"), *command.split(), *names, *files], check=True, capture_output=True
     )
     return path
 

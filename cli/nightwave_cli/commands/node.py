@@ -1,6 +1,8 @@
 """`nightwave node`: the bedside agent."""
 
 import logging
+import signal
+import threading
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -24,8 +26,59 @@ _CaFile = Annotated[
 
 def register(app: typer.Typer) -> None:
     node = typer.Typer(no_args_is_help=True, help="Send breathing to the platform, as a device.")
+    node.command("run")(_run)
     node.command("replay")(_replay)
     app.add_typer(node, name="node")
+
+
+def _run(
+    radar: Annotated[str, typer.Option(help="mr60bha2, ld6002, mr60bha1, r60abd1 or iwr6843.")],
+    port: Annotated[str, typer.Option(help="The radar's serial port; for iwr6843, the data port.")],
+    credentials_file: _Credentials,
+    baud: Annotated[
+        int | None,
+        typer.Option(min=1, max=12_000_000, help="The port's rate.", show_default="the radar's"),
+    ] = None,
+    config_port: Annotated[
+        str | None, typer.Option(help="For iwr6843: the port that takes the profile.")
+    ] = None,
+    profile: Annotated[
+        Path | None, typer.Option(help="For iwr6843: the firmware's .cfg file.")
+    ] = None,
+    outbox_path: _OutboxPath = None,
+    outbox_mb: Annotated[
+        int, typer.Option(min=1, help="Past this size the oldest blocks are dropped.")
+    ] = 256,
+    ca_file: _CaFile = None,
+    trust_clock: Annotated[
+        bool, typer.Option("--trust-clock", help="Do not wait for the clock to be synchronised.")
+    ] = False,
+) -> None:
+    """Stream a serial radar until stopped."""
+    from nightwave_node.credentials import read_credentials
+    from nightwave_node.outbox import Outbox
+    from nightwave_node.run import run
+
+    logging.basicConfig(format="nightwave: %(message)s", level=logging.INFO)
+    credentials = read_credentials(credentials_file)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # From a thread, because the handler may interrupt a wait that holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    path = outbox_path or _default_outbox(credentials.device_id, "run")
+    with Outbox(path, outbox_mb * 1024 * 1024) as outbox:
+        run(
+            radar,
+            port,
+            credentials,
+            outbox,
+            stop,
+            baud=baud,
+            config_port=config_port,
+            profile=profile,
+            ca_file=ca_file,
+            trust_clock=trust_clock,
+        )
 
 
 def _replay(

@@ -1,0 +1,76 @@
+"""What the radars share: frames that begin with a marker, in a stream that may be damaged."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+# No chest gives a phase this large; only damage does.
+_MAX_SAMPLE = 1e9
+
+
+class DamagedError(Exception):
+    """These bytes are not a frame."""
+
+
+class Driver(ABC):
+    """Turns the bytes of one connection into breathing samples, NaN while nobody is there."""
+
+    baud: ClassVar[int]
+    # The most time that one sample stands for.
+    max_period_s: ClassVar[float]
+    # Written to the radar once its port is open, and every few seconds.
+    greeting: ClassVar[bytes] = b""
+    query: ClassVar[bytes] = b""
+    takes_profile: ClassVar[bool] = False
+    _marker: ClassVar[bytes]
+    _header_bytes: ClassVar[int]
+
+    def __init__(self) -> None:
+        # Stretches of damage between good frames.
+        self.errors = 0
+        self._buffer = bytearray()
+        self._in_step = False
+        self._present = True
+
+    def feed(self, data: bytes) -> list[float]:
+        samples: list[float] = []
+        self._buffer += data
+        while self._seek():
+            try:
+                length = self._length(bytes(self._buffer[: self._header_bytes]))
+                if len(self._buffer) < length:
+                    break
+                values = self._read(bytes(self._buffer[:length]))
+            except DamagedError:
+                # A good frame may begin anywhere inside a bad one.
+                self._skip(1)
+                continue
+            del self._buffer[:length]
+            self._in_step = True
+            samples += [v if self._present and abs(v) < _MAX_SAMPLE else math.nan for v in values]
+        return samples
+
+    @abstractmethod
+    def _length(self, header: bytes) -> int:
+        """The whole frame's length in bytes; raises DamagedError."""
+
+    @abstractmethod
+    def _read(self, frame: bytes) -> list[float]:
+        """The frame's samples, if it has any; raises DamagedError."""
+
+    def _presence(self, flag: int) -> list[float]:
+        """An empty bed is a sample too: a radar may send no wave without a subject."""
+        self._present = bool(flag)
+        return [] if flag else [math.nan]
+
+    def _seek(self) -> bool:
+        """Drop what precedes the next marker; True if a whole header is there."""
+        found = self._buffer.find(self._marker)
+        self._skip(found if found >= 0 else len(self._buffer) - len(self._marker) + 1)
+        return len(self._buffer) >= self._header_bytes
+
+    def _skip(self, count: int) -> None:
+        if count > 0:
+            del self._buffer[:count]
+            self.errors += self._in_step
+            self._in_step = False

@@ -1,0 +1,145 @@
+"""Reads a serial radar in a thread of its own, so that a slow disk cannot blur arrival times."""
+
+import logging
+import math
+import queue
+import termios
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from serial import Serial
+
+from nightwave.errors import InputError
+from nightwave_node._drivers.framing import Driver
+
+_log = logging.getLogger(__name__)
+
+_READ_TIMEOUT_S = 0.2
+_REOPEN_S = 1.0
+_QUERY_EVERY_S = 2.0
+# A radar that gives no sample for this long counts as gone, and its port is opened anew.
+_SILENCE_S = 10.0
+_CONFIG_BAUD = 115_200
+_REPLY_TIMEOUT_S = 2.0
+_MAX_PROFILE_BYTES = 64 * 1024
+
+
+class Profile(NamedTuple):
+    """Text commands that start a TI radar, and the port that takes them."""
+
+    port: str
+    commands: list[str]
+
+    @classmethod
+    def read(cls, port: str, path: Path) -> Self:
+        with path.open("rb") as file:
+            content = file.read(_MAX_PROFILE_BYTES + 1)
+        if len(content) > _MAX_PROFILE_BYTES:
+            raise InputError(f"{path} is too large to be a radar profile")
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+        lines = (" ".join(line.partition("%")[0].split()) for line in text.splitlines())
+        commands = [line for line in lines if line]
+        if not any(command.startswith("sensorStart") for command in commands):
+            raise InputError(f"{path} is not a radar profile: it has no sensorStart")
+        return cls(port, commands)
+
+
+class Sensor:
+    """Runs inside a `with` block, and waits out a radar that is unplugged."""
+
+    def __init__(
+        self,
+        driver: type[Driver],
+        port: str,
+        now_s: Callable[[], float],
+        *,
+        baud: int | None = None,
+        profile: Profile | None = None,
+    ) -> None:
+        # None until the first sample or the first failure.
+        self.is_connected: bool | None = None
+        self.frame_errors = 0
+        self._driver = driver
+        self._port = port
+        self._now_s = now_s
+        self._baud = baud or driver.baud
+        self._profile = profile
+        self._problem: str | None = None
+        self._crash: Exception | None = None
+        self._arrivals: queue.SimpleQueue[tuple[float, list[float]]] = queue.SimpleQueue()
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="sensor", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def take(self) -> list[tuple[float, list[float]]]:
+        """The samples since the last call, grouped by their time of arrival."""
+        if self._crash:
+            raise self._crash
+        return [self._arrivals.get() for _ in range(self._arrivals.qsize())]
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                with _open(self._port, self._baud, _READ_TIMEOUT_S) as port:
+                    self._listen(port)
+            # pyserial raises ValueError for a rate that the adapter cannot do.
+            except (OSError, termios.error, ValueError) as error:
+                self.is_connected = False
+                if str(error) != self._problem:
+                    self._problem = str(error)
+                    _log.warning("cannot read the radar at %s: %s", self._port, error)
+                self._stop.wait(_REOPEN_S)
+            except Exception as error:
+                self._crash = error
+                return
+
+    def _listen(self, port: Serial) -> None:
+        driver, earlier_errors = self._driver(), self.frame_errors
+        heard_s, asked_s = time.monotonic(), -math.inf
+        profile = self._profile
+        port.write(driver.greeting)
+        while not self._stop.is_set():
+            samples = driver.feed(port.read(port.in_waiting or 1))
+            self.frame_errors = earlier_errors + driver.errors
+            now_s = time.monotonic()
+            if samples:
+                self._arrivals.put((self._now_s(), samples))
+                heard_s = now_s
+                if not self.is_connected:
+                    _log.info("reading the radar at %s", self._port)
+                    self.is_connected, self._problem = True, None
+            elif profile and now_s - heard_s > _REOPEN_S:
+                # Only a silent radar is configured, so restarting the node leaves it running.
+                self._configure(profile)
+                profile, heard_s = None, time.monotonic()
+            elif now_s - heard_s > _SILENCE_S:
+                raise TimeoutError("it sends no breathing wave; check its model and baud rate")
+            if driver.query and now_s - asked_s > _QUERY_EVERY_S:
+                port.write(driver.query)
+                asked_s = now_s
+
+    def _configure(self, profile: Profile) -> None:
+        with _open(profile.port, _CONFIG_BAUD, _REPLY_TIMEOUT_S) as port:
+            for command in profile.commands:
+                if self._stop.is_set():
+                    return
+                port.write(command.encode() + b"\n")
+                reply = port.read_until(b"Done", 4096)
+                # Not fatal: some firmware objects to stopping a sensor that is stopped.
+                if not reply.endswith(b"Done"):
+                    _log.warning("the radar answered %r to %r", reply[-200:], command)
+
+
+def _open(name: str, baud: int, timeout_s: float) -> Serial:
+    return Serial(name, baud, timeout=timeout_s, write_timeout=_REPLY_TIMEOUT_S, exclusive=True)
