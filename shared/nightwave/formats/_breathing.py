@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nightwave.errors import InputError
 from nightwave.formats._messages import listed, quoted
-from nightwave.formats._names import Role, role_of
+from nightwave.formats._names import PLAIN_NAMES, Role, fold, role_of
 from nightwave.formats._source import Channel, Source, Trace, typical
 from nightwave.signal.recording import MIN_RATE_HZ, Recording, Samples, Sensor
 
@@ -118,9 +118,8 @@ def _best(source: Source) -> list[_Loaded]:
             "name another with --channel"
         )
     if source.fallback:
-        source.warnings.append(
-            f"{quoted(source.fallback)} is the only signal and was taken to be breathing."
-        )
+        if fold(source.fallback) not in PLAIN_NAMES:
+            source.warnings.append(f"{quoted(source.fallback)} was taken to be breathing.")
         return _requested(source, source.fallback)
     raise InputError(
         f"no breathing channel among {source.labels()}; if one is, name it with --channel"

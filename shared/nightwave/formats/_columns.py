@@ -13,11 +13,11 @@ from nightwave.formats import _limits
 from nightwave.formats._breathing import requested_names
 from nightwave.formats._grid import Grid, grid_of
 from nightwave.formats._labels import is_stage_word
-from nightwave.formats._messages import listed, quoted
-from nightwave.formats._names import fold, is_not_breathing, match_name, role_of
+from nightwave.formats._messages import counted, listed, quoted
+from nightwave.formats._names import PLAIN_NAMES, fold, is_not_breathing, match_name, role_of
 from nightwave.formats._numbers import is_number
+from nightwave.formats._sheet import Sheet, read_sheet
 from nightwave.formats._source import UNKNOWN_DATE, Channel, Floats, Source, Trace, trace_of
-from nightwave.formats._table import Table, scan_table
 from nightwave.formats._times import (
     Times,
     find_column,
@@ -39,7 +39,6 @@ RATE_NAMES = (
     *("samplingrate", "samplingratehz", "samplingfrequency", "samplefrequency", "hz"),
 )
 _COUNTERS = re.compile(r"|index|idx|samples?|sample(index|number|no)|n|no|nr|row|frame|unnamed0")
-_PLAIN_NAMES = {"value", "values", "signal", "data", "amplitude", "x", "y"}
 _RATE_LINE = re.compile(
     r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|fs|rate_hz|^\W*rate)\b"
     r"(?:\W{0,3}hz)?\W{0,6}(\d+(?:[.,]\d+)?) ?(k)?",
@@ -51,7 +50,7 @@ IQ_NAMES = ("I", "Q")
 
 def table_source(path: Path, channel: str | None, rate_hz: float | None) -> Source:
     asked = [channel, *requested_names(channel)] if channel else []
-    hoped = {fold(name) for name in (*asked, *IQ_NAMES)} | _PLAIN_NAMES
+    hoped = {fold(name) for name in (*asked, *IQ_NAMES)} | PLAIN_NAMES
 
     def is_name(cell: str) -> bool:
         if not 0 < len(cell) <= 80 or is_number(cell):
@@ -65,7 +64,7 @@ def table_source(path: Path, channel: str | None, rate_hz: float | None) -> Sour
             wanted |= set(names[:2] if wanted else names)
         return [n for n in names if n in wanted or _is_time_name(n) or fold(n) in RATE_NAMES]
 
-    table = scan_table(path, is_name, keep=keep)
+    table = read_sheet(path, is_name, keep=keep)
     if not len(table):
         raise InputError(f"it has a header ({listed(table.names)}) and no rows of data")
     warnings = list(table.warnings)
@@ -74,24 +73,24 @@ def table_source(path: Path, channel: str | None, rate_hz: float | None) -> Sour
         name
         for name in table.names
         if name != clock
-        and (name not in table._columns or role_of(name) or _holds_numbers(table, name))
+        and (name not in table.columns or role_of(name) or _holds_numbers(table, name))
     ]
     if not any(map(role_of, names)) and any(
         np.mean([is_stage_word(cell) for cell in cells[:200].tolist()]) > 0.5
-        for cells in table._columns.values()
+        for cells in table.columns.values()
     ):
         raise InputError("it holds sleep stages and no breathing; `nightwave stats` reads those")
     if not names:
         raise InputError(f"no column of {listed(table.names)} holds a breathing signal's numbers")
 
     def numbers(name: str) -> Floats:
-        parsed = table._numbers(name)
+        parsed = table.numbers(name)
         if 2 * len(parsed.unreadable) > len(table):
-            raise InputError(f"{table._place(name, parsed.unreadable[0])} is not a number")
+            raise InputError(f"{table.place(name, parsed.unreadable[0])} is not a number")
         if len(missing := np.flatnonzero(np.isnan(parsed.values))):
             warnings.append(
-                f"{len(missing)} cells hold no number and are gaps, "
-                f"the first being {table._place(name, missing[0])}."
+                f"A gap was left for {counted(len(missing), 'cell')} without a number, "
+                f"first {table.place(name, missing[0])}."
             )
         return parsed.values
 
@@ -102,7 +101,7 @@ def table_source(path: Path, channel: str | None, rate_hz: float | None) -> Sour
         stated_hz,
         rate_hz,
         warnings,
-        loaded=list(table._columns),
+        loaded=list(table.columns),
     )
     source.start = source.start or start
     return source
@@ -113,14 +112,14 @@ def _is_time_name(name: str) -> bool:
     return len(name) > 2 * (not name_and_unit(name)[0]) and bool(find_column([name], TIME_STEMS))
 
 
-def _holds_numbers(table: Table, name: str) -> bool:
-    cells = table._cells(name)
+def _holds_numbers(table: Sheet, name: str) -> bool:
+    cells = table.columns[name]
     some = [cell for cell in cells[:: max(1, len(cells) // 200)].tolist() if cell]
     return 2 * sum(map(is_number, some)) > len(some)
 
 
-def _time_column(table: Table) -> str | None:
-    names = list(table._columns)
+def _time_column(table: Sheet) -> str | None:
+    names = list(table.columns)
     while name := find_column(names, TIME_STEMS):
         if is_clock_column(table, name) or _holds_numbers(table, name):
             return name
@@ -128,16 +127,16 @@ def _time_column(table: Table) -> str | None:
     return next((name for name in names if is_clock_column(table, name)), None)
 
 
-def _stated(table: Table) -> tuple[float | None, datetime | None]:
+def _stated(table: Sheet) -> tuple[float | None, datetime | None]:
     """The rate and the start, where the lines above the table or a column of its own give them."""
     rate_hz = start = None
-    for line in (line[:200] for line in table._preamble):
+    for line in (line[:200] for line in table.preamble):
         if found := _RATE_LINE.search(line):
             rate_hz = float(found[1].replace(",", ".")) * (1000 if found[2] else 1)
         elif found := _START_LINE.fullmatch(line):
             start = parse_moment(found[1]) if found[1].count(":") > 1 else None
-    for name in table._columns:
-        if fold(name) in RATE_NAMES and (first := table._numbers(name).values[0]) > 0:
+    for name in table.columns:
+        if fold(name) in RATE_NAMES and (first := table.numbers(name).values[0]) > 0:
             rate_hz = float(first)
     return rate_hz or None, start
 
@@ -188,7 +187,7 @@ def columns_source(
 
     signals = [name for name in columns if not _COUNTERS.fullmatch(fold(name))] or list(columns)
     possible = [name for name in signals if not is_not_breathing(name)]
-    plain = [name for name in possible if fold(name) in _PLAIN_NAMES - {"x", "y"}]
+    plain = [name for name in possible if fold(name) in PLAIN_NAMES]
     # Beside other signals, an unknown name is no evidence of breathing; "value" is some.
     only = signals if len(signals) == 1 and possible else plain
     channels = [Channel(name, partial(load, name)) for name in columns]
@@ -218,7 +217,7 @@ def _grid(times: Times, rate_hz: float | None, warnings: list[str]) -> Grid | No
                 return None
             seconds = seconds * unit
         elif step >= 1.9:
-            if not 60_000 <= np.abs(steps).sum() or step > 1010:
+            if not np.abs(steps).sum() >= 60_000 or step > 1010:
                 raise InputError(
                     f"its times are {step:g} apart, in no stated unit; breathing needs at least "
                     "1 Hz: name the column time_s or time_ms, or give the rate with --rate"

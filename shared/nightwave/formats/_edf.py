@@ -41,7 +41,7 @@ class _Stretch(NamedTuple):
 
     onset_s: float
     first: int
-    count: int
+    records: int
 
 
 def edf_source(path: Path, *, thin: bool = True) -> Source:
@@ -146,7 +146,7 @@ def _stretches(header: Header, warnings: list[str]) -> list[_Stretch]:
 
 
 def _span_s(header: Header, stretches: list[_Stretch]) -> float:
-    return stretches[-1].onset_s + stretches[-1].count * header.record_s
+    return stretches[-1].onset_s + stretches[-1].records * header.record_s
 
 
 def _load(
@@ -197,15 +197,15 @@ def _counts(header: Header, signal: Signal, stretch: _Stretch) -> Iterator[Sampl
     begin = header.data_offset_bytes + stretch.first * header.record_bytes
     with header.path.open("rb", buffering=0) as file:
         if header.record_bytes >= 16_384:
-            for index in range(stretch.count):
+            for index in range(stretch.records):
                 file.seek(begin + index * header.record_bytes + signal.offset_bytes)
                 for done in range(0, width, _CHUNK_BYTES):
                     yield _decode(file.read(min(_CHUNK_BYTES, width - done)), header.sample_bytes)
             return
         file.seek(begin)
         together = _CHUNK_BYTES // header.record_bytes
-        for done in range(0, stretch.count, together):
-            raw = file.read(min(together, stretch.count - done) * header.record_bytes)
+        for done in range(0, stretch.records, together):
+            raw = file.read(min(together, stretch.records - done) * header.record_bytes)
             records = np.frombuffer(raw, np.uint8).reshape(-1, header.record_bytes)
             own = records[:, signal.offset_bytes : signal.offset_bytes + width]
             yield _decode(own.tobytes(), header.sample_bytes)
@@ -215,4 +215,4 @@ def _decode(raw: bytes, sample_bytes: int) -> Samples:
     if sample_bytes == 2:
         return np.frombuffer(raw, "<i2").astype(np.float32)
     triples = np.frombuffer(raw, [("low", "<u2"), ("high", "i1")])
-    return triples["high"].astype(np.float32) * np.float32(65_536) + triples["low"]
+    return np.asarray(triples["high"].astype(np.int32) * 65_536 + triples["low"], np.float32)

@@ -58,7 +58,8 @@ def write_edf(
     n_records = math.ceil(len(recording.values) / per_record)
     start = recording.start or datetime.combine(UNKNOWN_DATE, time())
 
-    rows, blocks = [], []
+    rows: list[tuple[object, ...]] = []
+    blocks = []
     for label, values in _signals(recording).items():
         low, high, counts = _digitised(values, n_records * per_record)
         rows.append((label, "", "", low, high, _LOWEST, _HIGHEST, "", per_record, ""))

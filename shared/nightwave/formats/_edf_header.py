@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nightwave.errors import InputError
 from nightwave.formats import _limits
-from nightwave.formats._messages import quoted
+from nightwave.formats._messages import counted, quoted
 from nightwave.formats._source import UNKNOWN_DATE
 
 # Label, transducer, unit, physical and digital limits, filters, samples per record, reserved.
@@ -112,7 +112,7 @@ def read_header(path: Path) -> Header:
         said = f"announces {claimed:.0f} records" if claimed >= 0 else "gives no record count"
         warnings.append(f"The header {said}; the {n_records} whole records present were read.")
     elif spare:
-        warnings.append(f"{spare} stray bytes after the last record were ignored.")
+        warnings.append(f"Ignored {counted(spare, 'stray byte')} after the last record.")
     recording_words = tuple(_field(head[88:168]).split())
     return Header(
         path,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from nightwave.errors import InputError
 from nightwave.formats import _limits
+from nightwave.formats._messages import counted
 from nightwave.formats._source import Floats
 from nightwave.formats._times import fill_missing, spread_repeats
 
@@ -77,7 +78,9 @@ def _checked(
             f"The recording was interrupted for {(gaps - 1).sum() / rate_hz:,.0f} s in all."
         )
     if (positions % 1 == 0).all() and (bridged := int((steps - 1).sum() - (gaps - 1).sum())):
-        warnings.append(f"{bridged} missing rows, under a second at a time, were interpolated.")
+        warnings.append(
+            f"Holes under a second, {counted(bridged, 'row')} in all, were interpolated."
+        )
     return Grid(rate_hz, round(positions[-1]) + 1, first_s, rows, positions)
 
 
@@ -87,8 +90,8 @@ def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], F
         raise InputError("too few rows have a readable time; give the sampling rate with --rate")
     if len(timed) < len(seconds):
         warnings.append(
-            f"{len(seconds) - len(timed)} rows have no readable time; "
-            "they were placed by their neighbours or left out."
+            f"The time is unreadable in {counted(len(seconds) - len(timed), 'row')} "
+            "(inferred from the neighbours, or left out)."
         )
         # Rows after the last timed one are a footer.
         seconds = fill_missing(seconds[: timed[-1] + 1])
@@ -113,5 +116,5 @@ def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], F
     if fresh.sum() < 2 or fresh.mean() < 0.5:
         raise InputError("its times do not advance; give the sampling rate with --rate")
     if not fresh.all():
-        warnings.append(f"{np.sum(~fresh)} rows repeat an earlier time and were left out.")
+        warnings.append(f"Left out {counted(int(np.sum(~fresh)), 'row')} with a repeated time.")
     return rows[fresh], times[fresh]

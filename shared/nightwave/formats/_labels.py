@@ -42,7 +42,7 @@ _ALSO_EVENTS = {"artefact", "artifact", "movement", "unknown", "none"}
 
 _AASM = {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "R", -1: "?", -2: "?", 8: "?"}
 _NSRR = _RK | {6: "?", 9: "?"}
-_FOUR = {0: "W", 1: "light", 2: "deep", 3: "R", -1: "?"}
+_FOUR = {0: "W", 1: "light", 2: "N3", 3: "R", -1: "?"}
 SCHEMES: dict[str, dict[int, str]] = {
     "aasm": _AASM,
     "yasa": _AASM,
@@ -54,7 +54,7 @@ SCHEMES: dict[str, dict[int, str]] = {
     "wav2sleep": _FOUR,
     "withings": _FOUR | {4: "?", 5: "?"},
     "sleepecg": {5: "W", 3: "N1", 2: "N2", 1: "N3", 4: "R", 0: "?"},
-    "somnofy": {4: "W", 2: "light", 1: "deep", 3: "R", 5: "?"},
+    "somnofy": {4: "W", 2: "light", 1: "N3", 3: "R", 5: "?"},
     "deltamed": {1: "W", 3: "N1", 4: "N2", 5: "N3", 2: "R"},
     "physip": {4: "W", 2: "N1", 1: "N2", 0: "N3", 3: "R", 5: "?"},
     "alice": {11: "W", 12: "N1", 13: "N2", 14: "N3", 15: "R"},
@@ -103,6 +103,10 @@ def is_also_event(label: str) -> bool:
     return fold(label) in _ALSO_EVENTS
 
 
+def is_lights_mark(label: str) -> bool:
+    return bool(re.fullmatch("(lights?|licht)(on|off|out|an|aus)", fold(_name(label))))
+
+
 def integer_of(label: str) -> int | None:
     found = re.fullmatch(r"([+-]?\d{1,3})(?:[.,]0*(?:[eE][+-]?0+)?)?", label.strip())
     return int(found[1]) if found else None
@@ -143,9 +147,7 @@ def stage_codes(labels: Collection[str], scheme: str | None, *, numbers: bool) -
             f"its stages are bare numbers ({', '.join(map(str, values[:12]))}), "
             f"which programs use in different ways; {_fitting(values)}"
         )
-    return codes | {
-        label: meaning[n].replace("deep", "N3") for label, n in integers.items() if n in meaning
-    }
+    return codes | {label: meaning[n] for label, n in integers.items() if n in meaning}
 
 
 def _fitting(values: list[int]) -> str:

@@ -41,7 +41,8 @@ def is_comment(line: str) -> bool:
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
     """Each row with the number of its line; cells are not yet trimmed."""
     if separator == SPACES:
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        # A unit in brackets stays with its column's name.
+        lines = (re.sub(r" (?=[(\[]\D)", "", " ".join(line.split())) for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     return ((reader.line_num, row) for row in reader)
 

@@ -1,17 +1,18 @@
 """From timed labels, whichever file they came from, to a scoring."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from nightwave.errors import InputError
 from nightwave.formats import _limits
 from nightwave.formats._edf import Annotation
-from nightwave.formats._labels import STAGES, event_kind, is_also_event, stage_codes
-from nightwave.formats._messages import listed, quoted
+from nightwave.formats._labels import STAGES, event_kind, is_also_event, is_lights_mark, stage_codes
+from nightwave.formats._messages import counted, listed, quoted
 from nightwave.formats._scoring import Scoring
 from nightwave.formats._source import Floats
 from nightwave.sleep.events import Event
@@ -29,17 +30,17 @@ def scoring_of(
     *,
     scheme: str | None,
     epoch_s: float | None,
-    numbers: bool = False,
+    only_stages: bool = False,
     events_scored: bool = False,
 ) -> Scoring:
-    """`numbers` says that bare integers are stages; `events_scored` that no event means none."""
+    """`only_stages`: every label is meant as a stage. `events_scored`: no event means none."""
     _limits.check(len(marks), _limits.MAX_ANNOTATIONS, "labels")
     for mark in marks:
         _limits.check_duration(abs(mark.onset_s) + (mark.duration_s or 0))
     marks = sorted(marks, key=lambda mark: mark.onset_s)
     labels = list(dict.fromkeys(mark.text for mark in marks))
-    codes = stage_codes(labels, scheme, numbers=numbers)
-    staged = _stage_marks(marks, codes)
+    codes = stage_codes(labels, scheme, numbers=only_stages)
+    staged = _stage_marks(marks, codes, only_stages)
     zero_s = staged[0].onset_s if staged else 0.0
     events = tuple(
         Event(round(mark.onset_s - zero_s, 6), mark.duration_s or 0.0, kind)
@@ -53,8 +54,7 @@ def scoring_of(
     if not staged:
         return Scoring(None, found_events, start, tuple(warnings))
 
-    others = [m for m in marks if m.text not in codes and not event_kind(m.text)]
-    epochs, length_s = _epochs(staged, others, codes, epoch_s, warnings)
+    epochs, length_s = _epochs(staged, codes, epoch_s, warnings)
     start = start + timedelta(seconds=zero_s) if start else None
     return Scoring(
         Hypnogram(tuple(STAGES[code] for code in epochs), length_s, start),
@@ -66,23 +66,34 @@ def scoring_of(
     )
 
 
-def _stage_marks(marks: Sequence[Annotation], codes: dict[str, str]) -> list[Annotation]:
-    """ "Artefact" is a stage where it takes an epoch's place, and an event where it lies on one."""
-    staged = [mark for mark in marks if mark.text in codes]
-    doubtful = {label for label in codes if is_also_event(label)}
-    sure = [mark for mark in staged if mark.text not in doubtful]
-    if not sure or len(sure) == len(staged):
-        return staged if sure or len(staged) == len(marks) else []
-    onsets_s = np.array([mark.onset_s for mark in sure])
-    step_s = _usual_step_s(onsets_s) or EPOCH_S
-    taken = set(onsets_s.tolist())
+def _stage_marks(
+    marks: Sequence[Annotation], codes: dict[str, str], only_stages: bool
+) -> list[Annotation]:
+    """The known stages, and whatever else takes an epoch's place instead of lying on one.
 
-    def is_stage(mark: Annotation) -> bool:
-        return mark.onset_s not in taken and _fits(
-            np.array([mark.onset_s - onsets_s[0], mark.duration_s or 0]), min(step_s, EPOCH_S)
-        )
+    That tells "Artefact" the stage from "Artefact" the event, and finds stages in unknown words.
+    """
+    sure = {label for label in codes if not is_also_event(label)}
+    staged = [mark for mark in marks if mark.text in sure]
+    if not staged:
+        return list(marks) if all(mark.text in codes for mark in marks) else []
+    onsets_s = [mark.onset_s for mark in staged]
+    covered_s = list(accumulate((each.onset_s + (each.duration_s or 2) for each in staged), max))
+    step_s = min(EPOCH_S, _usual_step_s(np.array(onsets_s)) or EPOCH_S)
 
-    return [mark for mark in staged if mark.text not in doubtful or is_stage(mark)]
+    def takes_a_place(mark: Annotation) -> bool:
+        if event_kind(mark.text) or is_lights_mark(mark.text):
+            return False
+        before = bisect_right(onsets_s, mark.onset_s) - 1
+        if before >= 0 and mark.onset_s < covered_s[before] - min(1.01, step_s / 15):
+            return False
+        if not (only_stages or mark.text in codes):
+            inside = 0 <= before < len(staged) - 1
+            if not mark.duration_s or not (inside or mark.duration_s == step_s):
+                return False
+        return _fits(np.array([mark.onset_s - onsets_s[0], mark.duration_s or 0]), step_s)
+
+    return [mark for mark in marks if mark.text in sure or takes_a_place(mark)]
 
 
 def _usual_step_s(onsets_s: Floats) -> float | None:
@@ -93,7 +104,7 @@ def _usual_step_s(onsets_s: Floats) -> float | None:
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
     near = steps[np.abs(steps - usual) <= usual / 10]
     mean = float(near.mean())
-    return float(round(mean)) if mean > 0.9 and abs(mean - round(mean)) < 0.02 * mean / 3 else mean
+    return float(round(mean)) if mean > 0.9 and abs(mean / round(mean) - 1) < 0.005 else mean
 
 
 def _fits(times_s: Floats, epoch_s: float) -> bool:
@@ -102,11 +113,9 @@ def _fits(times_s: Floats, epoch_s: float) -> bool:
     return bool(off_s.max() <= min(1.01, epoch_s / 15))
 
 
-def _ends_s(
-    staged: list[Annotation], others: list[Annotation], epoch_s: float | None, warnings: list[str]
-) -> Floats:
-    onsets_s = np.array([mark.onset_s for mark in staged])
-    stated_s = np.array([mark.duration_s or np.nan for mark in staged])
+def _ends_s(staged: list[Annotation], epoch_s: float | None, warnings: list[str]) -> Floats:
+    onsets_s: Floats = np.array([mark.onset_s for mark in staged])
+    stated_s: Floats = np.array([mark.duration_s or np.nan for mark in staged])
     if np.isfinite(stated_s).all():
         return onsets_s + stated_s
     step_s = _usual_step_s(onsets_s) or epoch_s or EPOCH_S
@@ -126,25 +135,18 @@ def _ends_s(
         warnings.append(
             "The file lists changes of stage; the last stage was taken to last one epoch."
         )
-        if unknown := [m.text for m in others if _could_be_stage(m, onsets_s[0])]:
-            warnings.append(f"{listed(dict.fromkeys(unknown), 8)} were not taken as stages.")
     return np.where(np.isfinite(stated_s), onsets_s + stated_s, ends_s)
-
-
-def _could_be_stage(mark: Annotation, zero_s: float) -> bool:
-    return _fits(np.array([mark.onset_s - zero_s, mark.duration_s or 0]), 10)
 
 
 def _epochs(
     staged: list[Annotation],
-    others: list[Annotation],
     codes: dict[str, str],
     epoch_s: float | None,
     warnings: list[str],
 ) -> tuple[list[str], float]:
     zero_s = staged[0].onset_s
     onsets_s = np.array([mark.onset_s for mark in staged]) - zero_s
-    ends_s = _ends_s(staged, others, epoch_s, warnings) - zero_s
+    ends_s = _ends_s(staged, epoch_s, warnings) - zero_s
     # The last epoch may be cut short by the end of the recording.
     edges_s = np.concatenate([onsets_s, ends_s[:-1] if len(staged) > 1 else ends_s])
     typical_s = round(float(np.median(ends_s - onsets_s)), 6)
@@ -159,8 +161,11 @@ def _epochs(
     lasts = np.floor(ends_s / length_s + 0.5).astype(int).tolist()
     epochs: list[str] = []
     clashes = []
+    unknown: Counter[str] = Counter()
     for mark, first, last in zip(staged, firsts, lasts, strict=True):
-        code = codes[mark.text]
+        code = codes.get(mark.text, "?")
+        if mark.text not in codes:
+            unknown[mark.text] += last - first
         if first < min(last, len(epochs)) and epochs[first] != code:
             clashes.append(mark)
             if len(clashes) > max(2, _MOST_UNKNOWN * len(staged)):
@@ -175,30 +180,20 @@ def _epochs(
         raise InputError(f"its only stage, {quoted(staged[0].text)}, lasts under a second")
     if clashes:
         warnings.append(f"Stages overlap at {clashes[0].onset_s:g} s; the later one was kept.")
-    _explain_holes(epochs, length_s, zero_s, others, warnings)
+    _report_unknown(unknown, len(epochs), warnings)
+    if holes := epochs.count(""):
+        warnings.append(f"No stage is given for {holes * length_s / 60:g} min, which are unscored.")
     return [code or "?" for code in epochs], length_s
 
 
-def _explain_holes(
-    epochs: list[str], length_s: float, zero_s: float, others: list[Annotation], warnings: list[str]
-) -> None:
-    """Unknown labels that stand where stages should are stages that could not be read."""
-    unknown: Counter[str] = Counter()
-    for mark in others:
-        at = (mark.onset_s - zero_s) / length_s
-        count = (mark.duration_s or length_s) / length_s
-        inside = 0 <= round(at) < len(epochs)
-        if _fits(np.array([at, count]) * length_s, length_s) and (
-            not epochs[round(at)] if inside else count == 1
-        ):
-            unknown[mark.text] += round(count)
+def _report_unknown(unknown: Counter[str], n_epochs: int, warnings: list[str]) -> None:
     labels = listed((label for label, _ in unknown.most_common()), 8)
-    if unknown.total() > max(3, _MOST_UNKNOWN * len(epochs)):
+    if unknown.total() > max(3, _MOST_UNKNOWN * n_epochs):
         raise InputError(
             f"{unknown.total()} epochs have labels that are no known stage ({labels}); "
             "write them as W, N1, N2, N3, R, light, deep or ?"
         )
     if unknown:
-        warnings.append(f"{unknown.total()} labels are no known stage and were left out: {labels}.")
-    if holes := epochs.count(""):
-        warnings.append(f"{holes * length_s / 60:g} minutes have no stage and are unscored.")
+        warnings.append(
+            f"Unknown stages ({labels}) left {counted(unknown.total(), 'epoch')} unscored."
+        )

@@ -19,6 +19,10 @@ def listed(names: Iterable[object], most: int = 100) -> str:
     return ", ".join(shown[:most]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 @contextmanager
 def about(path: Path) -> Iterator[None]:
     """Put the file's name, and never its folder, in front of any refusal."""
@@ -26,6 +30,8 @@ def about(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error).startswith((f"{name}:", f"{name} ")):
+            raise
         raise InputError(f"{name}: {error}") from error
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or 'it cannot be read'}") from error

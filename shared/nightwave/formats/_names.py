@@ -54,6 +54,8 @@ _NOT_BREATHING = re.compile(
     r"|saturation|oxygen|ecg|ekg|eeg|eog|emg|ppg|pleth|snore|snoring|limitation|phase|mask|leak"
     r"|temp|temperature|position|activity|stage|stages|apnea|ahi|age|battery|light|audio|abp"
 )
+# Names that say nothing: such a column is whatever its file was given as.
+PLAIN_NAMES = {"value", "values", "signal", "data", "amplitude"}
 _EDF_LABEL_BYTES = 16
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from nightwave.formats._source import Floats
 
-Cells = np.ndarray[Any, np.dtypes.StringDType]
+# A column of text, in numpy's compact StringDType.
+Cells = np.ndarray[Any, Any]
 
 _MISSING = re.compile(
     r"|[-\N{EN DASH}\N{EM DASH}.?]+|[+-]?(nan|inf|infinity|∞)|n/?a|n\.a\.|nat|null|none|missing"

@@ -1,6 +1,6 @@
 """The readers' front door: what kind of file this is, and who reads it.
 
-Each format's module is imported only when its turn comes, so that an EDF or a CSV needs numpy alone.
+A format's library is imported only when its turn comes: an EDF or a CSV needs numpy alone.
 """
 
 import math

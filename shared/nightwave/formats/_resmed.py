@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,7 @@ def resmed_source(files: list[Path], named: Path | None = None) -> Source:
     sessions = [((begin - start).total_seconds(), edf_source(path)) for begin, path in night]
     warnings += [warning for _, source in sessions for warning in source.warnings]
     channels = [
-        Channel(each.label, lambda label=each.label: _joined(sessions, label), each.fault)  # type: ignore[misc]
+        Channel(each.label, partial(_joined, sessions, each.label), each.fault)
         for each in sessions[0][1].channels
     ]
     return Source(channels, start, warnings)

@@ -1,262 +1,81 @@
-"""Tables from CSV, TSV, plain text and xlsx."""
+"""Tables for callers that know which columns they want: manifests, cohorts and the like."""
 
-import csv
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain, islice
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import InputError
-from nightwave.formats import _limits
-from nightwave.formats._layout import (
-    Row,
-    Test,
-    filled_width,
-    is_comment,
-    layout_of,
-    separator_of,
-    split,
-)
 from nightwave.formats._messages import about, listed, quoted
-from nightwave.formats._names import distinct, fold, match_name, without_brackets
-from nightwave.formats._numbers import Cells, Numbers, decimal_mark, parse_numbers
+from nightwave.formats._names import fold, match_name, without_brackets
+from nightwave.formats._sheet import Sheet, read_sheet
 from nightwave.formats._source import Floats
-from nightwave.formats._text import encoding_of, lines_of
-
-_SAMPLE_ROWS = 600
-_CHUNK_CELLS = 100_000
-_STRINGS = np.dtypes.StringDType()
-
-NumberedRows = Iterator[tuple[int, Row]]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named columns of trimmed text, without titles, units row, comments or empty rows."""
 
-    names: tuple[str, ...]
-    # The line of the file on which each row ends, for messages.
-    lines: NDArray[np.int64]
-    warnings: tuple[str, ...]
-    _columns: dict[str, Cells]
-    _units: dict[str, str]
-    # The text above the header.
-    _preamble: tuple[str, ...]
-    _separator: str
+    _sheet: Sheet
+    _path: Path
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._sheet.names
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        """The line of the file on which each row ends, for messages."""
+        return self._sheet.lines
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._sheet.warnings
 
     def __len__(self) -> int:
-        return len(self.lines)
+        return len(self._sheet)
 
     def find(self, *names: str) -> str | None:
         """The column with the first of these names, whatever its case, spacing or unit."""
         return next(filter(None, (match_name(name, list(self.names)) for name in names)), None)
 
     def text(self, name: str) -> list[str]:
-        return list(self._cells(name).tolist())
+        with about(self._path):
+            return self._sheet.text(self._named(name))
 
     def numbers(self, name: str) -> Floats:
         """NaN for an empty cell, "n/a" and the like. Other text, or doubt, is refused."""
-        parsed = self._numbers(name)
-        if parsed.unreadable:
-            raise InputError(f"{self._place(name, parsed.unreadable[0])} is not a number")
-        if parsed.doubtful:
-            raise InputError(
-                f"the comma of {quoted(parsed.doubtful)} in column {quoted(name)} could mark "
-                "decimals or thousands; save the numbers without thousands separators"
-            )
+        with about(self._path):
+            name = self._named(name)
+            parsed = self._sheet.numbers(name)
+            if parsed.unreadable:
+                raise InputError(f"{self._sheet.place(name, parsed.unreadable[0])} is not a number")
+            if parsed.doubtful:
+                raise InputError(
+                    f"the comma of {quoted(parsed.doubtful)} in column {quoted(name)} could mark "
+                    "decimals or thousands; save the numbers without thousands separators"
+                )
         return parsed.values
 
     def rows(self) -> list[dict[str, str]]:
-        columns = [self.text(name) for name in self.names]
+        columns = map(self._sheet.text, self.names)
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
-    def _cells(self, name: str) -> Cells:
-        found = self.find(name)
-        if found is None:
-            raise InputError(f"there is no column {quoted(name)}; it has {listed(self.names)}")
-        return self._columns[found]
-
-    def _numbers(self, name: str) -> Numbers:
-        return parse_numbers(self._cells(name), self._usual_mark, self._separator)
-
-    def _where(self, chosen: NDArray[np.bool_]) -> "Table":
-        columns = {name: cells[chosen] for name, cells in self._columns.items()}
-        return replace(self, lines=self.lines[chosen], _columns=columns)
-
-    def _place(self, name: str, row: int) -> str:
-        cell = quoted(self._cells(name)[row])
-        return f"{cell} on line {self.lines[row]} of column {quoted(name)}"
-
-    @cached_property
-    def _usual_mark(self) -> str | None:
-        marks = {decimal_mark(cells) for cells in self._columns.values()} - {None}
-        return marks.pop() if len(marks) == 1 else None
+    def _named(self, name: str) -> str:
+        if found := self.find(name):
+            return found
+        raise InputError(f"there is no column {quoted(name)}; it has {listed(self.names)}")
 
 
 def read_table(path: Path, *, expect: Collection[str] = ()) -> Table:
     """Read CSV, TSV or xlsx. Names in `expect` help to tell the header from titles above it."""
     path = Path(path)
-    hoped = {fold(name) for name in expect}
+    hoped = {fold(name) for name in expect} - {""}
+
+    def is_name(cell: str) -> bool:
+        return len(cell) <= 200 and not hoped.isdisjoint((fold(cell), fold(without_brackets(cell))))
+
     with about(path):
-        return scan_table(path, lambda cell: fold(without_brackets(cell)) in hoped)
-
-
-def scan_table(
-    path: Path,
-    is_name: Test,
-    *,
-    is_data: Test = lambda _: False,
-    keep: Callable[[list[str]], Collection[str]] = list,
-) -> Table:
-    """`keep` picks, from the names, the columns worth holding in memory."""
-    warnings: list[str] = []
-    try:
-        rows, separator = _rows_of(path, is_name, warnings)
-        return _assemble(rows, separator, warnings, is_name, is_data, keep)
-    except csv.Error as error:
-        raise InputError(f"it is not a table: {error}, as after an unclosed quote") from error
-
-
-def _rows_of(path: Path, is_name: Test, warnings: list[str]) -> tuple[NumberedRows, str]:
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PK\x03\x04":
-        from nightwave.formats._xlsx import sheet_rows
-
-        return sheet_rows(path, is_name, warnings), ""
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-    lines = lines_of(path, encoding_of(path, warnings))
-    head = list(islice(lines, _SAMPLE_ROWS))
-    separator = separator_of(head)
-    if head and re.match('"?sep=', head[0], re.IGNORECASE):
-        head[0] = "\n"
-    # A stray quote in a comment must not swallow the lines below it.
-    head = [line.replace('"', "") if is_comment(line) else line for line in head]
-    return split(chain(head, lines), separator), separator
-
-
-def _sample(rows: NumberedRows, is_name: Test, preamble: list[str]) -> list[tuple[int, Row]]:
-    sample: list[tuple[int, Row]] = []
-    commented_header = None
-    for line, row in rows:
-        _limits.check(len(row), _limits.MAX_CHANNELS, "columns")
-        _limits.check(line - len(sample), _limits.MAX_ANNOTATIONS, "empty lines")
-        row = [cell.strip() for cell in row]
-        if row and is_comment(row[0]) and not (row[0] == "#" and _all_names(row[1:], is_name)):
-            preamble.append(" ".join(row))
-            # numpy.savetxt writes its header as a comment.
-            bare = [row[0].lstrip("#%/ "), *row[1:]]
-            if not sample and _all_names(bare, is_name):
-                commented_header = line, bare
-        elif any(row) and not all(re.fullmatch(r"(:?[-=]{3,}:?)?", cell) for cell in row):
-            sample.append((line, row))
-            if len(sample) == _SAMPLE_ROWS:
-                break
-    if commented_header and sample and not any(map(is_name, sample[0][1])):
-        sample.insert(0, commented_header)
-    elif sample and sample[0][1][0] == "#" and len(sample[0][1]) > len(sample[-1][1]):
-        del sample[0][1][0]
-    return sample
-
-
-def _all_names(cells: Row, is_name: Test) -> bool:
-    return any(map(is_name, cells)) and not any(re.search(r"[:=]|^\d", cell) for cell in cells)
-
-
-def _assemble(
-    rows: NumberedRows,
-    separator: str,
-    warnings: list[str],
-    is_name: Test,
-    is_data: Test,
-    keep: Callable[[list[str]], Collection[str]],
-) -> Table:
-    preamble: list[str] = []
-    sample = _sample(rows, is_name, preamble)
-    if not sample:
-        raise InputError("it is empty")
-    top = [row for _, row in sample]
-    layout = layout_of(top, is_name, is_data)
-    header = [] if layout.header is None else top[layout.header]
-    above = layout.first_data if layout.header is None else layout.header
-    preamble += [" ".join(row) for row in top[:above]]
-    body = sample[layout.first_data :]
-    if header and _has_row_names(header, [row for _, row in body]):
-        header = ["", *header]
-
-    width = max(filled_width(row) for row in [header, *(row for _, row in body)])
-    names = distinct([" ".join(cell.split()) for cell in (header + [""] * width)[:width]], "column")
-    units = [] if layout.units is None else top[layout.units]
-    wanted = set(keep(names))
-    kept = {name: index for index, name in enumerate(names) if name in wanted}
-    lines, columns = _columns(chain(body, rows), header, kept, separator, width)
-    return Table(
-        tuple(names),
-        lines,
-        tuple(warnings),
-        columns,
-        dict(zip(names, units, strict=False)),
-        tuple(preamble),
-        separator,
-    )
-
-
-def _has_row_names(header: Row, body: list[Row]) -> bool:
-    """R's write.table numbers the rows and gives that column no header cell."""
-    return len(body) > 2 and all(
-        filled_width(row) == len(header) + 1 and row[0] == str(number)
-        for number, row in enumerate(body, 1)
-    )
-
-
-def _columns(
-    rows: Iterable[tuple[int, Row]], header: Row, kept: dict[str, int], separator: str, width: int
-) -> tuple[NDArray[np.int64], dict[str, Cells]]:
-    lines = [np.empty(0, np.int64)]
-    parts: dict[str, list[Cells]] = {name: [np.empty(0, _STRINGS)] for name in kept}
-    count = 0
-    rows = iter(rows)
-    while chunk := list(islice(rows, _CHUNK_CELLS // max(width, 10))):
-        count += len(chunk)
-        _limits.check(count * max(2, len(kept)), _limits.MAX_CELLS, "cells")
-        filled = [(line, row) for line, row in chunk if "".join(row).strip() and row != header]
-        _limits.check(len(chunk) - len(filled) and count - sum(map(len, lines)), 5e6, "empty lines")
-        numbers, cells = [], []
-        for line, row in filled:
-            if row[0][:1] in "#`/%" and is_comment(row[0]):
-                continue
-            if len(row) > len(header) > 0 and separator == ",":
-                _check_split_number(line, row, len(header))
-            numbers.append(line)
-            cells.append(row if len(row) >= width else row + [""] * (width - len(row)))
-        lines.append(np.array(numbers, np.int64))
-        for name, index in kept.items():
-            texts = [row[index].strip() for row in cells]
-            if separator and "".join(texts).count("\n") > 2:
-                _check_unclosed_quote(texts, numbers, separator)
-            parts[name].append(np.array(texts, _STRINGS))
-    return np.concatenate(lines), {name: np.concatenate(parts.pop(name)) for name in kept}
-
-
-def _check_split_number(line: int, row: Row, width: int) -> None:
-    if any(cell.strip() for cell in row[width:]) and re.search(
-        r"(^|,)-?\d+,\d+(\.\d+)?(,|$)", ",".join(row)
-    ):
-        raise InputError(
-            f"line {line} has {len(row)} cells under a header of {width}; if its numbers hold "
-            "commas, save it with semicolons between the cells"
-        )
-
-
-def _check_unclosed_quote(texts: list[str], lines: list[int], separator: str) -> None:
-    """A remark may run over a few lines; a cell made of whole rows has lost its closing quote."""
-    for text, line in zip(texts, lines, strict=True):
-        inner = text.split("\n")[1:]
-        if len(inner) > 2 and all(separator in each for each in inner[:-1]):
-            raise InputError(f"a quote opened near line {line - len(inner)} is never closed")
+        return Table(read_sheet(path, is_name), path)

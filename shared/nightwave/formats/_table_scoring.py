@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,12 @@ from nightwave.formats._columns import TIME_STEMS
 from nightwave.formats._edf import Annotation
 from nightwave.formats._labels import event_kind, integer_of, is_stage_word
 from nightwave.formats._marks import scoring_of
-from nightwave.formats._messages import listed, quoted
-from nightwave.formats._names import fold, words
+from nightwave.formats._messages import counted, listed, quoted
+from nightwave.formats._names import fold, match_name, words
 from nightwave.formats._numbers import is_missing, is_number
 from nightwave.formats._scoring import Scoring
-from nightwave.formats._source import Floats
-from nightwave.formats._table import Table, scan_table
+from nightwave.formats._sheet import Sheet, read_sheet
+from nightwave.formats._source import UNKNOWN_DATE, Floats
 from nightwave.formats._times import (
     DAY_S,
     Times,
@@ -26,6 +26,7 @@ from nightwave.formats._times import (
     fill_missing,
     find_column,
     is_clock_column,
+    parse_date,
     spread_repeats,
     times_of,
     unit_s,
@@ -49,6 +50,7 @@ _LABELS = ("label", "description", "annotation", "name", "value", "trialtype")
 _SUBJECTS = ("subject", "subjectid", "patient", "patientid", "participant", "participantid")
 _NIGHTS = (*_SUBJECTS, "night", "record", "recording", "id")
 _NAMES = (*_ONSETS, *_ENDS, *_DURATIONS, *_EPOCHS, *_STAGES, *_EVENTS, *_LABELS, *_SUBJECTS)
+_DATE_LINE = re.compile(r"Recording Date:\s*(\S{6,12})\s*", re.IGNORECASE)
 _EPOCH_LINE = re.compile(r"\W*(?:epoch\W?(?:length|duration|size)|rate)\W+(\d+) ?s", re.IGNORECASE)
 
 
@@ -66,7 +68,7 @@ def table_scoring(
         )
 
     _limits.check(path.stat().st_size, _limits.MAX_SCORING_BYTES, "bytes in a scoring")
-    table = scan_table(
+    table = read_sheet(
         path, is_name, is_data=lambda cell: is_stage_word(cell) or bool(event_kind(cell))
     )
     _limits.check(len(table), _limits.MAX_ANNOTATIONS, "rows in a scoring")
@@ -79,7 +81,7 @@ def table_scoring(
     onset_name = _onset_column(table)
     label_name, event_name = _label_columns(table, column, onset_name)
     labels = table.text(label_name)
-    for line in table._preamble:
+    for line in table.preamble:
         if found := _EPOCH_LINE.match(line):
             epoch_s = epoch_s or int(found[1]) or None
 
@@ -87,14 +89,17 @@ def table_scoring(
     rows = np.flatnonzero(np.isfinite(times.seconds))
     if 2 * len(rows) < len(table) and onset_name:
         row = int(np.argmax(np.isnan(times.seconds)))
-        raise InputError(f"{table._place(onset_name, row)} is not a time")
+        raise InputError(f"{table.place(onset_name, row)} is not a time")
     zero_s = float(times.seconds[rows].min()) if times.origin else 0.0
     onsets_s = np.round(times.seconds - zero_s, 6).tolist()
     lengths_s = [None if math.isnan(each) else each for each in durations_s.tolist()]
-    only_stages = not any(map(event_kind, set(labels))) and not find_column([label_name], _EVENTS)
+    kinds = set(labels)
+    only_stages = not any(map(event_kind, kinds)) and (
+        not find_column([label_name], _EVENTS) or all(integer_of(x) is not None for x in kinds)
+    )
     if only_stages and (blanks := [row for row in rows if _is_blank(labels[row])]):
         warnings.append(
-            f"{len(blanks)} epochs have no stage, the first on line {table.lines[blanks[0]]}."
+            f"The stage is empty in {counted(len(blanks), 'row')}, first on line {table.lines[blanks[0]]}."
         )
         labels = ["?" if _is_blank(label) else label for label in labels]
     marks = [Annotation(onsets_s[row], lengths_s[row], labels[row]) for row in rows]
@@ -107,19 +112,26 @@ def table_scoring(
         ]
     return scoring_of(
         marks,
-        times.origin + timedelta(seconds=zero_s) if times.origin else None,
+        _dated(times.origin + timedelta(seconds=zero_s), table, warnings) if times.origin else None,
         warnings,
         scheme=scheme,
         epoch_s=epoch_s,
-        numbers=only_stages,
+        only_stages=only_stages,
     )
+
+
+def _dated(start: datetime, table: Sheet, warnings: list[str]) -> datetime:
+    """RemLogic times its rows by the clock, and gives the date above them."""
+    stated = next(filter(None, map(_DATE_LINE.fullmatch, table.preamble)), None)
+    day = parse_date(stated[1], warnings) if stated and start.date() == UNKNOWN_DATE else None
+    return datetime.combine(day, start.timetz()) if day else start
 
 
 def _is_blank(label: str) -> bool:
     return label != "?" and is_missing(label)
 
 
-def _one_night(table: Table, subject: str | None) -> Table:
+def _one_night(table: Sheet, subject: str | None) -> Sheet:
     name = find_column(table.names, _NIGHTS)
     owners = list(dict.fromkeys(filter(None, table.text(name)))) if name else []
     if subject is None:
@@ -131,11 +143,11 @@ def _one_night(table: Table, subject: str | None) -> Table:
     if name is None or subject not in owners:
         has = f"it has {listed(owners, 20)}" if owners else "it has no subject column"
         raise InputError(f"there is no subject {quoted(subject)}; {has}")
-    return table._where(table._cells(name) == subject)
+    return table.where(table.columns[name] == subject)
 
 
-def _onset_column(table: Table) -> str | None:
-    names = [name for name in table.names if (table._cells(name) != "").any()]
+def _onset_column(table: Sheet) -> str | None:
+    names = [name for name in table.names if (table.columns[name] != "").any()]
     while name := find_column(names, _ONSETS):
         if is_clock_column(table, name) or not find_column([name], ("date", "datum")):
             return name
@@ -143,13 +155,13 @@ def _onset_column(table: Table) -> str | None:
     return next((name for name in names if is_clock_column(table, name)), None)
 
 
-def _label_columns(table: Table, column: str | None, onset: str | None) -> tuple[str, str | None]:
+def _label_columns(table: Sheet, column: str | None, onset: str | None) -> tuple[str, str | None]:
     """The column of stages (or of everything), and a second one that holds events."""
     timing = {onset, *(find_column(table.names, s) for s in (_ENDS, _DURATIONS, _EPOCHS, _NIGHTS))}
     stage_share, has_events, coded = {}, [], []
     for name in (name for name in table.names if name not in timing):
         labels, counts = (
-            each.tolist() for each in np.unique(table._cells(name), return_counts=True)
+            each.tolist() for each in np.unique(table.columns[name], return_counts=True)
         )
         if len(labels) > 2000:
             continue
@@ -164,16 +176,19 @@ def _label_columns(table: Table, column: str | None, onset: str | None) -> tuple
             coded.append(name)
 
     if column:
-        chosen = table.find(column)
+        chosen = match_name(column, list(table.names))
         if chosen is None:
             raise InputError(
                 f"there is no column {quoted(column)}; --column takes one of {listed(table.names)}"
             )
         return chosen, None
+    listing = find_column(table.names, _DURATIONS) is not None
     worded = [name for name, share in stage_share.items() if share > 0.3]
+    worded += [n for n in stage_share if 0.02 < stage_share[n] <= 0.3 and n in has_events]
     named = [n for n in stage_share if set(words(n)) & set(_STAGES) or fold(n) in _STAGES]
     for group in (
-        [name for name in worded if name in has_events],
+        # RemLogic repeats the stage beside every event; its column of events has each epoch once.
+        [name for name in worded if name in has_events or (listing and fold(name) in _EVENTS)],
         [name for name in worded if fold(name) in _STAGES],
         worded,
         [name for name in named if name in coded and fold(name) in _STAGES],
@@ -187,9 +202,7 @@ def _label_columns(table: Table, column: str | None, onset: str | None) -> tuple
             raise InputError(f"stages could be in {listed(group)}; choose one with --column")
         if group:
             # Codes listed for each epoch have no onset or length of their own.
-            timed = [
-                n for n in has_events if n != group[0] and find_column(table.names, _DURATIONS)
-            ]
+            timed = [name for name in has_events if name != group[0] and listing]
             return group[0], next(iter(timed), None)
     raise InputError(
         f"no column of {listed(table.names)} holds sleep stages or breathing events; "
@@ -198,13 +211,13 @@ def _label_columns(table: Table, column: str | None, onset: str | None) -> tuple
 
 
 def _timing(
-    table: Table, onset: str | None, labels: list[str], epoch_s: float | None, warnings: list[str]
+    table: Sheet, onset: str | None, labels: list[str], epoch_s: float | None, warnings: list[str]
 ) -> tuple[Times, Floats]:
     """Each row's onset, and its duration or NaN."""
     durations_s = _durations_s(table)
     counter = find_column(table.names, _EPOCHS)
     if not onset and not counter and len(table.names) > 1:
-        steps = np.diff(table._numbers(table.names[0]).values)
+        steps = np.diff(table.numbers(table.names[0]).values)
         if len(steps) and (steps > 0).all():
             counter, onset = (table.names[0], None) if steps.min() == 1 else (None, table.names[0])
     if onset:
@@ -241,9 +254,9 @@ def _timing(
     length_s = epoch_s or EPOCH_S
     numbers = np.arange(len(table), dtype=np.float64)
     if counter:
-        numbers = fill_missing(table._numbers(counter).values)
+        numbers = fill_missing(table.numbers(counter).values)
         if not np.isfinite(numbers).any():
-            raise InputError(f"{table._place(counter, 0)} is not an epoch number")
+            raise InputError(f"{table.place(counter, 0)} is not an epoch number")
         numbers = numbers - min(1, np.nanmin(numbers))
     return Times(numbers * length_s), np.full(len(table), float(length_s))
 
@@ -266,15 +279,17 @@ def _with_unit(
     return Times(times.seconds * scale)
 
 
-def _mended(table: Table, name: str, times: Times, labels: list[str], warnings: list[str]) -> Times:
+def _mended(table: Sheet, name: str, times: Times, labels: list[str], warnings: list[str]) -> Times:
     seconds = times.seconds
-    staged = np.mean([is_stage_word(x) or integer_of(x) is not None for x in labels]) > 0.98
+    is_epoch = np.array([is_stage_word(x) or integer_of(x) is not None for x in labels])
+    staged = is_epoch[np.isfinite(seconds)].sum() > 0.9 * np.isfinite(seconds).sum()
     if len(missing := np.flatnonzero(np.isnan(seconds))):
-        seconds = fill_missing(seconds) if staged else seconds
-        done = "left out" if np.isnan(seconds[missing]).any() else "placed by their neighbours"
+        # A row with neither a time nor a stage is a total or a remark.
+        seconds = np.where(is_epoch & staged, fill_missing(seconds), seconds)
+        done = "left out" if np.isnan(seconds[missing]).any() else "inferred from the neighbours"
         warnings.append(
-            f"{len(missing)} rows have no readable time and were {done}, "
-            f"the first being {table._place(name, missing[0])}."
+            f"The time is unreadable in {counted(len(missing), 'row')} ({done}), "
+            f"first {table.place(name, missing[0])}."
         )
     steps = np.diff(seconds)
     # A spreadsheet saves "22:30:30" as "22:30", which leaves two epochs on each minute.
@@ -283,7 +298,7 @@ def _mended(table: Table, name: str, times: Times, labels: list[str], warnings: 
     return Times(seconds, times.origin)
 
 
-def _durations_s(table: Table) -> Floats:
+def _durations_s(table: Sheet) -> Floats:
     name = find_column(table.names, _DURATIONS)
     if name is None:
         return np.full(len(table), np.nan)
@@ -292,7 +307,7 @@ def _durations_s(table: Table) -> Floats:
         padded = {text: "0:" * (2 - text.count(":")) + text for text in set(texts)}
         lengths = {text: clock_times([full], []).seconds[0] for text, full in padded.items()}
         return np.array([lengths[text] for text in texts])
-    parsed = table._numbers(name)
+    parsed = table.numbers(name)
     if (negative := np.flatnonzero(parsed.values < 0)).size:
-        raise InputError(f"{table._place(name, negative[0])} is a negative duration")
+        raise InputError(f"{table.place(name, negative[0])} is a negative duration")
     return parsed.values * (unit_s(table, name, parsed.unit) or 1.0)

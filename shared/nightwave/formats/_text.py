@@ -39,7 +39,7 @@ def encoding_of(path: Path, warnings: list[str]) -> str:
                 block = file.read(_BLOCK_BYTES)
         except UnicodeDecodeError:
             encoding = _code_page(block)
-            if encoding != _WESTERN[0]:
+            if encoding not in ("utf-8", _WESTERN[0]):
                 warnings.append(f"The text is not UTF-8 and was read as {encoding}.")
             return encoding
     return "utf-8"
@@ -59,6 +59,10 @@ def marked_encoding(head: bytes) -> str | None:
 
 def _code_page(block: bytes) -> str:
     foreign = b"\n".join([line for line in block.splitlines() if not line.isascii()][:500])
+    as_utf8 = foreign.decode(errors="replace")
+    damaged = as_utf8.count("\N{REPLACEMENT CHARACTER}")
+    if sum(not c.isascii() for c in as_utf8) > 4 * damaged:
+        return "utf-8"
     # Western text has an accent here and there; other scripts have whole words of high bytes.
     if re.search(rb"[\x80-\xff]{4}", foreign):
         from charset_normalizer import from_bytes

@@ -11,8 +11,8 @@ from nightwave.errors import InputError
 from nightwave.formats._edf_header import MONTHS
 from nightwave.formats._messages import quoted
 from nightwave.formats._names import fold, without_brackets, words
+from nightwave.formats._sheet import Sheet
 from nightwave.formats._source import UNKNOWN_DATE, Floats, typical
-from nightwave.formats._table import Table
 
 DAY_S = 86_400
 _UNITS_S = {
@@ -56,17 +56,17 @@ def name_and_unit(name: str) -> tuple[str, float | None]:
     return "".join(stem), units[-1] if units else None
 
 
-def unit_s(table: Table, name: str, in_cells: str = "") -> float | None:
+def unit_s(table: Sheet, name: str, in_cells: str = "") -> float | None:
     return (
         _UNITS_S.get(fold(in_cells))
         or name_and_unit(name)[1]
-        or _UNITS_S.get(fold(table._units.get(name, "")))
+        or _UNITS_S.get(fold(table.units.get(name, "")))
     )
 
 
 def find_column(names: Iterable[str], stems: tuple[str, ...]) -> str | None:
     """The column whose name, less its unit, comes first in `stems`; "" is a bare unit."""
-    found = {}
+    found: dict[str, str] = {}
     for name in names:
         stem, unit = name_and_unit(name)
         # "HR" and "min" alone are more often something else.
@@ -83,8 +83,8 @@ def _match_clock(cell: str) -> re.Match[str] | None:
     )
 
 
-def is_clock_column(table: Table, name: str) -> bool:
-    cells = table._cells(name)
+def is_clock_column(table: Sheet, name: str) -> bool:
+    cells = table.columns[name]
     some = [cell for cell in cells[:: max(1, len(cells) // 50)].tolist() if cell]
     clocks = [found for found in map(_match_clock, some) if found]
     # "15.01.00" reads as a clock too, but a date hardly changes.
@@ -92,17 +92,17 @@ def is_clock_column(table: Table, name: str) -> bool:
     return 2 * len(clocks) > len(some) and not dotted
 
 
-def times_of(table: Table, name: str, warnings: list[str], *, fast: bool = False) -> Times:
+def times_of(table: Sheet, name: str, warnings: list[str], *, fast: bool = False) -> Times:
     """`fast` says that rows are at most a second apart, which settles what "01:30" means."""
     if not is_clock_column(table, name):
-        parsed = table._numbers(name)
+        parsed = table.numbers(name)
         if parsed.doubtful:
             warnings.append(f"The comma in times such as {quoted(parsed.doubtful)} is ambiguous.")
         return numeric_times(parsed.values, unit_s(table, name, parsed.unit))
-    cells = table._cells(name)
-    day_column = find_column(table._columns, ("date", "datum", "day", "fecha", "startdate"))
-    if day_column not in (None, name) and _dates(table._cells(day_column or "")[:1].tolist()):
-        days = np.strings.replace(table._cells(day_column or ""), " 00:00:00", "")
+    cells = table.columns[name]
+    day_column = find_column(table.columns, ("date", "datum", "day", "fecha", "startdate"))
+    if day_column not in (None, name) and _dates(table.columns[day_column or ""][:1].tolist()):
+        days = np.strings.replace(table.columns[day_column or ""], " 00:00:00", "")
         if not any((found := _match_clock(c)) and found["date"] for c in cells[:3].tolist()):
             cells = np.strings.add(np.strings.add(days, " "), cells)
     return clock_times(cells, warnings, fast=fast)
@@ -181,6 +181,10 @@ def parse_moment(text: str) -> datetime | None:
         return None
     origin = times.origin or datetime.combine(UNKNOWN_DATE, time())
     return origin + timedelta(seconds=float(times.seconds[0]))
+
+
+def parse_date(text: str, warnings: list[str]) -> date | None:
+    return _days([text], False, warnings)[0] if _dates([text]) else None
 
 
 def _zone_s(zone: str) -> int:
@@ -297,4 +301,5 @@ def spread_repeats(seconds: Floats) -> Floats:
         paces[late] = min(usual, tick / counts[late])
         stamps[late] += tick - counts[late] * paces[late]
     within = np.arange(len(seconds)) - np.repeat(first, counts)
-    return np.repeat(stamps, counts) + within * np.repeat(paces, counts)
+    spread: Floats = np.repeat(stamps, counts) + within * np.repeat(paces, counts)
+    return spread
