@@ -19,7 +19,7 @@ def check_size(name: str, frames: int, numbers_per_frame: int) -> None:
         )
     if frames * numbers_per_frame > MAX_NUMBERS:
         raise InputError(
-            f"{name} unpacks to {frames * numbers_per_frame:,} numbers; the limit is {MAX_NUMBERS:,}"
+            f"{name} holds {frames * numbers_per_frame:,} numbers; the limit is {MAX_NUMBERS:,}"
         )
 
 
@@ -28,6 +28,6 @@ def checked_rate(name: str, rate_hz: float | None) -> float:
         raise InputError(f"{name} does not give its frame rate: pass --rate")
     if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
         raise InputError(
-            f"{name}: the frame rate must be above 0 and at most {MAX_RATE_HZ:g} Hz, not {rate_hz:g}"
+            f"{name}: a frame rate is above 0 and at most {MAX_RATE_HZ:g} Hz, not {rate_hz:g}"
         )
     return rate_hz

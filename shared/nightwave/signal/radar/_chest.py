@@ -11,6 +11,7 @@ from nightwave.signal.radar._baseband import Echoes, Flags, Floats
 
 _BREATHING_HZ = (0.1, 0.8)
 _MOST_CHANNELS = 32
+_SHORTEST_CONTEXT_S = 6.0
 # Variances of the log of an echo's strength: its wander per block, and its jump in a movement.
 _RADIUS_WANDER = 0.02**2
 _RADIUS_JUMP = 0.3**2
@@ -36,8 +37,7 @@ class _Lock:
     arcs: Arcs
     curved: Flags
     weights: Floats
-    best_channel: int
-    trace: Echoes
+    noise: float
 
 
 class Chest:
@@ -53,7 +53,7 @@ class Chest:
         """Reads a block of frames with the help of the still frames around it."""
         hz = np.arange(len(context)) * self._rate_hz / (2 * len(context))
         band = (hz >= _BREATHING_HZ[0]) & (hz <= _BREATHING_HZ[1])
-        if band.sum() < 4:
+        if len(context) < max(12, _SHORTEST_CONTEXT_S * self._rate_hz):
             return self._coast(context, block)
         spectrum = fft.dct(context - context.mean(axis=0), axis=0, norm="ortho")
         power = np.abs(spectrum) ** 2
@@ -67,7 +67,7 @@ class Chest:
         noise = floor * passed.mean(axis=0)
 
         arcs = fit_arcs(z)
-        curved = arcs.curved(noise)
+        curved = arcs.curved(z, noise, self._rate_hz)
         arcs = replace(arcs, tangent=self._oriented(channels, arcs, curved))
         distance, trust = travel(z, arcs, curved, self._rate_hz)
         radius, doubt = self._updated_radius(channels, arcs, curved)
@@ -77,13 +77,17 @@ class Chest:
             weights = -weights
 
         snr = power[band, best].mean() / floor[best]
-        if not _is_breathing(_fuse(distance / radius, trust, weights), z[:, best], snr, hz, band):
-            return self._coast(context, block)
+        steps = _fuse(distance / radius, trust, weights)
+        if not _is_breathing(steps, z[:, best], snr, hz, band):
+            reading = self._coast(context, block)
+            if self._restless(context):
+                # A movement that went unnoticed: the old arc is gone, but the body is not.
+                return Reading(steps[block], reading.breathing, np.zeros_like(reading.displaced))
+            return reading
         self._radius[channels], self._radius_doubt[channels] = radius, doubt
         self._tangent[channels] = arcs.tangent
         weights = self._steadied(channels, weights)
-        trace = z[:: max(1, len(z) // 200), best]
-        self._lock = _Lock(channels, arcs, curved, weights, int(channels[best]), trace)
+        self._lock = _Lock(channels, arcs, curved, weights, float(np.sqrt(floor[best])))
         return Reading(
             _fuse(distance / radius, trust, weights)[block],
             _stirring(z[:, best], noise[best], self._rate_hz)[block],
@@ -103,8 +107,17 @@ class Chest:
             return Reading(np.zeros(len(no)), no, no)
         distance, trust = travel(context[:, lock.channels], lock.arcs, lock.curved, self._rate_hz)
         steps = _fuse(distance / self._radius[lock.channels], trust, lock.weights)
-        away = np.abs(context[block, lock.best_channel, None] - lock.trace).min(axis=1)
-        return Reading(steps[block], no, away > 0.5 * self._radius[lock.best_channel])
+        best = int(np.abs(lock.weights).argmax())
+        echo = ndimage.uniform_filter1d(context[:, lock.channels[best]], round(3 * self._rate_hz))
+        away = lock.arcs.distance(echo[block], best, lock.curved[best])
+        return Reading(steps[block], no, away > 0.3 * self._radius[lock.channels[best]])
+
+    def _restless(self, context: Echoes) -> bool:
+        if self._lock is None:
+            return False
+        channel = self._lock.channels[np.abs(self._lock.weights).argmax()]
+        swing = np.abs(context[:, channel] - np.roll(context[:, channel], round(self._rate_hz)))
+        return bool(np.quantile(swing, 0.75) > 0.5 * self._radius[channel] + 3 * self._lock.noise)
 
     def _oriented(self, channels: NDArray[np.intp], arcs: Arcs, curved: Flags) -> Echoes:
         """Anticlockwise where the centre is known; elsewhere the way it last pointed."""
@@ -171,17 +184,18 @@ def _fuse(steps: Floats, trust: Floats, weights: Floats) -> Floats:
 
 def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Flags) -> bool:
     """Tells breathing from noise, from drift (slower) and from a fan (faster)."""
-    if snr < 3.5:
+    if snr < 3:
         return False
     power = fft.dct(np.cumsum(steps), norm="ortho") ** 2
     share = power[band].sum() / (power[hz > 0.04].sum() + TINY)
-    if share > 0.6:
+    if share > 0.85:
         return True
-    # Ragged breathing has no clear band, but its echo is strong and, unlike drift, goes as far
-    # in two seconds as in eight.
-    lag = max(1, min(round(4 * hz[-1]), len(echo) // 8))
-    soon, late = (np.mean(np.abs(echo[n:] - echo[:-n]) ** 2) for n in (lag, 4 * lag))
-    return bool(snr > 40 and share > 0.15 and soon > 0.55 * late)
+    # Ragged breathing has no clear band. But unlike drift, its echo goes about as far in a second
+    # or two as in nine.
+    second = max(1, min(round(2 * hz[-1]), len(echo) // 20))
+    far = [np.mean(np.abs(echo[n:] - echo[:-n]) ** 2) for n in second * np.array([1, 2, 8, 10])]
+    saturation = max(far[:2]) / (np.mean(far[2:]) + TINY)
+    return bool(saturation > 0.6 and share > np.interp(snr, (5, 40), (0.55, 0.15)))
 
 
 def _stirring(echo: Echoes, noise: float, rate_hz: float) -> Flags:

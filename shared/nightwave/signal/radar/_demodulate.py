@@ -8,7 +8,7 @@ from scipy import signal
 from nightwave.signal.frames import Frames
 from nightwave.signal.radar._baseband import Baseband, Echoes, Flags, Floats, bridge_gaps
 from nightwave.signal.radar._chest import Chest, Reading
-from nightwave.signal.radar._movement import REFERENCE_S, agitation, find_movements
+from nightwave.signal.radar._movement import REFERENCE_S, agitation, cell_frames, find_movements
 from nightwave.signal.radar._presence import LONGEST_PAUSE_S, find_presence
 from nightwave.signal.recording import Recording, Samples, Sensor
 from nightwave.signal.windows import lasting, runs
@@ -25,7 +25,8 @@ def demodulate(frames: Frames) -> Recording:
     """Chest displacement in radians of phase, with movement and presence, on the frames' grid."""
     echoes = Baseband(frames)
     rate_hz = echoes.rate_hz
-    moving = find_movements(agitation(echoes, rate_hz), rate_hz)
+    cells = find_movements(agitation(echoes, rate_hz), rate_hz)
+    moving = np.repeat(cells, cell_frames(rate_hz))[: len(echoes)]
     chest = Chest(echoes[:1].shape[1], rate_hz)
     reading = _read(chest, echoes, moving, echoes.known(), 0, rate_hz)
     # Forwards and backwards, so that no breath is shifted in time.
@@ -60,7 +61,7 @@ class LiveDemodulator:
         self._rate_hz = rate_hz
         self._chest = Chest(channels, rate_hz)
         self._echoes = np.zeros((0, channels), dtype=np.complex128)
-        self._agitation = np.zeros((0, 2))
+        self._agitation: list[Floats] = []
         # Rows of breathing, moving and displaced.
         self._seen = np.zeros((3, 0), dtype=bool)
         self._filter_state = np.zeros(1)
@@ -76,20 +77,24 @@ class LiveDemodulator:
         rate_hz, count = self._rate_hz, len(new)
 
         echoes = np.concatenate([self._echoes, new])
-        power = np.concatenate([self._agitation, agitation(echoes, rate_hz)[-count:]])
-        moving = find_movements(power, rate_hz)[-len(echoes) :]
+        self._agitation.append(agitation(new, rate_hz))
+        cells = find_movements(np.concatenate(self._agitation), rate_hz)[
+            -len(self._agitation[-1]) :
+        ]
+        moved = np.repeat(cells, cell_frames(rate_hz))[:count]
+        moving = np.concatenate([self._seen[1], moved])[-len(echoes) :]
         known = ~np.isnan(echoes[:, 0])
         reading = _read(self._chest, echoes, moving, known, len(echoes) - count, rate_hz)
-        seen = np.hstack([self._seen, [reading.breathing, moving[-count:], reading.displaced]])
+        seen = np.hstack([self._seen, [reading.breathing, moved, reading.displaced]])
         present = find_presence(seen[0], seen[1], seen[2], rate_hz)
         leak = _leak(rate_hz)
         phase, self._filter_state = signal.lfilter(
             [leak], [1, -leak], reading.steps, zi=self._filter_state
         )
         self._echoes = echoes[-round((_CONTEXT_S - _BLOCK_S) * rate_hz) :].copy()
-        self._agitation = power[-round(REFERENCE_S * rate_hz) :]
+        del self._agitation[: -round(REFERENCE_S / _BLOCK_S)]
         self._seen = seen[:, -round(2 * LONGEST_PAUSE_S * rate_hz) :]
-        return _on_frames(frames, baseband, phase, present[-count:], moving[-count:])
+        return _on_frames(frames, baseband, phase, present[-count:], moved)
 
 
 def _read(
