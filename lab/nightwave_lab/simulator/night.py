@@ -1,0 +1,116 @@
+"""A whole simulated night."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightwave.errors import InputError
+from nightwave.signal.recording import MIN_RATE_HZ, Recording, Sensor
+from nightwave.sleep.events import Event
+from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage, whole_epochs
+from nightwave_lab.simulator.body import draw_body
+from nightwave_lab.simulator.breaths import draw_breaths
+from nightwave_lab.simulator.events import draw_dips
+from nightwave_lab.simulator.person import Person, draw_person
+from nightwave_lab.simulator.sensors import lose_signal, sense
+from nightwave_lab.simulator.stages import N2, N3, Stages, draw_stages
+
+_STAGES = (Stage.WAKE, Stage.LIGHT, Stage.LIGHT, Stage.DEEP, Stage.REM)
+_SENSORS = (Sensor.BELT, Sensor.BELT, Sensor.AIRFLOW, Sensor.RADAR)
+_RATES_HZ = (1.0, 2.0, 5.0, 10.0, 25.0, 50.0)
+_LONGEST_S = 14 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What to ask of a night. Whatever is None is drawn at random."""
+
+    # Nights with the same seed here are of the same sleeper.
+    person: int | None = None
+    ahi: float | None = None
+    sleep_latency_min: float | None = None
+    sleep_efficiency_percent: float | None = None
+    # Whether the signal is now and then missing, frozen or unplugged.
+    sensor_loss: bool = False
+
+    def __post_init__(self) -> None:
+        limits = {"ahi": 150, "sleep_latency_min": 1440, "sleep_efficiency_percent": 100}
+        for name, most in limits.items():
+            value = getattr(self, name)
+            if value is not None and not 0 <= value <= most:
+                raise InputError(f"{name} is between 0 and {most}, not {value}")
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedNight:
+    recording: Recording
+    # Unscored where the signal was lost.
+    hypnogram: Hypnogram
+    events: list[Event]
+
+
+def simulate_night(
+    seed: int,
+    profile: Profile | None = None,
+    *,
+    duration_s: float | None = None,
+    rate_hz: float | None = None,
+    sensor: Sensor | None = None,
+) -> SimulatedNight:
+    """The same arguments give the same night, and the same sleep at any rate and by any sensor."""
+    profile = profile or Profile()
+    rng = np.random.default_rng([seed, 0])
+    usual_s = EPOCH_S * int(rng.integers(780, 1080))
+    duration_s = usual_s if duration_s is None else duration_s
+    if not 0 < duration_s <= _LONGEST_S:
+        raise InputError(f"a simulated night lasts up to 14 days, not {duration_s} s")
+    latency, efficiency = profile.sleep_latency_min, profile.sleep_efficiency_percent
+    stages = draw_stages(
+        rng,
+        math.ceil(duration_s / EPOCH_S),
+        None if latency is None else round(latency * 60 / EPOCH_S),
+        None if efficiency is None else efficiency / 100,
+    )
+    return breathe(seed, profile, stages, duration_s=duration_s, rate_hz=rate_hz, sensor=sensor)
+
+
+def breathe(
+    seed: int,
+    profile: Profile,
+    stages: Stages,
+    *,
+    duration_s: float,
+    rate_hz: float | None,
+    sensor: Sensor | None,
+) -> SimulatedNight:
+    """A night that follows given stages, such as those of a real scoring."""
+    rng, sensor_rng = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
+    person = person_of(seed if profile.person is None else profile.person)
+    ahi = person.ahi if profile.ahi is None else profile.ahi
+    # Sleep that is broken every minute does not deepen.
+    spells = np.cumsum(np.diff(stages, prepend=0) != 0)
+    broken = rng.random(spells[-1] + 1)[spells] < (ahi - 30) / 45
+    stages = np.where((stages == N3) & broken, N2, stages)
+
+    body = draw_body(rng, person, stages)
+    breaths, events = draw_breaths(rng, person, body, draw_dips(rng, person, body, stages, ahi))
+
+    usual_hz, usual_sensor = _RATES_HZ[rng.integers(6)], _SENSORS[rng.integers(4)]
+    rate_hz, sensor = usual_hz if rate_hz is None else rate_hz, sensor or usual_sensor
+    if not MIN_RATE_HZ <= rate_hz <= 1000:
+        raise InputError(f"a simulated sensor samples at 1 to 1000 Hz, not {rate_hz} Hz")
+    values = sense(sensor_rng, body, breaths, sensor, rate_hz, round(duration_s * rate_hz))
+    scored = [_STAGES[stage] for stage in stages[: whole_epochs(duration_s)]]
+    events = [event for event in events if event.end_s <= duration_s]
+    for span in lose_signal(sensor_rng, values, rate_hz) if profile.sensor_loss else ():
+        first_s, last_s = span.start / rate_hz, span.stop / rate_hz
+        events = [event for event in events if event.end_s < first_s or event.onset_s > last_s]
+        for epoch in range(round(first_s / EPOCH_S), min(round(last_s / EPOCH_S), len(scored))):
+            scored[epoch] = Stage.UNSCORED
+    recording = Recording(values, rate_hz, sensor=sensor, channels=("simulated",))
+    return SimulatedNight(recording, Hypnogram(tuple(scored)), events)
+
+
+def person_of(seed: int) -> Person:
+    return draw_person(np.random.default_rng([seed, 3]))

@@ -1,0 +1,79 @@
+"""Staging as the night happens: many beds at once, each from its own past alone."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from nightwave.models.bundle import Bundle
+from nightwave.models.roles import Probabilities
+from nightwave.signal.breathing import Stream, follow_streams
+from nightwave.signal.quality import quality
+from nightwave.signal.rate import epoch_rates_per_min
+from nightwave.signal.recording import Recording
+from nightwave.signal.spectrum import Spectra
+from nightwave.signal.windows import Mask
+from nightwave.sleep.hypnogram import SCORED_STAGES, Stage
+
+# Replaying this much of a bed's past rebuilds its state: exactly if there is no more, else closely.
+WARMUP_S = 2 * 3600
+
+
+@dataclass(frozen=True)
+class LiveEpoch:
+    stage: Stage
+    # Wake, light, deep, REM; None where unscored.
+    probabilities: tuple[float, float, float, float] | None
+    breathing_rate_per_min: float | None
+    quality: float
+
+
+@dataclass(frozen=True, eq=False)
+class BedState:
+    """What is remembered of one bed. It belongs to the stager that made it, and is not stored."""
+
+    _stream: Stream
+    _network: Any
+
+
+class LiveStager:
+    def __init__(self, bundle: Bundle) -> None:
+        self._network = bundle.live
+
+    def new_bed(self) -> BedState:
+        return BedState(Stream(), self._network.new_state())
+
+    def advance(self, beds: Sequence[tuple[BedState, Recording]]) -> list[list[LiveEpoch]]:
+        """Stage the whole epochs that follow each bed's state, and move the states on.
+
+        A bed appears once in a call. If any recording is not whole epochs, no state changes.
+        """
+        if not beds:
+            return []
+        latest = follow_streams([(bed._stream, recording) for bed, recording in beds])
+        chances = self._network.advance([(bed._network, recording) for bed, recording in beds])
+        epochs = iter(describe_epochs(np.concatenate(chances), latest.epochs, latest.usable))
+        return [list(islice(epochs, count)) for count in latest.counts]
+
+
+def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> list[LiveEpoch]:
+    """A stager's output, masked where there is no breathing, beside each epoch's measurements."""
+    columns = (
+        (usable & np.isfinite(chances).all(axis=1)).tolist(),
+        chances.argmax(axis=1).tolist(),
+        chances.astype(float).round(4).tolist(),
+        epoch_rates_per_min(epochs, usable).round(1).tolist(),
+        quality(epochs, usable).round(2).tolist(),
+    )
+    return [
+        LiveEpoch(
+            SCORED_STAGES[best] if scored else Stage.UNSCORED,
+            tuple(row) if scored else None,
+            None if math.isnan(rate) else rate,
+            clarity,
+        )
+        for scored, best, row, rate, clarity in zip(*columns, strict=True)
+    ]

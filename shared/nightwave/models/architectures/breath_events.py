@@ -1,0 +1,55 @@
+"""The bundled event detector: dilated convolutions over the depth of breathing."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from nightwave.signal.breathing import breathing_of
+from nightwave.signal.features import ENVELOPE_FEATURES, ENVELOPE_STEP_S, envelope_features
+from nightwave.signal.recording import Recording
+from nightwave.signal.windows import GRID_HZ, runs
+from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
+
+# Class 0 is breathing.
+KINDS = (EventKind.APNEA, EventKind.HYPOPNEA)
+_LONGEST_EVENT_S = 120
+
+
+class BreathEvents(nn.Module):
+    def __init__(self, width: int = 24, threshold: float = 0.5) -> None:
+        super().__init__()
+        self.threshold = threshold
+        self.first = nn.Conv1d(ENVELOPE_FEATURES, width, 5, padding=2)
+        self.blocks = nn.ModuleList(
+            nn.Conv1d(width, width, 3, padding=reach, dilation=reach)
+            for reach in (1, 2, 4, 8, 16, 32, 3, 1)
+        )
+        self.head = nn.Conv1d(width, 1 + len(KINDS), 1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Logits, from features shaped (nights, steps, features)."""
+        hidden = self.first(features.mT).relu()
+        for block in self.blocks:
+            hidden = hidden + block(hidden).relu()
+        logits: Tensor = self.head(hidden).mT
+        return logits
+
+    @torch.inference_mode()
+    def detect(self, recording: Recording) -> list[Event]:
+        grid = breathing_of(recording).grid
+        if len(grid) < 2 * MIN_EVENT_S * GRID_HZ:
+            return []
+        logits: Tensor = self(torch.from_numpy(envelope_features(grid))[None])
+        chances = logits[0].mT.softmax(dim=0)[1:].numpy()
+        events = []
+        for first, last in runs(chances.sum(axis=0) > self.threshold).tolist():
+            duration_s = float((last - first) * ENVELOPE_STEP_S)
+            if MIN_EVENT_S <= duration_s <= _LONGEST_EVENT_S:
+                kind = KINDS[int(chances[:, first:last].sum(axis=1).argmax())]
+                events.append(Event(float(first * ENVELOPE_STEP_S), duration_s, kind))
+        return events
+
+
+def build(config: dict[str, Any]) -> nn.Module:
+    return BreathEvents(**config)

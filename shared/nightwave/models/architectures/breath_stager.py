@@ -1,0 +1,44 @@
+"""The bundled full-night stager: breath features of each epoch, read in both directions."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from nightwave.models.epoch_inputs import EpochInputs
+from nightwave.models.roles import Probabilities
+from nightwave.signal.breathing import breathing_of
+from nightwave.signal.features import night_features
+from nightwave.signal.recording import Recording
+from nightwave.sleep.hypnogram import SCORED_STAGES
+
+
+class BreathStager(nn.Module):
+    def __init__(self, width: int = 48) -> None:
+        super().__init__()
+        self.inputs = EpochInputs(width)
+        self.neighbours = nn.Conv1d(width, width, 5, padding=2)
+        self.memory = nn.LSTM(width, width, batch_first=True, bidirectional=True)
+        self.head = nn.Sequential(
+            nn.Linear(3 * width, width), nn.GELU(), nn.Linear(width, len(SCORED_STAGES))
+        )
+
+    def forward(self, features: Tensor, usable: Tensor) -> Tensor:
+        """Logits, from features shaped (nights, epochs, features)."""
+        seen = usable[..., None]
+        usual = (features * seen).sum(1, keepdim=True) / seen.sum(1, keepdim=True).clamp(min=1)
+        local = self.inputs(features, usual, usable)
+        local = local + nn.functional.gelu(self.neighbours(local.mT).mT)
+        logits: Tensor = self.head(torch.cat([local, self.memory(local)[0]], dim=-1))
+        return logits
+
+    @torch.inference_mode()
+    def stage(self, recording: Recording) -> Probabilities:
+        breathing = breathing_of(recording)
+        features = torch.from_numpy(night_features(breathing))
+        logits: Tensor = self(features[None], torch.from_numpy(breathing.usable)[None])
+        return logits[0].softmax(dim=-1).numpy()
+
+
+def build(config: dict[str, Any]) -> nn.Module:
+    return BreathStager(**config)

@@ -1,0 +1,55 @@
+"""What every step of an analysis starts from, for a whole recording or for streams."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+from nightwave.signal.quality import Watch, centred_spectra, follow, usable
+from nightwave.signal.recording import Recording
+from nightwave.signal.spectrum import Spectra, spectra
+from nightwave.signal.windows import EPOCH, Floats, Mask, Trail, to_grid, trailing_windows
+from nightwave.sleep.hypnogram import whole_epochs
+
+
+@dataclass(frozen=True, eq=False)
+class Breathing:
+    grid: Floats
+    epochs: Spectra
+    usable: Mask
+
+
+# A bundle's networks are each handed the recording, not each other's work.
+_prepared: WeakKeyDictionary[Recording, Breathing] = WeakKeyDictionary()
+
+
+def breathing_of(recording: Recording) -> Breathing:
+    """Kept for as long as the recording lives, so its samples must not be changed afterwards."""
+    if recording not in _prepared:
+        grid = to_grid(recording)
+        epochs = centred_spectra(grid, whole_epochs(recording.duration_s))
+        _prepared[recording] = Breathing(grid, epochs, usable(epochs))
+    return _prepared[recording]
+
+
+@dataclass
+class Stream:
+    trail: Trail = field(default_factory=Trail)
+    watch: Watch = field(default_factory=Watch)
+
+
+@dataclass(frozen=True, eq=False)
+class Latest:
+    """A row for each new epoch, stream after stream."""
+
+    counts: list[int]
+    windows: Floats
+    epochs: Spectra
+    usable: Mask
+
+
+def follow_streams(streams: Sequence[tuple[Stream, Recording]]) -> Latest:
+    """Move each stream on by the whole epochs of its recording, using nothing that comes later."""
+    windows, counts = trailing_windows([(stream.trail, new) for stream, new in streams])
+    epochs = spectra(windows, lead=EPOCH)
+    watches = [stream.watch for stream, _ in streams]
+    return Latest(counts, windows, epochs, follow(watches, counts, epochs))

@@ -1,0 +1,181 @@
+"""The bundled networks' inputs. None depends on the signal's unit, offset or polarity.
+
+Trained weights depend on every number here: a change needs a new architecture name.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from nightwave.signal.breathing import Breathing
+from nightwave.signal.spectrum import TINY, smoother
+from nightwave.signal.windows import EPOCH, GRID_HZ, WINDOW, Floats, bridge, cut
+
+EPOCH_FEATURES = 32
+ENVELOPE_FEATURES = 6
+ENVELOPE_STEP_S = 2
+
+_BREATHS_HZ = (0.11, 0.52)
+_SLOW_HZ = (0.02, 0.085)
+# Filters are unsure of a window's last seconds, so an epoch is read a little early.
+_OWN = slice(EPOCH - 4, WINDOW - 4)
+_BEFORE = slice(4, EPOCH - 4)
+_BINS = 256
+_FREQUENCIES_HZ = np.arange(_BINS // 2 + 1) * GRID_HZ / _BINS
+
+
+def epoch_features(windows: Floats) -> NDArray[np.float32]:
+    """Depth, rate and regularity of breathing in the minute that ends with each epoch.
+
+    Column 0 is the log amplitude, which only means something relative to other epochs.
+    """
+    parts = [_describe(windows[first : first + 256]) for first in range(0, len(windows), 256)]
+    return np.concatenate([np.empty((0, EPOCH_FEATURES)), *parts]).astype(np.float32)
+
+
+def night_features(breathing: Breathing) -> NDArray[np.float32]:
+    return epoch_features(cut(breathing.grid, len(breathing.usable), lead=EPOCH))
+
+
+def envelope_features(grid: Floats) -> NDArray[np.float32]:
+    """For every ENVELOPE_STEP_S, the depth of breathing relative to the minutes around it."""
+    step = ENVELOPE_STEP_S * GRID_HZ
+    count = len(grid) // step
+    signal = bridge(grid[None])[0]
+    signal -= signal.mean()
+
+    def envelope(band_hz: tuple[float, float], sigma_s: float) -> Floats:
+        kernel = _kernel(band_hz)
+        padded = np.pad(signal, len(kernel) // 2, mode="edge")
+        size = np.hypot(*(np.convolve(padded, k, "valid") for k in (kernel.real, kernel.imag)))
+        weights = smoother(17, sigma_s)[:, 8]
+        smooth = np.convolve(np.pad(size, 8, mode="edge"), weights, "valid")
+        return np.asarray(smooth[step // 2 :: step][:count])
+
+    depth = envelope(_BREATHS_HZ, 1.0)
+    # Quantiles of the two minutes around, taken every 10 s.
+    around = np.sort(sliding_window_view(np.pad(depth, 30, mode="symmetric"), 61)[::5], axis=1)
+    low, middle, high = (
+        np.interp(np.arange(count), 5 * np.arange(len(around)), around[:, rank])
+        for rank in (12, 30, 48)
+    )
+    floor = 0.03 * high + 1e-6 * depth.mean() + TINY
+    tracks = (depth, envelope((0.2, 0.6), 1.0), envelope(_SLOW_HZ, 1.0), low, middle)
+    columns = [np.log((track + floor) / (high + floor)) for track in tracks]
+    columns.append(np.log((depth + floor) / (middle + floor)))
+    return np.column_stack(columns).clip(-4, 4).astype(np.float32)
+
+
+def _describe(windows: Floats) -> Floats:
+    windows = windows.copy()
+    # The first epoch of a stream has no past, so it stands in for its own.
+    unseen = np.isnan(windows[:, :EPOCH]).mean(axis=1) > 0.8
+    windows[unseen, :EPOCH] = windows[unseen, : EPOCH - 1 : -1]
+    signal = bridge(windows)
+    signal -= signal.mean(axis=1, keepdims=True)
+    scale = np.abs(signal).max(axis=1) + 1e-30
+    signal = (signal / scale[:, None]).astype(np.float32)
+
+    breaths = (signal @ _filter(_BREATHS_HZ)).view(np.complex64)
+    slow = np.abs((signal @ _filter(_SLOW_HZ)).view(np.complex64))
+    depth = np.abs(breaths) @ smoother(WINDOW, 1.3).astype(np.float32) + 1e-6
+    ranked = np.sort(depth[:, 4:-4], axis=1)
+    upper = ranked[:, 95:96]
+    level = np.log(depth / upper + 0.03)
+    own = np.sort(level[:, _OWN], axis=1)
+    own_middle, before_middle = own[:, 30], np.median(level[:, _BEFORE], axis=1)
+
+    columns = [
+        own_middle + np.log(upper[:, 0]) + np.log(scale),
+        np.log(level[:, _OWN].std(axis=1) + 0.02),
+        np.log(own[:, 45] - own[:, 15] + 0.02),
+        np.log(np.log(ranked[:, 84] / ranked[:, 28]) + 0.02),
+        np.log(own[:, -1] - own_middle + 0.03),
+        np.log(own_middle - own[:, 2] + 0.03),
+        np.log(np.abs(own_middle - before_middle) + 0.03),
+        np.log(np.median(np.abs(level[:, 12:-4] - level[:, 4:-12]), axis=1) + 0.015),
+        (level[:, 4:-4] < np.log(0.33)).mean(axis=1),
+        (level[:, 4:-4] < np.log(0.63)).mean(axis=1),
+        # The deepest stretch of 10 s: what tells an apnea from a restless breath.
+        sliding_window_view(level[:, 4:-4:2], 10, axis=1).max(axis=2).min(axis=1),
+        np.log(slow[:, _OWN].mean(axis=1) / depth[:, _OWN].mean(axis=1) + 0.05),
+        np.log(slow[:, _OWN].max(axis=1) / ranked[:, 56] + 0.1),
+        *level[:, _OWN].reshape(len(level), 6, -1).mean(axis=2).T,
+        *_rhythm(breaths, depth, upper),
+    ]
+    return np.column_stack(columns).astype(np.float64)
+
+
+def _rhythm(
+    breaths: NDArray[np.complex64], depth: NDArray[np.float32], upper: NDArray[np.float32]
+) -> list[NDArray[np.floating]]:
+    """How fast the breaths come and how evenly, with their depth taken out."""
+    even = breaths / (depth + 0.1 * upper)
+    spectrum = np.abs(np.fft.rfft(even.real * np.hanning(WINDOW), _BINS)) ** 2 + 1e-12
+    spectrum /= spectrum.sum(axis=1, keepdims=True)
+    sharp = spectrum**3
+    rate_hz = (sharp @ _FREQUENCIES_HZ / sharp.sum(axis=1)).clip(0.11, 0.6)
+    offset = np.abs(_FREQUENCIES_HZ - rate_hz[:, None])
+
+    def turn(lag: NDArray[np.intp]) -> NDArray[np.complex64]:
+        earlier = (np.arange(WINDOW) - lag[:, None]).clip(min=0)
+        return np.asarray(even * np.take_along_axis(even, earlier, axis=1).conj())
+
+    def disorder(turns: NDArray[np.complex64]) -> NDArray[np.floating]:
+        agreement = np.abs(turns.sum(axis=1)) / (np.abs(turns).sum(axis=1) + 1e-9)
+        return np.asarray(np.log(1.004 - agreement) / 2)
+
+    # Comparing each moment with the same moment one breath earlier cancels the breath's shape.
+    lag = np.round(GRID_HZ / rate_hz).astype(np.intp)
+    one, two = turn(lag), turn(2 * lag)
+    mean_turn = one[:, 20:-4].sum(axis=1, keepdims=True)
+    slip = np.sort(np.abs(np.angle(one[:, 20:-4] * mean_turn.conj())), axis=1)
+    step = even[:, 1:] * even[:, :-1].conj()
+    own_hz, before_hz = (
+        np.angle(step[:, part].sum(axis=1)).clip(min=0.2) * GRID_HZ / (2 * np.pi)
+        for part in (_OWN, _BEFORE)
+    )
+    return [
+        np.log(rate_hz / 0.25),
+        np.log(own_hz / 0.25),
+        np.log(np.abs(np.log(own_hz / before_hz)) + 0.015),
+        disorder(one[:, _OWN]),
+        disorder(one[:, 20:-4]),
+        disorder(two[:, 36:-4]),
+        np.log(slip[:, 48] + 0.03),
+        np.log(slip[:, 24] + 0.02),
+        np.log(slip[:, 86] + 0.05),
+        np.log(1.02 - (spectrum * np.exp(-((offset / 0.035) ** 4))).sum(axis=1)),
+        np.log((spectrum * (offset < 0.12) * offset**2).sum(axis=1) + 1e-4) / 2,
+        -(spectrum * np.log(spectrum)).sum(axis=1),
+        np.log((spectrum * (_FREQUENCIES_HZ < 0.7 * rate_hz[:, None])).sum(axis=1) + 0.005) / 2,
+    ]
+
+
+@cache
+def _kernel(band_hz: tuple[float, float]) -> NDArray[np.complex128]:
+    """A band-pass whose output's modulus is the envelope and whose angle is the phase."""
+    low_hz, high_hz = band_hz
+    reach = round(GRID_HZ * min(1.1 / low_hz, 20))
+    time_s = np.arange(-reach, reach + 1) / GRID_HZ
+    taper = np.hanning(2 * reach + 3)[1:-1]
+    width_hz = high_hz - low_hz
+    kernel = np.sinc(width_hz * time_s) * np.exp(1j * np.pi * (low_hz + high_hz) * time_s) * taper
+    kernel -= taper * kernel.sum() / taper.sum()
+    return np.asarray(kernel * 2 * width_hz / GRID_HZ)
+
+
+@cache
+def _filter(band_hz: tuple[float, float]) -> NDArray[np.float32]:
+    """`_kernel` as a matrix for windows, its real and imaginary columns interleaved."""
+    kernel = _kernel(band_hz)
+    reach = len(kernel) // 2
+    # Beyond its ends a window continues at the level of its outermost few breaths.
+    ends = smoother(WINDOW, 4.0)
+    padded = np.hstack(
+        [ends[:, :1].repeat(reach, 1), np.eye(WINDOW), ends[:, -1:].repeat(reach, 1)]
+    )
+    matrix = np.array([np.convolve(row, kernel, "valid") for row in padded], np.complex64)
+    return matrix.view(np.float32)

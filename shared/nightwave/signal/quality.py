@@ -1,0 +1,126 @@
+"""Which epochs hold a breathing body, and how clearly.
+
+One minute of restless or apneic breathing can look like noise. So a stretch is usable when it
+shows an unmistakable rhythm somewhere, and stays unlike noise from there on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from nightwave.signal.recording import Recording
+from nightwave.signal.spectrum import CONTRAST_BANDS, Spectra, contrast, spectra
+from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs, to_grid
+from nightwave.sleep.hypnogram import whole_epochs
+
+# Evidence is pooled over this many epochs.
+_POOL = 9
+# A minute of noise reaches this contrast about once in fifty.
+_CLEAR_CONTRAST = 9.0
+_MOST_MISSING = 0.4
+_FAINT_SHARE = 0.1
+# Three silent epochs are taken for a lost sensor; apneas that long are very rare.
+_SILENT_EPOCHS = 3
+_DOUBTFUL_EPOCHS = 5
+
+
+def usable_epochs(recording: Recording) -> Mask:
+    """Which whole epochs hold a breathing body. Apneas do; gaps, flat lines and noise do not."""
+    return usable(centred_spectra(to_grid(recording), whole_epochs(recording.duration_s)))
+
+
+def centred_spectra(grid: Floats, n_epochs: int) -> Spectra:
+    return spectra(cut(grid, n_epochs, lead=EPOCH // 2), lead=EPOCH // 2)
+
+
+def usable(epochs: Spectra) -> Mask:
+    count = len(epochs.amplitude)
+    if count == 0:
+        return np.zeros(0, bool)
+    clear = contrast(epochs.bands) > _CLEAR_CONTRAST
+    around = sliding_window_view(np.pad(epochs.amplitude, 10, mode="symmetric"), 21)
+    faint = ~clear & (epochs.amplitude <= _FAINT_SHARE * np.median(around, axis=1))
+    lost = (epochs.missing > _MOST_MISSING) | lasting(faint | epochs.flat, _SILENT_EPOCHS)
+
+    evidence = _evidence(epochs, ~lost)
+    padded = np.pad(evidence, ((_POOL, _POOL - 1), (0, 0))).cumsum(axis=0)
+    certain, plausible = _judge(padded[_POOL:] - padded[:-_POOL])
+    # Asking both the pool that ends here and the one that starts here keeps edges sharp.
+    certain = certain[:count] & certain[-count:] | certain[_POOL // 2 :][:count] & clear
+    alive = clear | (plausible[:count] & plausible[-count:])
+    doubtful = lasting(~alive & ~lost, _DOUBTFUL_EPOCHS) | lasting(lost, 2 * _POOL)
+
+    found = np.zeros(count, bool)
+    for first, last in runs(~doubtful):
+        found[first:last] = (certain & ~lost)[first:last].any()
+    return found & ~lost
+
+
+def quality(epochs: Spectra, is_usable: Mask) -> Floats:
+    """0 where unusable, else up to 1 for a complete epoch whose power lies at a single rate."""
+    clarity = (epochs.concentration - 0.15) / 0.8 * (1 - epochs.missing)
+    return np.asarray(clarity.clip(0.05, 1) * is_usable)
+
+
+@dataclass
+class Watch:
+    """What `follow` remembers of one stream."""
+
+    evidence: Floats = field(default_factory=lambda: np.zeros((_POOL, CONTRAST_BANDS + 2)))
+    epochs: int = 0
+    amplitude: float = 0.0
+    silent_epochs: int = 0
+    doubt: float = _DOUBTFUL_EPOCHS
+
+
+def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> Mask:
+    """`usable` from the past alone. Each watch takes its count of the rows, in order."""
+    owners = [watch for watch, count in zip(watches, counts, strict=True) for _ in range(count)]
+    clear = (contrast(epochs.bands) > _CLEAR_CONTRAST).tolist()
+    lost = (epochs.missing > _MOST_MISSING) | epochs.flat
+    evidence = _evidence(epochs, ~lost)
+    pooled = np.empty_like(evidence)
+    for row, watch in enumerate(owners):
+        watch.evidence[watch.epochs % _POOL] = evidence[row]
+        watch.epochs += 1
+        pooled[row] = watch.evidence.sum(axis=0)
+    certain, plausible = _judge(pooled)
+
+    found = np.zeros(len(owners), bool)
+    for row, (watch, amplitude) in enumerate(zip(owners, epochs.amplitude.tolist(), strict=True)):
+        faint = not clear[row] and amplitude <= _FAINT_SHARE * watch.amplitude
+        watch.silent_epochs = watch.silent_epochs + 1 if faint else 0
+        if lost[row] or watch.silent_epochs >= _SILENT_EPOCHS:
+            watch.doubt += _DOUBTFUL_EPOCHS / (2 * _POOL)
+            if watch.doubt >= _DOUBTFUL_EPOCHS:
+                watch.amplitude = 0.0
+            continue
+        if certain[row] or (plausible[row] and watch.doubt < _DOUBTFUL_EPOCHS):
+            watch.doubt = 0
+        else:
+            watch.doubt += 1
+        found[row] = watch.doubt < _DOUBTFUL_EPOCHS
+        if found[row] and not faint:
+            typical = watch.amplitude or amplitude
+            watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
+    return found
+
+
+def _evidence(epochs: Spectra, counts: Mask) -> Floats:
+    rows = np.column_stack([epochs.bands, epochs.unrest.clip(max=0.7), np.ones(len(counts))])
+    return np.asarray(rows * counts[:, None])
+
+
+def _judge(pooled: Floats) -> tuple[Mask, Mask]:
+    """Whether pooled evidence is surely breathing, and whether it may be.
+
+    The limits lie above what white, pink and brown noise reach, at any sampling rate.
+    """
+    count = np.maximum(pooled[:, -1], 1)
+    rhythm = contrast(pooled[:, :-2].clip(min=0))
+    unrest = pooled[:, -2] / count
+    cycling = (count > _POOL - 2) & (unrest > 0.62) & (rhythm > 3.2)
+    certain = (rhythm > 2.6 + 22 / count) | cycling
+    return certain, certain | (rhythm > 2.1 + 4 / count) | (unrest > 0.36)
