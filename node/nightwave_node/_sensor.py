@@ -3,6 +3,7 @@
 import logging
 import math
 import queue
+import re
 import termios
 import threading
 import time
@@ -41,7 +42,7 @@ class Profile(NamedTuple):
             raise InputError(f"{path} is too large to be a radar profile")
         is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-        lines = (" ".join(line.partition("%")[0].split()) for line in text.splitlines())
+        lines = (" ".join(re.split("[%#]", line)[0].split()) for line in text.splitlines())
         commands = [line for line in lines if line]
         if not any(command.startswith("sensorStart") for command in commands):
             raise InputError(f"{path} is not a radar profile: it has no sensorStart")

@@ -107,7 +107,7 @@ def test_a_network_without_a_time_service_is_not_waited_on_for_ever(node, cable,
 
 def test_iwr6843_is_started_from_its_profile(node, cable, peer, tmp_path):
     profile = tmp_path / "vital signs.cfg"
-    profile.write_text("% 20 Hz\r\nflushCfg\r\n\r\nlowPower 0  1 \r\nsensorStart", "utf-8-sig")
+    profile.write_text("% 20 Hz\r\nflushCfg\r\n#\r\nlowPower 0  1 \r\nsensorStart", "utf-8-sig")
     config = Cable(tmp_path / "config")
     with node("iwr6843", config_port=str(config.path), profile=profile):
         for command in (b"flushCfg\n", b"lowPower 0 1\n", b"sensorStart\n"):

@@ -3,6 +3,7 @@ import random
 from collections import Counter
 
 import pytest
+from paho.mqtt.publish import single
 
 from nightwave import wire
 from nightwave.errors import InputError
@@ -54,6 +55,21 @@ def test_a_killed_broker_loses_nothing(broker, peer, outbox):
         broker.start()
         assert uplink.drain(60)
     assert [b.seq for b in peer.blocks] == list(range(301))
+
+
+def test_a_reconnect_resends_without_waiting_for_the_timeout(broker, peer, outbox, monkeypatch):
+    monkeypatch.setattr(_window, "MIN_TIMEOUT_S", 1e6)
+    peer.answer = lambda _: None
+    with Uplink(broker.credentials(), outbox) as uplink:
+        uplink.send(block(0))
+        wait_for(lambda: peer.copies)
+        peer.answer = accept
+        # The broker cuts a connection when its client id is used again.
+        login = {"username": "device", "password": "secret"}
+        client_id = broker.credentials().client_id
+        single("other", hostname="127.0.0.1", port=broker.port, client_id=client_id, auth=login)
+        assert uplink.drain(60)
+    wait_for(lambda: len(peer.copies) == 2)
 
 
 def test_a_refused_block_is_not_resent_and_nonsense_is_ignored(uplink, peer):
