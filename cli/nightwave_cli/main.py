@@ -37,7 +37,12 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     try:
-        build_app()(prog_name="nightwave")
+        # Not standalone, so that a usage error is one line like any other.
+        sys.exit(build_app()(prog_name="nightwave", standalone_mode=False))
+    except typer.TyperException as error:
+        if message := " ".join(error.format_message().split()):
+            typer.echo(f"nightwave: {message}", err=True)
+        sys.exit(error.exit_code)
     except (NightwaveError, OSError) as error:
         sys.exit("nightwave: " + " ".join(str(error).split()))
     except ModuleNotFoundError as error:

@@ -1,6 +1,7 @@
 """Where Nightwave keeps things on this machine."""
 
 import os
+import tempfile
 from pathlib import Path
 
 from platformdirs import user_data_path
@@ -12,3 +13,13 @@ def data_dir() -> Path:
 
 def models_dir() -> Path:
     return Path(os.environ.get("NIGHTWAVE_MODELS_DIR") or data_dir() / "models")
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file in one step, readable by its owner alone."""
+    descriptor, draft = tempfile.mkstemp(dir=path.parent)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    Path(draft).replace(path)

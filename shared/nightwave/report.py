@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from statistics import fmean
 
 from pydantic import BaseModel
 
@@ -59,6 +60,10 @@ class Report(BaseModel, frozen=True):
     @property
     def hypnogram(self) -> Hypnogram:
         return Hypnogram(tuple(self.stages), start=self.start)
+
+    @property
+    def quality(self) -> float | None:
+        return round(fmean(self.epoch_quality), 3) if self.epoch_quality else None
 
     def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
         """This report with a model's or a clinician's scoring, and all that follows from it."""

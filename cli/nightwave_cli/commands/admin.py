@@ -1,0 +1,78 @@
+"""`nightwave admin`: what only somebody with access to the server can do."""
+
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from nightwave.errors import InputError, NightwaveError
+from nightwave_cli.output import out
+
+
+def register(app: typer.Typer) -> None:
+    admin = typer.Typer(no_args_is_help=True, help="Accounts and stored nights, from the server.")
+    for command in (create, reset_password, reanalyze):
+        admin.command()(command)
+    app.add_typer(admin, name="admin")
+
+
+def create(
+    email: str,
+    clinic: Annotated[str, typer.Option(help="The first clinic's name.")] = "My clinic",
+    time_zone: Annotated[str, typer.Option(help="Such as Europe/Berlin.")] = "UTC",
+) -> None:
+    """Create the first clinic and its admin, and print the generated password."""
+    from pydantic import ValidationError
+    from sqlalchemy.orm import Session
+
+    from nightwave_api.clinics.service import create_first_admin
+    from nightwave_cli.site import database
+
+    with database() as engine, Session(engine) as session, session.begin():
+        try:
+            account = create_first_admin(session, email, clinic, time_zone)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{first['loc'][0]}: {first['msg']}") from error
+    if account is None:
+        raise NightwaveError("there is an admin already; see `nightwave admin reset-password`")
+    out.print(account.password)
+
+
+def reset_password(email: str) -> None:
+    """Give an account a generated password, print it, and end the account's logins."""
+    from sqlalchemy import select
+    from sqlalchemy.orm import Session
+
+    from nightwave.store.tables import User
+    from nightwave_api.users import service
+    from nightwave_cli.site import database
+
+    with database() as engine, Session(engine) as session, session.begin():
+        user = session.scalar(select(User).where(User.email == email.strip().lower()))
+        if user is None:
+            raise InputError(f"there is no account for {email}")
+        password = service.reset_password(session, user)
+    out.print(password)
+
+
+def reanalyze(
+    since: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only nights from this date.")
+    ] = None,
+) -> None:
+    """Have stored nights analysed again with the model in use, as new revisions."""
+    from sqlalchemy import select
+    from sqlalchemy.orm import Session
+
+    from nightwave.store.jobs import JobKind, owe
+    from nightwave.store.tables import Night
+    from nightwave_cli.site import database
+
+    kept = select(Night.id).where(
+        Night.closed, Night.superseded_at.is_(None), ~Night.signal_expired
+    )
+    with database() as engine, Session(engine) as session, session.begin():
+        nights = session.scalars(kept.where(Night.date >= since.date()) if since else kept).all()
+        owe(session, JobKind.ANALYSE, nights)
+    out.print(f"Nights queued for the workers: {len(nights)}")

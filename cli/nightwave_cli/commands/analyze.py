@@ -1,0 +1,52 @@
+"""`nightwave analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nightwave.errors import InputError
+from nightwave_cli.output import JsonFlag, err, print_json, progress
+from nightwave_cli.recording_options import Channel, Rate
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(analyze)
+
+
+def analyze(
+    file: Annotated[Path, typer.Argument(help="A recording of breathing, or of a radar.")],
+    channel: Channel = None,
+    rate_hz: Rate = None,
+    model: Annotated[
+        str | None, typer.Option(help="An installed model, or a bundle's folder.")
+    ] = None,
+    live: Annotated[bool, typer.Option("--live", help="Stage with the causal model.")] = False,
+    html: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Also write a self-contained report here.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Stage a recording and estimate its AHI, with no server."""
+    from nightwave.formats import read_recording
+
+    if html is not None and html.exists() and html.samefile(file):
+        raise InputError("--html names the recording itself; give the report another name")
+    with progress("Analysing"):
+        recording = read_recording(file, channel=channel, rate_hz=rate_hz)
+        # Only now, so that a file that cannot be read is refused without waiting for torch.
+        from nightwave import analysis
+        from nightwave.models.library import resolve_bundle
+
+        report = analysis.analyze(recording, resolve_bundle(model), live=live)
+    if html is not None:
+        from nightwave.display.html import report_html
+
+        html.write_text(report_html(report, file.name), encoding="utf-8", errors="replace")
+        err.print(f"Wrote {html}")
+    if as_json:
+        print_json(report.model_dump(mode="json"))
+    else:
+        from nightwave_cli.report_view import print_report
+
+        print_report(report, file.name)

@@ -1,0 +1,63 @@
+"""What every request works with: the settings, a database session and the broker."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated
+
+import anyio
+from fastapi import Depends
+from sqlalchemy.orm import Session
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import HTTPConnection
+
+from nightwave.runtime.notices import Notices
+from nightwave.runtime.rate_limit import RateLimit
+from nightwave.settings import Settings
+from nightwave.store.database import connect
+from nightwave_api.devices.brokers import broker_for
+from nightwave_api.live.hub import Hub
+
+_SESSIONS = 12
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.engine = connect(settings.database_url.get_secret_value(), pool_size=_SESSIONS)
+        self.broker = broker_for(settings)
+        self.hub = Hub(Notices(settings.redis_url.get_secret_value()))
+        self.rate_limit = RateLimit(settings.requests_per_min / 60, settings.requests_per_min)
+        self._free_sessions = anyio.Semaphore(_SESSIONS)
+
+    @asynccontextmanager
+    async def session(self) -> AsyncIterator[Session]:
+        """Commits on success.
+
+        Requests queue here and not at the pool: there they would occupy the very threads that
+        the holders of connections need in order to finish.
+        """
+        async with self._free_sessions:
+            session = Session(self.engine, expire_on_commit=False)
+            try:
+                yield session
+                await run_in_threadpool(session.commit)
+            finally:
+                with anyio.CancelScope(shield=True):
+                    await run_in_threadpool(session.close)
+
+
+async def _context(connection: HTTPConnection) -> Context:
+    context: Context = connection.app.state.context
+    return context
+
+
+Ctx = Annotated[Context, Depends(_context)]
+
+
+async def _session(context: Ctx) -> AsyncIterator[Session]:
+    async with context.session() as session:
+        yield session
+
+
+# With this scope the commit comes before the response, so a success is never reported early.
+Db = Annotated[Session, Depends(_session, scope="function")]

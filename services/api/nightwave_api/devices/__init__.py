@@ -1,0 +1,1 @@
+"""Provisioning devices and giving their beds to patients."""

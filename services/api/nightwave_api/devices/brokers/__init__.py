@@ -1,0 +1,24 @@
+"""Telling the broker which devices may connect."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from nightwave.settings import Settings
+from nightwave.wire import Credentials
+from nightwave_api.devices.brokers.embedded import EmbeddedBroker
+from nightwave_api.devices.brokers.mosquitto import Mosquitto
+
+
+class Broker(Protocol):
+    def admit_only(self, devices: Sequence[Credentials]) -> None:
+        """Let exactly these devices in, each to its own topics, and cut off any other.
+
+        In force on return; raises ConnectionError if the broker is out of reach.
+        """
+        ...
+
+
+def broker_for(settings: Settings) -> Broker:
+    if settings.embedded_broker_dir is None:
+        return Mosquitto(settings)
+    return EmbeddedBroker(settings, settings.embedded_broker_dir)

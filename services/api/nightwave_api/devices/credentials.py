@@ -1,0 +1,52 @@
+"""A device's secrets are derived from the platform's key.
+
+So the database holds none of them, and a broker that lost its state can be given them again.
+"""
+
+import hmac
+from collections.abc import Iterable
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from nightwave import wire
+from nightwave.runtime.mqtt import BrokerAddress
+from nightwave.settings import Settings
+from nightwave.store.database import Lock, lock_until_commit
+from nightwave.store.tables import Device
+from nightwave_api.devices.brokers import Broker
+
+
+def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.Credentials]:
+    key = settings.secret_key.get_secret_value().encode()
+    broker = BrokerAddress.parse(settings.mqtt_public_url or settings.mqtt_url.get_secret_value())
+
+    def one(name: str, shard: int) -> wire.Credentials:
+        secret = hmac.digest(key, f"device:{name}".encode(), "sha256").hex()
+        return wire.Credentials(
+            device_id=name,
+            host=broker.host,
+            port=broker.port,
+            tls=broker.tls,
+            username=name,
+            password=secret[:40],
+            # 23 characters is all that MQTT 3.1.1 obliges a client library to take.
+            client_id=secret[40:63],
+            data_topic=wire.topic(shard, name, "data"),
+            ack_topic=wire.topic(shard, name, "ack"),
+            status_topic=wire.topic(shard, name, "status"),
+        )
+
+    return [one(str(device.id), device.shard) for device in devices]
+
+
+def active_credentials(db: Session, settings: Settings) -> list[wire.Credentials]:
+    """Newest last."""
+    active = select(Device).where(Device.revoked_at.is_(None))
+    return credentials_of(settings, db.scalars(active.order_by(Device.created_at, Device.id)))
+
+
+def sync_broker(db: Session, settings: Settings, broker: Broker) -> None:
+    """Includes this transaction's own changes; the lock keeps a stale list from coming after."""
+    lock_until_commit(db, Lock.BROKER)
+    broker.admit_only(active_credentials(db, settings))

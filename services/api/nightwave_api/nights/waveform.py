@@ -1,0 +1,59 @@
+"""A range of a night's breathing, at no more points than can be drawn."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+from pydantic import BaseModel
+from sqlalchemy.orm import Session
+
+from nightwave.signal.recording import Recording, Samples
+from nightwave.sleep.nights import Period
+from nightwave.store.recordings import night_waveform
+from nightwave.store.reports import Summary
+from nightwave.store.tables import Night, Revision
+
+
+class Waveform(BaseModel):
+    """Point n lies `start_s + n * step_s` after the report's start; null is a gap.
+
+    Where the range has more samples than points, each point is the lowest and the highest of
+    its samples. Otherwise both lists hold the samples themselves.
+    """
+
+    start_s: float
+    step_s: float
+    low: list[float | None]
+    high: list[float | None]
+
+
+def revision_recording(
+    db: Session, night: Night, revision: Revision, from_s: float = 0, to_s: float = math.inf
+) -> Recording | None:
+    summary = Summary.model_validate(revision.summary)
+    to_s = min(to_s, summary.duration_s)
+    if summary.start is None or from_s >= to_s:
+        return None
+    period = Period(*(summary.start + timedelta(seconds=at_s) for at_s in (from_s, to_s)))
+    return night_waveform(db, night, period)
+
+
+def read_waveform(
+    db: Session, night: Night, revision: Revision, from_s: float, to_s: float, points: int
+) -> Waveform:
+    recording = revision_recording(db, night, revision, from_s, to_s)
+    origin = Summary.model_validate(revision.summary).start
+    if recording is None or recording.start is None or origin is None:
+        return Waveform(start_s=from_s, step_s=1, low=[], high=[])
+    per_point = math.ceil(len(recording.values) / points)
+    firsts = np.arange(0, len(recording.values), per_point)
+    return Waveform(
+        start_s=(recording.start - origin).total_seconds(),
+        step_s=per_point / recording.rate_hz,
+        low=_listed(np.fmin.reduceat(recording.values, firsts)),
+        high=_listed(np.fmax.reduceat(recording.values, firsts)),
+    )
+
+
+def _listed(values: Samples) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]

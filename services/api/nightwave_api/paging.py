@@ -1,0 +1,40 @@
+"""Lists come a page at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar
+
+from fastapi import Depends, Query
+from pydantic import BaseModel
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session
+
+_T = TypeVar("_T")
+
+
+class Page(BaseModel, Generic[_T]):
+    items: list[_T]
+    total: int
+    limit: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class Window:
+    limit: Annotated[int, Query(ge=1, le=500)] = 50
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+
+    def of(
+        self,
+        db: Session,
+        query: Select[*tuple[Any, ...]],
+        show: Callable[[Sequence[Any]], list[_T]],
+    ) -> Page[_T]:
+        """`query` must be ordered; `show` gets the page's rows, or its values if of one column."""
+        total = db.scalar(select(func.count()).select_from(query.order_by(None).subquery()))
+        result = db.execute(query.limit(self.limit).offset(self.offset))
+        rows = result.scalars().all() if len(query.column_descriptions) == 1 else result.all()
+        return Page(items=show(rows), total=total or 0, limit=self.limit, offset=self.offset)
+
+
+Paging = Annotated[Window, Depends()]

@@ -1,0 +1,33 @@
+"""Removing a patient and all that is about them."""
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from nightwave import clock
+from nightwave.clock import DAY_US, to_us
+from nightwave.store.blocks import Span, lock_streams
+from nightwave.store.compaction import erase_signal
+from nightwave.store.tables import Assignment, Patient, RefusedMessage, Stream, Tile
+
+
+def erase_patient(db: Session, patient: Patient) -> None:
+    periods = db.execute(
+        select(Assignment, Stream).join(Stream).where(Assignment.patient_id == patient.id)
+    ).all()
+    lock_streams(db, {stream.source_id for _, stream in periods})
+    for assignment, stream in periods:
+        if stream.device_id is None:
+            db.execute(delete(Stream).where(Stream.id == stream.id))
+            continue
+        from_us = to_us(assignment.starts_at)
+        # Ingest takes blocks dated up to a day ahead.
+        until_us = to_us(assignment.ends_at) if assignment.ends_at else to_us(clock.now()) + DAY_US
+        erase_signal(db, Span(stream.source_id, from_us, until_us))
+        db.execute(
+            delete(Tile).where(
+                Tile.stream_id.in_({stream.id, stream.source_id}),
+                Tile.start_us.between(from_us, until_us),
+            )
+        )
+        db.execute(delete(RefusedMessage).where(RefusedMessage.device_id == stream.device_id))
+    db.execute(delete(Patient).where(Patient.id == patient.id))

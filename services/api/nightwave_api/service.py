@@ -1,0 +1,77 @@
+"""The API service: uvicorn, and the chores that run beside it."""
+
+import asyncio
+import logging
+import threading
+import time
+
+import uvicorn
+import uvloop
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from nightwave.runtime.health import serve_health
+from nightwave.runtime.loop import keep_turning, stop_on_signal
+from nightwave.settings import Settings
+from nightwave_api.app import create_app
+from nightwave_api.context import Context
+from nightwave_api.devices.credentials import sync_broker
+
+_log = logging.getLogger(__name__)
+# A broker that has lost its devices gets them back within this.
+_SYNC_EVERY_S = 10
+_MOST_SOCKET_BYTES = 64 * 1024
+
+
+def run(settings: Settings) -> None:
+    context = Context(settings)
+    # Uvicorn raises the signal that stopped it once more; this takes it, for a clean exit.
+    stop = stop_on_signal()
+    server = uvicorn.Server(
+        uvicorn.Config(
+            create_app(context),
+            host=settings.host,
+            port=settings.port,
+            ssl_certfile=settings.tls_cert_file,
+            ssl_keyfile=settings.tls_key_file,
+            log_config=None,
+            # URLs hold searches for patients' names.
+            access_log=False,
+            log_level="warning",
+            server_header=False,
+            ws_max_size=_MOST_SOCKET_BYTES,
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=10,
+        )
+    )
+
+    async def serve() -> None:
+        loop = asyncio.get_running_loop()
+        threading.Thread(target=context.hub.listen, args=(loop, stop), daemon=True).start()
+        threading.Thread(target=_watch, args=(context, server, stop), daemon=True).start()
+        try:
+            await server.serve()
+        finally:
+            stop.set()
+
+    uvloop.run(serve())
+
+
+def _watch(context: Context, server: uvicorn.Server, stop: threading.Event) -> None:
+    sync_at_s = 0.0
+
+    def turn() -> bool:
+        nonlocal sync_at_s
+        stop.wait(1 if server.started else 0.05)
+        with Session(context.engine) as db, db.begin():
+            db.execute(select(1))
+            if time.monotonic() >= sync_at_s:
+                sync_at_s = time.monotonic() + _SYNC_EVERY_S
+                try:
+                    sync_broker(db, context.settings, context.broker)
+                except ConnectionError:
+                    # Reports can still be read, so the service stays ready.
+                    _log.exception("the broker could not be told of the devices")
+        return server.started and not server.should_exit
+
+    keep_turning(turn, serve_health(context.settings), stop)

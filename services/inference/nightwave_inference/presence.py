@@ -1,0 +1,82 @@
+"""When a bed was occupied, worked out in tiles of ten minutes.
+
+A tile depends only on the blocks around it, never on when or in which order they arrived.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from nightwave import wire
+from nightwave.beds import breathing
+from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US, from_us, to_us
+from nightwave.signal.frames import Frames, Kind
+from nightwave.signal.quality import usable_epochs
+from nightwave.signal.recording import Recording
+from nightwave.sleep.hypnogram import EPOCH_S
+from nightwave.sleep.nights import Period, join
+from nightwave.store.blocks import Span, load_blocks
+from nightwave.store.tables import Stream, Tile
+from nightwave.wire.assembly import assemble, usual_layout
+
+TILE_US = 10 * MINUTE_US
+_TILE_EPOCHS = TILE_US // EPOCH_US
+
+
+def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> None:
+    """Make anew the tiles between two tile boundaries. Each sees one tile to either side."""
+    session.execute(
+        delete(Tile).where(
+            Tile.stream_id == stream.id, Tile.start_us >= from_us, Tile.start_us < to_us
+        )
+    )
+    (stored,) = load_blocks(session, [Span(stream.id, from_us - TILE_US, to_us + TILE_US)])
+    blocks = [wire.unpack(block.message) for block in stored]
+    for start_us in range(from_us, to_us, TILE_US):
+        frames = _around(blocks, start_us)
+        if frames is not None and frames.kind is not Kind.LOCATION:
+            present = _present_bits(breathing(frames))
+            session.add(Tile(stream_id=stream.id, start_us=start_us, present=present))
+
+
+def present_periods(session: Session, stream_id: int, within: Period) -> list[Period]:
+    tiles = session.execute(
+        select(Tile.start_us, Tile.present).where(
+            Tile.stream_id == stream_id,
+            Tile.start_us.between(to_us(within.start) - TILE_US, to_us(within.end)),
+            Tile.present != 0,
+        )
+    )
+    return join(period for start_us, bits in tiles for period in _periods(start_us, bits))
+
+
+def _around(blocks: Sequence[wire.Block], start_us: int) -> Frames | None:
+    from_us, to_us = start_us - TILE_US, start_us + 2 * TILE_US
+    near = [block for block in blocks if block.start_us < to_us and block.end_us > from_us]
+    own = [b for b in near if b.start_us < start_us + TILE_US and b.end_us > start_us]
+    if not own:
+        return None
+    layout = usual_layout(own)
+    return assemble(near, layout, from_us, round((to_us - from_us) * layout.rate_hz / SECOND_US))
+
+
+def _present_bits(around: Recording) -> int:
+    if around.present is None:
+        present = usable_epochs(around)[_TILE_EPOCHS : 2 * _TILE_EPOCHS]
+    else:
+        edges = np.arange(_TILE_EPOCHS, 2 * _TILE_EPOCHS + 1) * EPOCH_S * around.rate_hz
+        epochs = np.split(around.present, edges.round().astype(int))[1:-1]
+        present = np.array([epoch.mean() >= 0.5 for epoch in epochs])
+    return sum(1 << int(index) for index in np.flatnonzero(present))
+
+
+def _periods(start_us: int, bits: int) -> Iterator[Period]:
+    if bits == (1 << _TILE_EPOCHS) - 1:
+        yield Period(from_us(start_us), from_us(start_us + TILE_US))
+        return
+    for index in range(_TILE_EPOCHS):
+        if bits >> index & 1:
+            at_us = start_us + index * EPOCH_US
+            yield Period(from_us(at_us), from_us(at_us + EPOCH_US))

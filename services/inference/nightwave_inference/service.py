@@ -1,0 +1,73 @@
+"""The inference service: Celery workers, and the sweep that wakes them when work is due."""
+
+import os
+import signal
+import threading
+from typing import Any
+
+from celery import Celery, signals
+from kombu.exceptions import OperationalError
+from prometheus_client import Gauge
+from redis import RedisError
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from nightwave.runtime.health import serve_health
+from nightwave.runtime.loop import keep_turning
+from nightwave.runtime.notices import connect_redis
+from nightwave.settings import Settings
+from nightwave.store.database import connect
+from nightwave.store.jobs import JobKind, backlog, owe
+from nightwave.store.tables import Job
+from nightwave_inference.worker import QUEUE, WAKE, celery_app, run_worker
+
+_SWEEP_EVERY_S = 0.25
+_DUE = Gauge("nightwave_jobs_due", "Jobs that are due")
+_AGE_S = Gauge("nightwave_queue_age_seconds", "How long the oldest due job has waited")
+_FAILED = Gauge("nightwave_jobs_failed", "Jobs that used up their attempts")
+
+
+def run(settings: Settings) -> None:
+    app = celery_app(settings)
+    stop = threading.Event()
+
+    def start_sweep(**_: Any) -> None:
+        threading.Thread(target=_sweep, args=(app, settings, stop), daemon=True).start()
+
+    signals.worker_ready.connect(start_sweep, weak=False)
+    try:
+        run_worker(app, settings)
+    finally:
+        stop.set()
+
+
+def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
+    engine = connect(settings.database_url.get_secret_value(), pool_size=1)
+    redis = connect_redis(settings.redis_url.get_secret_value())
+    housekeeping_owed = False
+
+    def turn() -> bool:
+        nonlocal housekeeping_owed
+        with Session(engine) as session, session.begin():
+            if not housekeeping_owed:
+                owe(session, JobKind.HOUSEKEEPING, [""])
+            due, age_s = backlog(session)
+            _FAILED.set(session.execute(select(func.count()).where(Job.failed)).scalar_one())
+        housekeeping_owed = True
+        _DUE.set(due)
+        _AGE_S.set(age_s)
+        try:
+            # Enough wake-ups to keep this replica busy, and no queue that grows with the backlog.
+            for _ in range(min(due, settings.workers) - redis.llen(QUEUE)):
+                app.send_task(WAKE)
+        except (RedisError, OperationalError) as error:
+            raise ConnectionError("Redis is out of reach") from error
+        stop.wait(_SWEEP_EVERY_S)
+        return True
+
+    try:
+        keep_turning(turn, serve_health(settings), stop)
+    finally:
+        # Workers that nobody wakes would look healthy and do nothing.
+        if not stop.is_set():
+            os.kill(os.getpid(), signal.SIGTERM)

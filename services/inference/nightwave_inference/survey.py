@@ -1,0 +1,74 @@
+"""The survey of a stream: what changed in its signal becomes presence, nights and chunks."""
+
+from datetime import timedelta
+
+from sqlalchemy import func, select, update
+from sqlalchemy.orm import Session
+
+from nightwave import clock
+from nightwave.clock import HOUR_US, from_us, to_us
+from nightwave.settings import Settings
+from nightwave.sleep.nights import Period
+from nightwave.store.blocks import next_block
+from nightwave.store.compaction import compact_next
+from nightwave.store.tables import BlockRow, Night, Stream
+from nightwave_inference.nights import settle_nights
+from nightwave_inference.presence import TILE_US, update_tiles
+
+# Bounds memory on raw radar, and the work lost when a worker dies.
+_STEP_US = 6 * TILE_US
+
+
+def survey(session: Session, settings: Settings, subject: str) -> float | None:
+    """Returns in how many seconds to look again, if a night or an hour is still open."""
+    stream = session.scalar(
+        update(Stream)
+        .where(Stream.id == int(subject))
+        .values(
+            survey_from_us=func.least(Stream.survey_from_us, Stream.changed_from_us),
+            survey_to_us=func.greatest(Stream.survey_to_us, Stream.changed_to_us),
+            changed_from_us=None,
+            changed_to_us=None,
+        )
+        .returning(Stream)
+    )
+    session.commit()
+    if stream is None:
+        return None
+    settle = timedelta(seconds=settings.night_settle_s)
+    silent = stream.received_at is None or clock.now() - stream.received_at >= settle
+
+    # An hour that is still filling would be split over several chunks.
+    finished_us = stream.head_us - stream.head_us % HOUR_US
+    while compact_next(
+        session, stream.id, stream.head_us if silent else max(finished_us, stream.ended_us)
+    ):
+        session.commit()
+
+    changed = None
+    if stream.survey_from_us is not None and stream.survey_to_us is not None:
+        _update_presence(session, stream, stream.survey_from_us, stream.survey_to_us)
+        changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
+    # A device whose clock runs ahead must not close a night that is still going on.
+    closed_before = from_us(min(stream.head_us, to_us(clock.now()))) - settle
+    settle_nights(session, stream, changed, closed_before=None if silent else closed_before)
+    stream.survey_from_us = stream.survey_to_us = None
+    session.commit()
+
+    open_nights = select(Night.id).where(
+        Night.stream_id == stream.id, ~Night.closed, Night.superseded_at.is_(None)
+    )
+    loose_blocks = select(BlockRow.seq).where(BlockRow.stream_id == stream.id)
+    unfinished = session.scalar(select(open_nights.exists() | loose_blocks.exists()))
+    return min(settings.survey_every_s, settings.night_settle_s) if unfinished else None
+
+
+def _update_presence(session: Session, stream: Stream, from_us: int, to_us: int) -> None:
+    at_us = from_us - from_us % TILE_US - TILE_US
+    end_us = to_us - to_us % TILE_US + 2 * TILE_US
+    while at_us < end_us and (block := next_block(session, stream.id, at_us)):
+        at_us = max(at_us, block.start_us - block.start_us % TILE_US)
+        if at_us < end_us:
+            update_tiles(session, stream, at_us, min(at_us + _STEP_US, end_us))
+            session.commit()
+        at_us += _STEP_US

@@ -1,0 +1,50 @@
+"""Which function does which kind of job, and how often it is tried."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sqlalchemy import Engine
+from sqlalchemy.orm import Session
+
+from nightwave.errors import NightwaveError
+from nightwave.settings import Settings
+from nightwave.store.jobs import JobKind, Retries, claim
+from nightwave_inference.analyse import analyse_night
+from nightwave_inference.housekeeping import keep_house
+from nightwave_inference.survey import survey
+
+_log = logging.getLogger(__name__)
+
+
+class _Work(NamedTuple):
+    # Safe to run twice. Returns in how many seconds it wants to run again, if it does.
+    do: Callable[[Session, Settings, str], float | None]
+    retries: Retries
+
+
+_WORK = {
+    JobKind.SURVEY: _Work(survey, Retries(attempts=None)),
+    JobKind.ANALYSE: _Work(analyse_night, Retries(attempts=5, first_wait_s=1)),
+    JobKind.HOUSEKEEPING: _Work(keep_house, Retries(attempts=None)),
+}
+
+
+def do_next_job(engine: Engine, settings: Settings) -> bool:
+    """False if no job was due."""
+    with claim(engine, {kind: work.retries for kind, work in _WORK.items()}) as job:
+        if job is None:
+            return False
+        try:
+            with Session(engine, expire_on_commit=False) as session:
+                again_in_s = _WORK[job.kind].do(session, settings, job.subject)
+                session.commit()
+        except Exception as error:
+            _log.exception("%s of %s failed", job.kind, job.subject)
+            # Only our own messages are known to be fit for a user's eyes.
+            job.note_error(
+                str(error) if isinstance(error, NightwaveError) else type(error).__name__
+            )
+        else:
+            job.finish(again_in_s)
+    return True

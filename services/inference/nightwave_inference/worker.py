@@ -1,0 +1,66 @@
+"""The Celery application. Its one task has no arguments: it looks in PostgreSQL for work."""
+
+import logging
+import time
+from functools import cache
+
+import torch
+from celery import Celery, signals
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
+
+from nightwave.settings import Settings
+from nightwave.store.database import connect
+from nightwave_inference.work import do_next_job
+
+QUEUE = "nightwave:wake"
+WAKE = "nightwave.wake"
+
+_log = logging.getLogger(__name__)
+# After this long a task takes no further job, so that a shutdown need not wait for a backlog.
+_SHIFT_S = 5
+_TIME_LIMIT_S = 1800
+_MOST_CHILD_KB = 2 * 2**20
+
+
+def celery_app(settings: Settings) -> Celery:
+    app = Celery("nightwave", broker=settings.redis_url.get_secret_value())
+    # Nothing here needs late acknowledgements or visibility timeouts: a lost task is only a
+    # lost wake-up, and the sweep sends another.
+    app.conf.update(
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        task_time_limit=_TIME_LIMIT_S,
+        task_publish_retry=False,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_max_memory_per_child=_MOST_CHILD_KB,
+        worker_proc_alive_timeout=60,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 5},
+    )
+
+    @cache
+    def engine() -> Engine:
+        """Made on first use, which is after the fork."""
+        return connect(settings.database_url.get_secret_value(), pool_size=2)
+
+    def wake() -> None:
+        until_s = time.monotonic() + _SHIFT_S
+        try:
+            while do_next_job(engine(), settings) and time.monotonic() < until_s:
+                pass
+        except DBAPIError:
+            _log.exception("the database is out of reach")
+
+    app.task(name=WAKE, shared=False)(wake)
+    return app
+
+
+def run_worker(app: Celery, settings: Settings) -> None:
+    # Threads that torch starts before the fork would hang the children.
+    torch.set_num_threads(1)
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    options = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    app.worker_main(["--quiet", "worker", f"--concurrency={settings.workers}", *options])

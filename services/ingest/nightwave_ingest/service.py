@@ -1,0 +1,43 @@
+"""The ingest service's loop."""
+
+import time
+
+from nightwave.clock import SECOND_US
+from nightwave.runtime.health import serve_health
+from nightwave.runtime.loop import keep_turning, stop_on_signal
+from nightwave.runtime.notices import Notices
+from nightwave.runtime.shards import ShardOwner
+from nightwave.settings import Settings
+from nightwave.store.database import Lock, connect
+from nightwave_ingest import metrics
+from nightwave_ingest.intake import take_in
+from nightwave_ingest.subscriber import Subscriber
+
+
+def run(settings: Settings) -> None:
+    engine = connect(settings.database_url.get_secret_value())
+    notices = Notices(settings.redis_url.get_secret_value())
+    owner = ShardOwner(engine, Lock.INGEST_MEMBER, Lock.INGEST_SHARD)
+    subscriber = Subscriber(settings)
+
+    def turn() -> bool:
+        try:
+            shards = owner.owned()
+            batch = subscriber.gather(shards)
+            if batch:
+                receipt = take_in(engine, batch, settings.survey_every_s)
+                metrics.LAG_S.observe(time.time() - batch[0].received_us / SECOND_US)
+                notices.announce_blocks(receipt.heads_us_by_shard)
+                for topic, ack in receipt.acks:
+                    subscriber.acknowledge(topic, ack)
+        except BaseException:
+            # Whatever was not acknowledged comes again. Meanwhile nothing piles up for us at
+            # the broker, and a replica that can do the work gets our shards.
+            subscriber.close()
+            owner.close()
+            raise
+        return subscriber.following(shards)
+
+    keep_turning(turn, serve_health(settings), stop_on_signal())
+    subscriber.close()
+    owner.close()

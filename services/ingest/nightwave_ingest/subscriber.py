@@ -1,0 +1,112 @@
+"""Ingest's connection to the broker.
+
+It runs on the caller's thread and reads only while a batch is being gathered, so memory is
+bounded by one batch however much the nodes resend.
+"""
+
+import time
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from nightwave import wire
+from nightwave.errors import NightwaveError
+from nightwave.runtime.mqtt import BrokerAddress, open_client
+from nightwave.runtime.rate_limit import RateLimit
+from nightwave.settings import Settings
+from nightwave_ingest import metrics
+from nightwave_ingest.intake import Message
+
+_BATCH_MESSAGES = 500
+_BATCH_BYTES = 16 * 2**20
+_LINGER_S = 0.05
+_IDLE_S = 0.25
+# A device's share, in bytes a second. Every message counts for at least _LEAST_BYTES.
+_DEVICE_BYTES_PER_S = 4 * 2**20
+_LEAST_BYTES = 1024
+_BURST_S = 4
+_CHANNELS: tuple[wire.Channel, ...] = ("data", "status")
+
+
+class Subscriber:
+    def __init__(self, settings: Settings) -> None:
+        self._address = BrokerAddress.parse(settings.mqtt_url.get_secret_value())
+        self._ca_file = settings.mqtt_ca_file
+        self._limit = RateLimit(_DEVICE_BYTES_PER_S, _DEVICE_BYTES_PER_S * _BURST_S)
+        self._client: Client | None = None
+        self._shards: frozenset[int] = frozenset()
+        self._unconfirmed: set[int | None] = set()
+        self._batch: list[Message] = []
+        self._batch_bytes = 0
+
+    def following(self, shards: frozenset[int]) -> bool:
+        connected = self._client is not None and self._client.is_connected()
+        return connected and self._shards == shards and not self._unconfirmed
+
+    def gather(self, shards: frozenset[int]) -> list[Message]:
+        """The next batch from these shards, which may be empty. After an error, `close`."""
+        client = self._client or self._connect()
+        if client.is_connected():
+            self._follow(client, shards)
+        self._batch, self._batch_bytes = [], 0
+        deadline_s = time.monotonic() + _IDLE_S
+        while len(self._batch) < _BATCH_MESSAGES and self._batch_bytes < _BATCH_BYTES:
+            left_s = deadline_s - time.monotonic()
+            if left_s <= 0:
+                break
+            was_empty = not self._batch
+            if client.loop(left_s) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                raise ConnectionError("the broker closed the connection")
+            if was_empty and self._batch:
+                deadline_s = time.monotonic() + _LINGER_S
+        return self._batch
+
+    def acknowledge(self, topic: str, ack: wire.Ack) -> None:
+        # QoS 0: a lost acknowledgement costs one resend, and a queue of them would only grow.
+        if self._client is not None:
+            self._client.publish(topic, ack.model_dump_json())
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.disconnect()
+        self._client, self._shards = None, frozenset()
+        self._unconfirmed.clear()
+
+    def _connect(self) -> Client:
+        self._client = open_client(self._address, self._ca_file)
+        self._client.on_connect = self._on_connect
+        self._client.on_subscribe = self._on_subscribe
+        self._client.on_message = self._on_message
+        return self._client
+
+    def _follow(self, client: Client, shards: frozenset[int]) -> None:
+        def filters(some: frozenset[int]) -> list[str]:
+            return [wire.shard_filter(shard, channel) for shard in some for channel in _CHANNELS]
+
+        if lost := filters(self._shards - shards):
+            client.unsubscribe(lost)
+        if gained := filters(shards - self._shards):
+            self._unconfirmed.add(client.subscribe([(name, 1) for name in gained])[1])
+        self._shards = shards
+
+    def _on_connect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
+        if reason in ("Not authorized", "Bad user name or password"):
+            raise NightwaveError("the broker refused the login in NIGHTWAVE_MQTT_URL")
+
+    def _on_subscribe(
+        self, _: Client, __: Any, mid: int, reasons: list[ReasonCode], ___: Any
+    ) -> None:
+        if any(reason.is_failure for reason in reasons):
+            raise ConnectionError("the broker refused a subscription")
+        self._unconfirmed.discard(mid)
+
+    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        device, channel = wire.parse_topic(message.topic)
+        if not self._limit.allows(device, max(len(message.payload), _LEAST_BYTES)):
+            # Unacknowledged, so the device sends it again later.
+            metrics.count(deferred=1)
+            return
+        self._batch.append(Message(device, channel, bytes(message.payload), time.time_ns() // 1000))
+        self._batch_bytes += len(message.payload)

@@ -1,0 +1,29 @@
+"""A small picture of an epoch's breathing, for the live view."""
+
+import numpy as np
+
+from nightwave.signal.recording import Samples
+
+POINTS = 120
+_MISSING = -128
+# The usual breath takes up this much of a signed byte, which leaves room for a sigh.
+_USUAL = 45
+_MEMORY = 0.9
+
+
+class Tracer:
+    """The scale follows the breathing slowly, so that an apnea looks flat."""
+
+    def __init__(self) -> None:
+        self._depth = 0.0
+
+    def draw(self, epoch: Samples) -> bytes:
+        known = np.isfinite(epoch)
+        if not known.any():
+            return b""
+        centred = epoch.astype(np.float64) - epoch.mean(where=known, dtype=np.float64)
+        depth = float(np.abs(centred).mean(where=known))
+        self._depth = _MEMORY * self._depth + (1 - _MEMORY) * depth if self._depth else depth
+        points = np.interp(np.arange(POINTS) * len(epoch) / POINTS, np.arange(len(epoch)), centred)
+        scaled = np.clip(points * (_USUAL / (self._depth or 1)), -127, 127)
+        return np.where(np.isnan(scaled), _MISSING, scaled.round()).astype(np.int8).tobytes()

@@ -1,0 +1,84 @@
+"""Notices through Redis. They only save waiting: whoever misses one finds it in PostgreSQL."""
+
+import json
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+from uuid import UUID
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+_TIMEOUT_S = 2.0
+_REST_S = 2.0
+_LIVE_CHANNEL = "nightwave:live"
+_KEPT_ENTRIES = 1000
+
+
+def connect_redis(url: str) -> Redis:
+    """Fails fast: the library's own retries would hold up the caller for many seconds."""
+    return Redis.from_url(
+        url,
+        protocol=2,
+        socket_timeout=_TIMEOUT_S,
+        socket_connect_timeout=_TIMEOUT_S,
+        retry=Retry(NoBackoff(), 0),
+    )
+
+
+class Notices:
+    def __init__(self, redis_url: str) -> None:
+        self._redis = connect_redis(redis_url)
+        self._read_up_to: dict[str, bytes] = {}
+        self._rest_until_s = 0.0
+
+    def announce_blocks(self, heads_us_by_shard: Mapping[int, Mapping[int, int]]) -> None:
+        with self._pipeline() as pipeline:
+            for shard, heads_us in heads_us_by_shard.items():
+                entry = {"heads": json.dumps(list(heads_us.items()))}
+                pipeline.xadd(_blocks_key(shard), entry, maxlen=_KEPT_ENTRIES)
+
+    def await_blocks(self, shards: Collection[int], wait_s: float) -> list[tuple[int, int]]:
+        """(stream id, end of its latest block) for streams that have gained blocks."""
+        positions: Any = {k: self._read_up_to.get(k, b"0") for k in map(_blocks_key, shards)}
+        try:
+            reply: Any = self._redis.xread(positions, block=round(wait_s * 1000) or None)
+        except RedisError:
+            time.sleep(wait_s)
+            return []
+        heads = []
+        for key, entries in reply:
+            self._read_up_to[key.decode()] = entries[-1][0]
+            heads += [tuple(pair) for _, entry in entries for pair in json.loads(entry[b"heads"])]
+        return heads
+
+    def announce_epochs(self, clinic_ids: Iterable[UUID]) -> None:
+        with self._pipeline() as pipeline:
+            for clinic_id in clinic_ids:
+                pipeline.publish(_LIVE_CHANNEL, clinic_id.bytes)
+
+    def clinics_with_new_epochs(self, wait_s: float) -> Iterator[UUID | None]:
+        """Yields None after `wait_s` of quiet, and ends when Redis goes away."""
+        subscription: Any = self._redis.pubsub(ignore_subscribe_messages=True)
+        with suppress(RedisError), subscription:
+            subscription.subscribe(_LIVE_CHANNEL)
+            while True:
+                message = subscription.get_message(timeout=wait_s)
+                yield message and UUID(bytes=message["data"])
+
+    @contextmanager
+    def _pipeline(self) -> Iterator[Any]:
+        pipeline = self._redis.pipeline(transaction=False)
+        yield pipeline
+        # A Redis that times out must not cost every batch its timeout.
+        if time.monotonic() >= self._rest_until_s:
+            try:
+                pipeline.execute()
+            except RedisError:
+                self._rest_until_s = time.monotonic() + _REST_S
+
+
+def _blocks_key(shard: int) -> str:
+    return f"nightwave:blocks:{shard}"

@@ -1,0 +1,215 @@
+"""Clinics, people and devices that use a stack from outside."""
+
+import json
+import os
+import queue
+import secrets
+import socket
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from functools import cache, cached_property
+
+import httpx
+import numpy as np
+from paho.mqtt.client import Client as MqttClient
+from paho.mqtt.enums import CallbackAPIVersion
+from websockets.sync.client import connect
+
+from nightwave import wire
+from nightwave.clock import to_us
+from nightwave.errors import NightwaveError
+from nightwave.signal.frames import Kind
+from nightwave_cli.client import Client, wait_for
+from nightwave_lab.simulator import simulate_night
+
+PASSWORD = "a long enough password"
+LONG_AGO = datetime(2020, 1, 1, tzinfo=UTC)
+EVENING = datetime(2025, 1, 10, 22, 0, 7, tzinfo=UTC)
+RATE_HZ = 5
+WAIT_S = 90
+
+# Held from the start, so that the stack can be told that webhooks may go there.
+WEBHOOK_SOCKET = socket.create_server(("127.0.0.1", 0))
+WEBHOOK_ORIGIN = f"http://127.0.0.1:{WEBHOOK_SOCKET.getsockname()[1]}"
+
+
+def new_email():
+    return f"{secrets.token_hex(6)}@example.org"
+
+
+@cache
+def _simulated():
+    values = simulate_night(3, duration_s=9 * 3600, rate_hz=RATE_HZ).recording.values
+    return np.nan_to_num(values, nan=float(np.nanmedian(values)))
+
+
+def sleeping(minutes):
+    return _simulated()[: round(minutes * 60 * RATE_HZ)]
+
+
+def steady(minutes, rate_hz=RATE_HZ):
+    """Even breathing, with no sensor trouble."""
+    time_s = np.arange(round(minutes * 60 * rate_hz)) / rate_hz
+    noise = np.random.default_rng(0).normal(0, 0.02, len(time_s))
+    return (np.sin(2 * np.pi * time_s / 4 + np.sin(time_s / 40)) + noise).astype(np.float32)
+
+
+def blocks_of(values, start, *, block_s=60, last=False, kind=Kind.DISPLACEMENT, rate_hz=RATE_HZ):
+    boot, size = secrets.randbits(48), round(block_s * rate_hz)
+    return [
+        wire.Block(
+            boot,
+            seq,
+            to_us(start) + round(first * 1e6 / rate_hz),
+            rate_hz,
+            kind,
+            values[first : first + size],
+            last=last and first + size >= len(values),
+        )
+        for seq, first in enumerate(range(0, len(values), size))
+    ]
+
+
+class Person(Client):
+    def __init__(self, stack, email):
+        super().__init__(stack.url, email, PASSWORD)
+        self.email = email
+
+    def request(self, method, path, **options):
+        """The response, whatever its status."""
+        headers = {"Authorization": f"Bearer {self.token}", **options.pop("headers", {})}
+        return self._http.request(method, path, headers=headers, **options)
+
+    @contextmanager
+    def watch(self, **hello):
+        with connect(self.live_url, proxy=None) as live:
+            live.send(json.dumps({"token": self.token, **hello}))
+            yield live
+
+
+def stranger(stack):
+    return httpx.Client(base_url=f"{stack.url}/api/v1", trust_env=False, timeout=WAIT_S)
+
+
+def receive_epochs(live, count):
+    """At least `count` epochs, and the cursor after them."""
+    epochs = []
+
+    def enough():
+        message = json.loads(live.recv(WAIT_S))
+        epochs.extend(message["epochs"])
+        return len(epochs) >= count and message
+
+    return epochs, wait_for(f"{count} live epochs", enough, WAIT_S)["cursor"]
+
+
+class Device:
+    """A bare MQTT client with a device's credentials."""
+
+    def __init__(self, credentials, **override):
+        self.mqtt = credentials.model_copy(update=override)
+        self.id = credentials.device_id
+        self.inbox = queue.Queue()
+        self.granted = queue.Queue()
+        self.client = MqttClient(
+            CallbackAPIVersion.VERSION2, self.mqtt.client_id, reconnect_on_failure=False
+        )
+        self.client.username_pw_set(self.mqtt.username, self.mqtt.password)
+        self.client.on_message = lambda _, __, message: self.inbox.put(message)
+        self.client.on_subscribe = lambda _, __, ___, codes, ____: self.granted.put(codes[0])
+        self.client.connect(self.mqtt.host, self.mqtt.port)
+        self.client.loop_start()
+        assert not self.subscribe(self.mqtt.ack_topic).is_failure
+
+    def subscribe(self, topic):
+        self.client.subscribe(topic, 1)
+        return self.granted.get(timeout=WAIT_S)
+
+    def ask(self, payload):
+        self.client.publish(self.mqtt.data_topic, payload, 1)
+        return wire.Ack.model_validate_json(self.inbox.get(timeout=WAIT_S).payload)
+
+    def send(self, blocks):
+        """Until each is acknowledged."""
+        waiting = {(block.boot, block.seq): block for block in blocks}
+        for _ in range(WAIT_S // 3):
+            for block in waiting.values():
+                self.client.publish(self.mqtt.data_topic, wire.encode(block, "float32"), 1)
+            with suppress(queue.Empty):
+                while waiting:
+                    ack = wire.Ack.model_validate_json(self.inbox.get(timeout=3).payload)
+                    assert not ack.refused
+                    for seq in ack.seqs:
+                        waiting.pop((ack.boot, seq), None)
+                return
+        raise AssertionError(f"{len(waiting)} blocks were never acknowledged")
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+
+class Clinic:
+    def __init__(self, stack, operator):
+        self.stack, self._devices = stack, []
+        admin = {"email": new_email(), "name": "Admin", "password": PASSWORD}
+        self.id = operator.post("/clinics", name="Test clinic", admin=admin)["id"]
+        self.admin = Person(stack, admin["email"])
+
+    @cached_property
+    def clinician(self):
+        return self.account("clinician")
+
+    def account(self, role, patient_id=None):
+        email = new_email()
+        self.admin.post(
+            "/users",
+            email=email,
+            name=role.title(),
+            password=PASSWORD,
+            role=role,
+            patient_id=patient_id,
+        )
+        return Person(self.stack, email)
+
+    def patient(self, name="Test patient", **details):
+        return self.admin.post("/patients", name=name, **details)["id"]
+
+    def device(self, patient_id=None, since=LONG_AGO):
+        if patient_id is None:
+            credentials = wire.Credentials(**self.admin.post("/devices", name="Spare")["mqtt"])
+        else:
+            credentials = self.admin.new_bed(patient_id, "Bedside", since)
+        self._devices.append(Device(credentials))
+        return self._devices[-1]
+
+    def nights(self, patient_id, count, when=lambda nights: True):
+        """Oldest first, once there are `count` of them and all are reported."""
+
+        def look():
+            nights = self.admin.get(f"/patients/{patient_id}/nights", limit=500)["items"][::-1]
+            ready = all(night["status"] == "ready" for night in nights)
+            return len(nights) == count and ready and when(nights) and nights
+
+        try:
+            return wait_for(f"{count} nights", look, WAIT_S)
+        except NightwaveError:
+            raise AssertionError(self.admin.get(f"/patients/{patient_id}/nights")) from None
+
+    def night(self, patient_id, values=None, start=EVENING):
+        """One reported night of a patient who had none."""
+        values = sleeping(200) if values is None else values
+        self.device(patient_id).send(blocks_of(values, start, block_s=300, last=True))
+        return self.nights(patient_id, 1)[0]
+
+    def close(self):
+        for device in self._devices:
+            device.close()
+
+
+def kill(stack, name):
+    """SIGKILL one of the stack's own children, and wait until its successor is ready."""
+    pid = stack.supervisor.pid(name)
+    os.kill(pid, 9)
+    wait_for(f"a new {name}", lambda: stack.supervisor.pid(name) not in (None, pid))
+    stack.supervisor.await_ready()

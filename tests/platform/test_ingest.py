@@ -1,0 +1,124 @@
+import base64
+import json
+import re
+import runpy
+import time
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import func, select
+
+from nightwave import clock, wire
+from nightwave.store.blocks import count_frames
+from nightwave.store.tables import BlockRow, Chunk, Stream
+from nightwave_cli.client import wait_for
+from tests.platform.support import EVENING, PASSWORD, blocks_of, kill, sleeping, steady
+
+
+def stream_id(db, device):
+    return db.scalar(select(Stream.id).where(Stream.device_id == device.id))
+
+
+def rows(db, table, stream):
+    return db.scalar(select(func.count()).where(table.stream_id == stream))
+
+
+def test_the_documented_paho_client_is_acknowledged(clinic, db, tmp_path, monkeypatch, capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "devices.md").read_text()
+    example = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    assert "nightwave" not in re.findall(r"(?:import|from) (\w+)", example)
+    (tmp_path / "example.py").write_text(example)
+    monkeypatch.setattr("sys.argv", ["example.py", clinic.stack.url, clinic.admin.email, PASSWORD])
+    runpy.run_path(str(tmp_path / "example.py"))
+
+    assert json.loads(capsys.readouterr().out)["seqs"] == [0]
+    (device,) = clinic.admin.get("/devices")["items"]
+    assert (
+        count_frames(db, db.scalar(select(Stream.id).where(Stream.device_id == device["id"]))) == 50
+    )
+
+
+def test_an_acknowledged_block_is_committed_and_a_resend_is_harmless(clinic, db):
+    device = clinic.device()
+    blocks = blocks_of(steady(10), EVENING)
+    device.send(blocks)
+    assert count_frames(db, stream_id(db, device)) == 3000
+    device.send(blocks[::-1])
+    assert count_frames(db, stream_id(db, device)) == 3000
+
+
+def test_a_closed_night_is_compacted_whole_and_a_resend_is_still_harmless(clinic, db):
+    patient, values = clinic.patient(), sleeping(130)
+    device = clinic.device(patient)
+    blocks = blocks_of(values, EVENING, block_s=10, last=True)
+    device.send(blocks)
+    (night,) = clinic.nights(patient, 1)
+    stream = stream_id(db, device)
+    assert rows(db, BlockRow, stream) == 0
+    assert rows(db, Chunk, stream) <= 8
+
+    device.send(blocks[::7])
+    assert count_frames(db, stream) == len(values)
+    waveform = clinic.admin.get(f"/nights/{night['id']}/waveform", points=100_000)
+    np.testing.assert_array_equal(np.float32(waveform["low"]), values)
+
+
+def test_malformed_messages_are_kept_and_stop_nothing(clinic):
+    device = clinic.device()
+    good = {"v": 1, "boot": 1, "seq": 5, "start": 1.7e9, "rate_hz": 1, "kind": "iq"}
+    for payload, cause, seq in [
+        (b"\x00\xff rubbish", "neither", None),
+        (json.dumps(good | {"values": [1, 2, 3]}).encode(), "frames x 2", 5),
+        (json.dumps(good | {"values": [[1, 2]], "start": 12}).encode(), "clock", 5),
+        (b" " * 600_000, "at most", None),
+    ]:
+        ack = device.ask(payload)
+        assert (ack.seqs, ack.refused[0].seq) == ([], seq)
+        assert cause in ack.refused[0].reason
+    assert device.ask(json.dumps(good | {"values": [[1, 2]]})).seqs == [5]
+
+    assert clinic.admin.get(f"/devices/{device.id}")["refused_messages"] == 4
+    kept = clinic.admin.get(f"/devices/{device.id}/refused-messages")["items"]
+    assert base64.b64decode(kept[-1]["message_base64"]) == b"\x00\xff rubbish"
+
+
+def test_a_reused_boot_is_refused_rather_than_silently_dropped(clinic):
+    device = clinic.device()
+    (block,) = blocks_of(steady(1), EVENING)
+    device.send([block])
+    ack = device.ask(wire.encode(replace(block, start_us=block.start_us + 10**9)))
+    assert ack.seqs == []
+    assert "new boot" in ack.refused[0].reason
+
+
+def test_status_gives_health_and_the_clock_offset(clinic):
+    device = clinic.device()
+    assert clinic.admin.get(f"/devices/{device.id}")["state"] == "new"
+
+    def after(status, state):
+        device.client.publish(device.mqtt.status_topic, status.model_dump_json(), 1)
+        return wait_for(
+            state, lambda: (d := clinic.admin.get(f"/devices/{device.id}"))["state"] == state and d
+        )
+
+    seen = after(wire.Status(online=True, clock_s=time.time() + 600, outbox_blocks=7), "idle")
+    assert 500 < seen["clock_offset_s"] <= 600
+    assert seen["status"]["outbox_blocks"] == 7
+    after(wire.Status(online=False), "offline")
+
+
+def test_nothing_is_acknowledged_while_the_database_cannot_commit(clinic, db, stack):
+    device = clinic.device()
+    (block,) = blocks_of(steady(1), clock.now() - timedelta(hours=1))
+    with stack.engine.begin() as holder:
+        holder.execute(select(Stream).where(Stream.device_id == device.id).with_for_update())
+        device.client.publish(device.mqtt.data_topic, wire.encode(block), 1)
+        blocked = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'transactionid'"
+        wait_for("ingest to block", lambda: db.connection().exec_driver_sql(blocked).scalar())
+        assert device.inbox.empty()
+        kill(stack, "ingest")
+    assert count_frames(db, stream_id(db, device)) == 0
+    device.send([block])
+    assert count_frames(db, stream_id(db, device)) == 300
