@@ -78,9 +78,7 @@ def _checked(
             f"The recording was interrupted for {(gaps - 1).sum() / rate_hz:,.0f} s in all."
         )
     if (positions % 1 == 0).all() and (bridged := int((steps - 1).sum() - (gaps - 1).sum())):
-        warnings.append(
-            f"Holes under a second, {counted(bridged, 'row')} in all, were interpolated."
-        )
+        warnings.append(f"Short holes, {counted(bridged, 'row')} in all, were interpolated.")
     return Grid(rate_hz, round(positions[-1]) + 1, first_s, rows, positions)
 
 

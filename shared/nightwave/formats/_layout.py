@@ -53,11 +53,14 @@ def separator_of(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip() and not is_comment(line)]
     # The end of the sample is past any title.
     body = lines[-max(1, min(100, (len(lines) + 1) // 2)) :]
-    for separator in "\t;|,":
-        widths = [len(row) for _, row in split(body, separator)]
-        if sum(width > 1 for width in widths) > 0.6 * len(widths):
-            single = separator == "," and _is_one_column(lines, body)
-            return NO_SEPARATOR if single else separator
+    usual = [
+        mark
+        for mark in "\t;|,"
+        if sum(len(row) > 1 for _, row in split(body, mark)) > 0.6 * len(body)
+    ]
+    if usual:
+        mark = next((mark for mark in usual if not _is_inside_cells(mark, usual, lines)), usual[0])
+        return NO_SEPARATOR if mark == "," and _is_one_column(lines, body) else mark
     # Spaces also stand inside one cell, as in "Stage 2" or "1 020".
     firsts = [line.split()[0] for line in body if len(line.split()) > 1]
     if sum(map(_is_value, firsts)) > 0.6 * len(body) and not all(
@@ -68,6 +71,16 @@ def separator_of(lines: list[str]) -> str:
     if lines and not any(re.search("[\t;,]", line) for line in body):
         return next((mark for mark in "\t;," if mark in lines[0]), NO_SEPARATOR)
     return next((mark for mark in "\t;," if any(mark in line for line in body)), NO_SEPARATOR)
+
+
+def _is_inside_cells(mark: str, marks: list[str], lines: list[str]) -> bool:
+    """Whether only the data has this mark, as in "0,Wake|0", under a header that has another."""
+    first = next(index for index, line in enumerate(lines) if mark in line)
+    return (
+        first > 0
+        and bool(re.search(r"\d", lines[first]))
+        and any(0 < lines[first - 1].count(other) == lines[first].count(other) for other in marks)
+    )
 
 
 def _is_one_column(lines: list[str], body: list[str]) -> bool:

@@ -120,8 +120,8 @@ def _ends_s(staged: list[Annotation], epoch_s: float | None, warnings: list[str]
         return onsets_s + stated_s
     step_s = _usual_step_s(onsets_s) or epoch_s or EPOCH_S
     repeats = sum(one.text == other.text for one, other in pairwise(staged))
-    next_s = np.append(onsets_s[1:], np.inf)
-    steps_s = np.diff(onsets_s)
+    next_s = np.append(onsets_s, np.inf)[np.searchsorted(onsets_s, onsets_s, side="right")]
+    steps_s = np.diff(np.unique(onsets_s))
     even = not len(steps_s) or bool(np.abs(steps_s - step_s).max() <= step_s / 10)
     if step_s <= 300 and (even or repeats > 0.2 * len(staged)):
         # A row for each epoch, so a missing row is an unscored epoch.

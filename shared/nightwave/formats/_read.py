@@ -32,6 +32,7 @@ from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording, Samples
 
 _SIGNAL_SUFFIXES = ({".hea"}, {".edf", ".bdf", ".rec"}, {".h5", ".npz", ".npy", ".mat"})
+_RADAR_ARRAYS = {f"{kind}.npy" for kind in (Kind.IQ, Kind.IQ_BINS, Kind.FMCW)}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
 
 
@@ -43,7 +44,7 @@ class _Format(Enum):
     WFDB = auto()
     NUMPY = auto()
     MAT = auto()
-    HDF5 = auto()
+    RADAR = auto()
     XML = auto()
     TABLE = auto()
 
@@ -135,7 +136,7 @@ def _signal(
     if rate_hz is not None and not 0 < rate_hz <= _limits.MAX_RATE_HZ:
         raise InputError(f"--rate is from 1 to {_limits.MAX_RATE_HZ:,} Hz, not {rate_hz:g}")
     with _opened(path, scoring=False) as (file, kind):
-        if kind in (_Format.HDF5, _Format.NUMPY):
+        if kind is _Format.RADAR:
             from nightwave.formats.radar import read_radar
 
             if (frames := read_radar(file, rate_hz=rate_hz)) is not None:
@@ -179,6 +180,8 @@ def _source(
         return table_source(path, channel, rate_hz)
     if kind is _Format.XML:
         raise InputError("XML holds no breathing signal; `nightwave stats` reads a scoring")
+    if kind is _Format.RADAR:
+        raise InputError("it holds a radar's frames, which have no named channels")
     from nightwave.formats._arrays import mat_source, numpy_source
 
     return (numpy_source if kind is _Format.NUMPY else mat_source)(path, rate_hz)
@@ -251,12 +254,14 @@ def _format_of(path: Path) -> _Format:
         if "[Content_Types].xml" in names:
             return _Format.TABLE
         arrays = suffix != ".zip" and names and all(name.endswith(".npy") for name in names)
+        if arrays and _RADAR_ARRAYS.intersection(names):
+            return _Format.RADAR
         return _Format.NUMPY if arrays else _Format.ZIP
     for magic, kind in (
         (b"\x1f\x8b", _Format.GZIP),
         (b"\x93NUMPY", _Format.NUMPY),
         (b"MATLAB ", _Format.MAT),
-        (b"\x89HDF", _Format.HDF5),
+        (b"\x89HDF", _Format.MAT if suffix == ".mat" else _Format.RADAR),
     ):
         if head.startswith(magic):
             return kind

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WESTERN = ("cp1252", "mac_roman", "cp850")
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "big5", "cp949", "cp1252"]
 _USUAL_IN_WESTERN = set("àâäãáåæçèéêëíîïñóôöõøùúûüßÀÄÅÇÉÈÖØÜµ°²€\N{NO-BREAK SPACE}\N{EN DASH}")
 _BLOCK_BYTES = 1 << 20
 
@@ -67,7 +68,7 @@ def _code_page(block: bytes) -> str:
     if re.search(rb"[\x80-\xff]{4}", foreign):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(foreign).best():
+        if best := from_bytes(foreign, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
     return max(
         _WESTERN,
