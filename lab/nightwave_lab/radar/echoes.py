@@ -53,7 +53,7 @@ def simulate_radar(
     """`empty_s` lists the (start, end) of stretches with nobody in bed."""
     rng = np.random.default_rng(seed)
     time_s = np.arange(round(breathing.duration_s * radar.rate_hz)) / radar.rate_hz
-    chest_mm = radar.depth_mm * _unit_breaths(breathing, time_s)
+    chest_mm = radar.depth_mm * unit_breaths(breathing, time_s)
     present = np.ones(len(time_s), dtype=bool)
     moving = np.zeros(len(time_s), dtype=bool)
     count = rng.poisson(radar.movements_per_hour * breathing.duration_s / 3600)
@@ -81,7 +81,7 @@ def simulate_radar(
     limbs = per_posture(rng.normal(0, 0.3, postures)) + 1j * per_posture(
         rng.normal(0, 0.3, postures)
     )
-    limbs = present * (limbs + 0.5 * moving * _complex_noise(rng, len(time_s)))
+    limbs = present * (limbs + 0.5 * moving * complex_noise(rng, len(time_s)))
 
     if kind is Kind.IQ:
         z = echo + limbs + _background(rng, radar, time_s)
@@ -94,7 +94,7 @@ def simulate_radar(
     return Scene(Frames(kind, values.astype(np.float32), radar.rate_hz), chest_mm, present, moving)
 
 
-def _unit_breaths(breathing: Recording, time_s: Floats) -> Floats:
+def unit_breaths(breathing: Recording, time_s: Floats) -> Floats:
     """On the radar's clock, without the baseline, a full breath being 1 deep."""
     band_hz = (0.05, min(1.5, 0.49 * breathing.rate_hz))
     sos = signal.butter(2, band_hz, "bandpass", fs=breathing.rate_hz, output="sos")
@@ -106,18 +106,16 @@ def _unit_breaths(breathing: Recording, time_s: Floats) -> Floats:
     return np.asarray(spline(np.minimum(time_s, last_s)) / (np.percentile(depth, 75) or 1.0))
 
 
-def _complex_noise(rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+def complex_noise(rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
     return rng.normal(size=count) + 1j * rng.normal(size=count)
 
 
 def _background(rng: np.random.Generator, radar: Radar, time_s: Floats) -> NDArray[np.complex128]:
     """The offset, a steady and a wandering drift, and noise."""
     offset, heading = np.exp(2j * np.pi * rng.random(2))
-    wander = np.cumsum(_complex_noise(rng, len(time_s))) / np.sqrt(2 * 3600 * radar.rate_hz)
+    wander = np.cumsum(complex_noise(rng, len(time_s))) / np.sqrt(2 * 3600 * radar.rate_hz)
     drift = radar.drift_per_hour * (heading * time_s / 3600 + wander)
-    return np.asarray(
-        radar.offset * offset + drift + radar.noise * _complex_noise(rng, len(time_s))
-    )
+    return np.asarray(radar.offset * offset + drift + radar.noise * complex_noise(rng, len(time_s)))
 
 
 def _by_range(

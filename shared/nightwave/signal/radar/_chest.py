@@ -11,6 +11,7 @@ from nightwave.signal.radar._baseband import Echoes, Flags, Floats
 
 _BREATHING_HZ = (0.1, 0.8)
 _MOST_CHANNELS = 32
+_FEWEST_LEVELS = 10
 _SHORTEST_CONTEXT_S = 6.0
 # Variances of the log of an echo's strength: its wander per block, and its jump in a movement.
 _RADIUS_WANDER = 0.02**2
@@ -78,7 +79,9 @@ class Chest:
 
         snr = power[band, best].mean() / floor[best]
         steps = _fuse(distance / radius, trust, weights)
-        if not _is_breathing(steps, z[:, best], snr, hz, band):
+        # An empty room's last digit flickers between a few points, which lie on a perfect arc.
+        coarse = len(np.unique(context[:, channels[best]])) < _FEWEST_LEVELS
+        if coarse or not _is_breathing(steps, z[:, best], snr, hz, band):
             reading = self._coast(context, block)
             if self._restless(context):
                 # A movement that went unnoticed: the old arc is gone, but the body is not.
@@ -190,12 +193,16 @@ def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Fla
     share = power[band].sum() / (power[hz > 0.04].sum() + TINY)
     if share > 0.85:
         return True
-    # Ragged breathing has no clear band. But unlike drift, its echo goes about as far in a second
-    # or two as in nine.
+    # Unlike drift, the echo of breathing goes about as far in a second or two as in nine.
     second = max(1, min(round(2 * hz[-1]), len(echo) // 20))
     far = [np.mean(np.abs(echo[n:] - echo[:-n]) ** 2) for n in second * np.array([1, 2, 8, 10])]
-    saturation = max(far[:2]) / (np.mean(far[2:]) + TINY)
-    return bool(saturation > 0.6 and share > np.interp(snr, (5, 40), (0.55, 0.15)))
+    if max(far[:2]) < 0.6 * np.mean(far[2:]):
+        return False
+    # Ragged breathing has no clear band, but its strong echo has more of a plateau than the 1/f
+    # noise of an amplifier does.
+    echo_power = np.abs(fft.dct(echo)) ** 2
+    plateau = echo_power[band & (hz > 0.2)].mean() > 0.5 * echo_power[1:][hz[1:] < 0.15].mean()
+    return bool(share > (np.interp(snr, (5, 40), (0.55, 0.15)) if plateau else 0.72))
 
 
 def _stirring(echo: Echoes, noise: float, rate_hz: float) -> Flags:

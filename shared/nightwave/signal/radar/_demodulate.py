@@ -10,7 +10,8 @@ from nightwave.signal.radar._baseband import Baseband, Echoes, Flags, Floats, br
 from nightwave.signal.radar._chest import Chest, Reading
 from nightwave.signal.radar._movement import REFERENCE_S, agitation, cell_frames, find_movements
 from nightwave.signal.radar._presence import LONGEST_PAUSE_S, find_presence
-from nightwave.signal.recording import Recording, Samples, Sensor
+from nightwave.signal.radar.epochs import by_epoch
+from nightwave.signal.recording import Recording, Sensor
 from nightwave.signal.windows import lasting, runs
 
 _BLOCK_S = 30.0
@@ -45,17 +46,7 @@ class LiveDemodulator:
 
     def push(self, frames: Frames) -> Recording:
         """The breathing of the whole 30 s epochs that follow those already pushed."""
-        count = max(1, round(frames.duration_s / _BLOCK_S))
-        edges = np.linspace(0, len(frames.values), count + 1).round().astype(int)
-        parts = [
-            self._epoch(Frames(frames.kind, frames.values[start:stop], frames.rate_hz))
-            for start, stop in pairwise(edges)
-        ]
-        values, present, moving = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("values", "present", "moving")
-        )
-        return _recording(frames, values, present, moving)
+        return by_epoch(frames, self._epoch)
 
     def _restart(self, channels: int, rate_hz: float) -> None:
         self._rate_hz = rate_hz
@@ -132,17 +123,11 @@ def _leak(rate_hz: float) -> float:
 def _on_frames(
     frames: Frames, baseband: Baseband, phase: Floats, present: Flags, moving: Flags
 ) -> Recording:
-    return _recording(
-        frames,
-        baseband.on_frames(phase * present),
-        baseband.flags_on_frames(present),
-        baseband.flags_on_frames(moving & present),
-    )
-
-
-def _recording(
-    frames: Frames, values: Samples, present: Flags | None = None, moving: Flags | None = None
-) -> Recording:
     return Recording(
-        values, frames.rate_hz, frames.start, Sensor.RADAR, present=present, moving=moving
+        baseband.on_frames(phase * present),
+        frames.rate_hz,
+        frames.start,
+        Sensor.RADAR,
+        present=baseband.flags_on_frames(present),
+        moving=baseband.flags_on_frames(moving & present),
     )

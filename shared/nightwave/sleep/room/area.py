@@ -1,0 +1,41 @@
+"""The part of a bed where its sleeper's chest is seen."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat
+from skimage import measure
+
+from nightwave.signal.windows import Floats
+
+# Half the distance at which two beds can still be told apart.
+_SAME_BED_M = 0.6
+
+
+class BedArea(BaseModel, frozen=True):
+    version: Literal[1] = 1
+    outline_m: tuple[tuple[FiniteFloat, FiniteFloat], ...] = Field(min_length=3, max_length=256)
+
+    @property
+    def centre_m(self) -> tuple[float, float]:
+        """The middle of the outline's bounding box."""
+        x, y = (np.min(self.outline_m, axis=0) + np.max(self.outline_m, axis=0)) / 2
+        return float(x), float(y)
+
+    def distance_m(self, places_m: Floats) -> Floats:
+        """From each row of (x, y) to the outline: negative inside it."""
+        corners = np.array(self.outline_m) @ [1, 1j]
+        points = places_m @ [1, 1j]
+        nearest = np.full(len(points), np.inf)
+        for corner, edge in zip(corners, np.roll(corners, -1) - corners, strict=True):
+            along = ((points - corner) * edge.conjugate()).real / (abs(edge) ** 2 or 1.0)
+            nearest = np.minimum(nearest, np.abs(points - corner - along.clip(0, 1) * edge))
+        return np.where(measure.points_in_poly(places_m, self.outline_m), -nearest, nearest)
+
+
+def match_bed(found: BedArea, known: Sequence[BedArea]) -> int | None:
+    """The index of the known bed that `found` is, seen again; None for a new or moved bed."""
+    apart_m = [math.dist(found.centre_m, bed.centre_m) for bed in known]
+    return apart_m.index(min(apart_m)) if apart_m and min(apart_m) <= _SAME_BED_M else None
