@@ -66,3 +66,9 @@ def copy_from_first(tensors: Iterable[Tensor]) -> None:
     if count() > 1:
         for tensor in tensors:
             dist.broadcast(tensor, src=0)
+
+
+def meet() -> None:
+    """Wait until every process has come this far."""
+    if count() > 1:
+        dist.barrier()

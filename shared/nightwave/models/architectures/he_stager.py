@@ -18,17 +18,20 @@ class HeConfig(StagerConfig, frozen=True):
     classes: Literal[4, 5] = 4
 
 
-def _block(inputs: int, outputs: int, stride: int) -> nn.Module:
+def _block(inputs: int, outputs: int, *, halves: bool) -> nn.Module:
     path = nn.Sequential(
         nn.Conv1d(inputs, outputs, 5, padding=2, bias=False),
         nn.BatchNorm1d(outputs),
         nn.ReLU(),
-        nn.Conv1d(outputs, outputs, 5, stride, padding=2, bias=False),
+        nn.Conv1d(outputs, outputs, 5, padding=2, bias=False),
         nn.BatchNorm1d(outputs),
     )
-    same = inputs == outputs and stride == 1
-    shortcut = None if same else nn.Conv1d(inputs, outputs, 1, stride)
-    return nn.Sequential(Residual(path, shortcut), nn.ReLU())
+    if not halves:
+        # These start as the identity, or the depth alone would slow the learning down.
+        nn.init.zeros_(path[-1].get_parameter("weight"))
+    shortcut = None if inputs == outputs else nn.Conv1d(inputs, outputs, 1)
+    pool = nn.MaxPool1d(2) if halves else nn.Identity()
+    return nn.Sequential(Residual(path, shortcut), nn.ReLU(), pool)
 
 
 class _Encoder(nn.Module):
@@ -38,7 +41,7 @@ class _Encoder(nn.Module):
         features = channels[-1]
         self.blocks = nn.Sequential(
             *(
-                _block(inputs, outputs, stride=2 if index < config.halvings else 1)
+                _block(inputs, outputs, halves=index < config.halvings)
                 for index, (inputs, outputs) in enumerate(pairwise([1, *channels]))
             )
         )

@@ -1,0 +1,133 @@
+"""A model's report of each night, set beside that night's reference."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightwave.analysis import analyze
+from nightwave.errors import InputError
+from nightwave.models.bundle import Bundle, bundled
+from nightwave.models.card import Card
+from nightwave.report import Report
+from nightwave.sleep.events import Event, in_sleep
+from nightwave.sleep.hypnogram import Hypnogram, Stage
+from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
+from nightwave_lab.dataset import Night, Reference, Window
+from nightwave_lab.evaluation import metrics
+from nightwave_lab.provenance import Exposure, fingerprint, is_independent
+
+_WINDOW_S = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Pairs are (reference, model). A part that the reference does not score is None or empty."""
+
+    night: Night
+    use: str
+    stages: metrics.Confusion
+    # Epochs that the reference scored, whether or not the model did.
+    reference_epochs: int
+    statistics: tuple[SleepStatistics, SleepStatistics] | None
+    ahi: tuple[float | None, float | None]
+    ahi_from: str | None
+    # For each window: the reference marks apnea; the share that detected events cover.
+    windows: tuple[NDArray[np.bool_], NDArray[np.float64]]
+    # For each reference event and each detected one: whether one of the other side overlaps it.
+    events: tuple[NDArray[np.bool_], NDArray[np.bool_]] | None
+    warnings: tuple[str, ...]
+
+
+def cards_behind(bundle: Bundle, *, live: bool) -> list[Card]:
+    borrows = {"live" if live else "stager", "events"} - bundle.networks.keys()
+    return [bundle.card, bundled().card] if borrows else [bundle.card]
+
+
+def compare_nights(
+    nights: Sequence[Night],
+    bundle: Bundle,
+    *,
+    channel: str | None = None,
+    live: bool = False,
+    only_unseen: bool = False,
+    on_night: Callable[[int], None] | None = None,
+) -> tuple[list[Comparison], dict[str, str]]:
+    """The comparisons, and for each night that was left out, why."""
+    exposure = Exposure(cards_behind(bundle, live=live))
+    comparisons, left_out = [], {}
+    for done, night in enumerate(nights, start=1):
+        try:
+            recording = night.read(channel)
+            use = exposure.of(night, fingerprint(recording, night))
+            if only_unseen and not is_independent(use):
+                raise InputError(f"the model has seen it ({use})")
+            reference = night.reference(recording)
+            scored = reference.hypnogram, reference.events, reference.windows, reference.ahi
+            if all(part is None for part in scored):
+                raise InputError("no scoring was found for it")
+        except (InputError, OSError) as error:
+            left_out[night.name] = str(error)
+        else:
+            report = analyze(recording, bundle, live=live)
+            comparisons.append(compare(night, reference, report, use))
+        if on_night:
+            on_night(done)
+    return comparisons, left_out
+
+
+def compare(night: Night, reference: Reference, report: Report, use: str) -> Comparison:
+    expected = reference.hypnogram.stages if reference.hypnogram else ()
+    scored = [index for index, stage in enumerate(expected) if stage is not Stage.UNSCORED]
+    # Outside the scored span the lights were on, which would count towards latency and wake.
+    span = slice(scored[0], scored[-1] + 1) if scored else slice(0)
+    hypnograms = Hypnogram(expected[span]), Hypnogram(tuple(report.stages[span]))
+
+    events, found = reference.events, report.events
+    if events is not None and reference.hypnogram:
+        events = tuple(in_sleep(events, reference.hypnogram))
+        found = [e for e in found if reference.hypnogram.stage_at(e.onset_s) is not Stage.UNSCORED]
+    windows = [w for w in _windows(reference, events, report) if 0 <= w.onset_s < report.duration_s]
+    return Comparison(
+        night,
+        use,
+        stages=metrics.confusion(hypnograms[0].stages, hypnograms[1].stages),
+        reference_epochs=len(scored),
+        statistics=(
+            (sleep_statistics(hypnograms[0]), sleep_statistics(hypnograms[1])) if scored else None
+        ),
+        ahi=(reference.ahi, report.ahi),
+        ahi_from=reference.ahi_from,
+        windows=(np.array([w.apnea for w in windows], bool), _covered(windows, report.events)),
+        events=None
+        if events is None
+        else (_covered(events, found) > 0, _covered(found, events) > 0),
+        warnings=reference.warnings,
+    )
+
+
+def _windows(reference: Reference, events: Sequence[Event] | None, report: Report) -> list[Window]:
+    """The scorer's own windows, or else the scored minutes, marked by the timed events."""
+    if reference.windows is not None or events is None:
+        return list(reference.windows or ())
+    minutes = [
+        Window(onset_s, _WINDOW_S, False)
+        for onset_s in range(0, int(report.duration_s) - _WINDOW_S + 1, _WINDOW_S)
+        if not reference.hypnogram or reference.hypnogram.stage_at(onset_s) is not Stage.UNSCORED
+    ]
+    shares = _covered(minutes, events)
+    return [each._replace(apnea=bool(share)) for each, share in zip(minutes, shares, strict=True)]
+
+
+def _covered(spans: Sequence[Window | Event], events: Sequence[Event]) -> NDArray[np.float64]:
+    """The share of each span that lies within an event."""
+
+    def edges(items: Sequence[Window | Event]) -> NDArray[np.float64]:
+        # Some scorers mark an event as a moment.
+        pairs = [(item.onset_s, item.onset_s + max(item.duration_s, 1.0)) for item in items]
+        return np.array(pairs, float).reshape(-1, 2).T
+
+    (starts, ends), (onsets, stops) = edges(spans), edges(events)
+    overlaps = np.minimum(ends[:, None], stops) - np.maximum(starts[:, None], onsets)
+    return np.asarray(np.minimum(overlaps.clip(min=0).sum(axis=1) / (ends - starts), 1))

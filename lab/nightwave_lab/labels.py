@@ -1,0 +1,48 @@
+"""What people write in a table of patients: groups, sexes, yes and no."""
+
+import re
+from collections.abc import Mapping
+
+from nightwave.errors import InputError
+
+_MISSING = {"", "na", "n/a", "nan", "null", "unknown", "?", "-"}
+_ANSWERS = {
+    **dict.fromkeys(("1", "1.0", "yes", "y", "true"), True),
+    **dict.fromkeys(("0", "0.0", "no", "n", "false"), False),
+}
+_SEXES = {
+    **dict.fromkeys(("f", "w", "woman"), "female"),
+    **dict.fromkeys(("m", "man"), "male"),
+}
+
+
+def canonical(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def labels_in(details: Mapping[str, str], column: str) -> list[str]:
+    """A cell's labels, which semicolons divide; none where it is empty or says unknown."""
+    cell = canonical(details.get(column, ""))
+    labels = [label for label in re.split(r" ?; ?", cell) if label not in _MISSING]
+    return list(dict.fromkeys(_SEXES.get(x, x) if column == "sex" else x for x in labels))
+
+
+def yes_or_no(cell: str, column: str) -> bool | None:
+    answer = canonical(cell)
+    if answer in _MISSING:
+        return None
+    if answer not in _ANSWERS:
+        raise InputError(f"the column {column!r} holds {cell[:40]!r}, not yes, no, 1 or 0")
+    return _ANSWERS[answer]
+
+
+def column_of(group: str) -> str:
+    return canonical(group.partition("=")[0])
+
+
+def in_group(details: Mapping[str, str], group: str) -> bool | None:
+    """`group` is COLUMN=LABEL, or a column of yes and no, whose empty cell gives None."""
+    column, (_, equals, label) = column_of(group), group.partition("=")
+    if not equals:
+        return yes_or_no(details.get(column, ""), column)
+    return not {*labels_in({column: label}, column)}.isdisjoint(labels_in(details, column))

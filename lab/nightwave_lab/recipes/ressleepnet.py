@@ -1,0 +1,102 @@
+"""ResSleepNet: stages and AHI together, against an adversary that guesses the source."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import nn
+
+from nightwave.models.architectures.ressleepnet import ResSleepNet, convolution, night_summary
+from nightwave.models.card import Part
+from nightwave.models.waveform import StagerConfig
+from nightwave_lab.evaluation import metrics
+from nightwave_lab.labels import canonical
+from nightwave_lab.recipes import Job
+from nightwave_lab.recipes._study import Study, StudyOptions, config_in
+from nightwave_lab.training import Batch, Update
+from nightwave_lab.training.examples import Example
+from nightwave_lab.training.staging import Staging, cross_entropy, number_sources, signal_and_stages
+
+
+class MultiTaskOptions(StudyOptions, frozen=True):
+    # The paper's two balancing factors.
+    ahi_weight: float = Field(default=0.001, ge=0)
+    adversary_weight: float = Field(default=1.0, ge=0)
+
+
+class Options(MultiTaskOptions, StagerConfig, frozen=True):
+    learning_rate: float = Field(default=3e-4, gt=0)
+
+
+def domain_discriminator(config: StagerConfig, domains: int) -> nn.Module:
+    blocks: list[nn.Module] = [
+        nn.Sequential(convolution(inputs, outputs, 3), nn.BatchNorm1d(outputs))
+        for inputs, outputs in pairwise([8 * config.width, 64, 32, 16, 8])
+    ]
+    return night_summary(blocks, 8, config.window_epochs, [128, 64, domains])
+
+
+class MultiTask(Staging):
+    """With a single source there is nothing to tell apart, and no adversary."""
+
+    network: ResSleepNet
+
+    def __init__(self, network: ResSleepNet, study: Study, options: MultiTaskOptions) -> None:
+        super().__init__(network, study.training, study.validation, options.batch_size)
+        self._options = options
+        self._ahis = torch.tensor([np.nan if e.ahi is None else e.ahi for e in study.training])
+        sources = [canonical(e.night.details.get("source", "")) for e in study.training]
+        domains, self._chance_loss = number_sources(sources)
+        self._domains = torch.tensor(domains)
+        if options.adversary_weight and domains.any():
+            adversary = domain_discriminator(network.config, int(domains.max()) + 1)
+            self.networks = {"network": network, "adversary": adversary}
+
+    def batch(self, rng: np.random.Generator) -> Batch:
+        crops = super().batch(rng)
+        return {**crops, "ahi": self._ahis[crops["night"]], "domain": self._domains[crops["night"]]}
+
+    def step(self, batch: Batch, update: Update) -> dict[str, float]:
+        features = self.network.encoder(batch["signal"])
+        loss = cross_entropy(self.network.head(features), batch["stages"])
+        logged = {"stage_loss": loss.item()}
+        known = batch["ahi"].isfinite()
+        if self._options.ahi_weight and known.any():
+            ahi_loss = (
+                (self.network.ahi_head(features)[known] - batch["ahi"][known]).square().mean()
+            )
+            logged["ahi_loss"] = ahi_loss.item()
+            loss = loss + self._options.ahi_weight * ahi_loss
+        if adversary := self.networks.get("adversary"):
+            guessed = cross_entropy(adversary(features.detach()), batch["domain"])
+            logged["adversary_loss"] = update(guessed, "adversary")
+            # Beyond chance the features would not hide the source but lie about it, without limit.
+            fooled = cross_entropy(adversary(features), batch["domain"]).clamp(
+                max=self._chance_loss
+            )
+            loss = loss - self._options.adversary_weight * fooled
+        update(loss, "network")
+        return logged
+
+    def head_results(self, test: Sequence[Example]) -> dict[str, float | None]:
+        known = [example for example in test if example.ahi is not None]
+        if not (known and self._options.ahi_weight and self._ahis.isfinite().any()):
+            return {}
+        expected = np.array([example.ahi for example in known])
+        found = [self.network.estimate_ahi(example["signal"]) for example in known]
+        icc = metrics.icc(expected, found)
+        return {
+            "ahi_head_mae": metrics.errors(expected, found).mae,
+            "ahi_head_icc": icc.value if icc else None,
+        }
+
+
+def run(job: Job, options: Options) -> dict[str, Any]:
+    part = Part(architecture="ressleepnet", config=config_in(options, StagerConfig))
+    config = StagerConfig(**part.config)
+    study = Study(job, options, signal_and_stages(config))
+    recipe = study.train("stager", lambda: MultiTask(ResSleepNet(config), study, options))
+    return study.finish("stager", part, recipe.network, recipe.head_results)
