@@ -1,5 +1,6 @@
 """What a service reads from its environment. docs/operations.md lists every setting."""
 
+import hmac
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -58,6 +59,10 @@ class Settings(BaseModel, frozen=True):
     night_settle_s: float = Field(default=600, gt=0)
     # None keeps raw signal for ever.
     raw_retention_days: float | None = Field(default=None, gt=0)
+
+    def derive_key(self, purpose: str) -> bytes:
+        """A secret for one purpose, from which neither the key nor any other can be found."""
+        return hmac.digest(self.secret_key.get_secret_value().encode(), purpose.encode(), "sha256")
 
 
 def load_settings(env: Mapping[str, str] = os.environ) -> Settings:

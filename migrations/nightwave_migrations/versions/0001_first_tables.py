@@ -25,7 +25,7 @@ def upgrade() -> None:
         op.f("ix_audit_events_clinic_id_id"), "audit_events", ["clinic_id", "id"], unique=False
     )
     op.create_index(
-        op.f("ix_audit_events_patient_id"), "audit_events", ["patient_id"], unique=False
+        op.f("ix_audit_events_patient_id_at"), "audit_events", ["patient_id", "at"], unique=False
     )
     op.create_table(
         "clinics",
@@ -116,6 +116,57 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_patients_clinic_id"), "patients", ["clinic_id"], unique=False)
     op.create_table(
+        "webhooks",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("clinic_id", sa.Uuid(), nullable=False),
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(["clinic_id"], ["clinics.id"], name=op.f("fk_webhooks_clinic_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_webhooks")),
+    )
+    op.create_index(op.f("ix_webhooks_clinic_id"), "webhooks", ["clinic_id"], unique=False)
+    op.create_table(
+        "diary_entries",
+        sa.Column("patient_id", sa.Uuid(), nullable=False),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("bedtime", sa.Time(), nullable=False),
+        sa.Column("rise_time", sa.Time(), nullable=False),
+        sa.Column("latency_min", sa.BigInteger(), nullable=False),
+        sa.Column("awake_min", sa.BigInteger(), nullable=False),
+        sa.Column("rating", sa.BigInteger(), nullable=False),
+        sa.Column("note", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["patient_id"],
+            ["patients.id"],
+            name=op.f("fk_diary_entries_patient_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("patient_id", "date", name=op.f("pk_diary_entries")),
+    )
+    op.create_index(
+        op.f("ix_diary_entries_patient_id"), "diary_entries", ["patient_id"], unique=False
+    )
+    op.create_table(
+        "invitations",
+        sa.Column("patient_id", sa.Uuid(), nullable=False),
+        sa.Column("code_hash", sa.LargeBinary(), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["patient_id"],
+            ["patients.id"],
+            name=op.f("fk_invitations_patient_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("patient_id", name=op.f("pk_invitations")),
+        sa.UniqueConstraint("code_hash", name=op.f("uq_invitations_code_hash")),
+    )
+    op.create_index(op.f("ix_invitations_patient_id"), "invitations", ["patient_id"], unique=False)
+    op.create_table(
         "refused_messages",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("device_id", sa.Uuid(), nullable=False),
@@ -161,6 +212,23 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_streams_room_id"), "streams", ["room_id"], unique=False)
     op.create_table(
+        "treatments",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("patient_id", sa.Uuid(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("starts_on", sa.Date(), nullable=False),
+        sa.Column("ends_on", sa.Date(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["patient_id"],
+            ["patients.id"],
+            name=op.f("fk_treatments_patient_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_treatments")),
+    )
+    op.create_index(op.f("ix_treatments_patient_id"), "treatments", ["patient_id"], unique=False)
+    op.create_table(
         "users",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("clinic_id", sa.Uuid(), nullable=False),
@@ -190,6 +258,38 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_users_clinic_id"), "users", ["clinic_id"], unique=False)
     op.create_table(
+        "alerts",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("patient_id", sa.Uuid(), nullable=False),
+        sa.Column("concern", sa.Text(), nullable=False),
+        sa.Column("urgency", sa.BigInteger(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column(
+            "raised_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
+        ),
+        sa.Column("acknowledged_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("acknowledged_by_id", sa.Uuid(), nullable=True),
+        sa.Column("resolved_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["acknowledged_by_id"],
+            ["users.id"],
+            name=op.f("fk_alerts_acknowledged_by_id"),
+            ondelete="SET NULL",
+        ),
+        sa.ForeignKeyConstraint(
+            ["patient_id"], ["patients.id"], name=op.f("fk_alerts_patient_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_alerts")),
+    )
+    op.create_index(op.f("ix_alerts_patient_id"), "alerts", ["patient_id"], unique=False)
+    op.create_index(
+        "uq_open_alerts",
+        "alerts",
+        ["patient_id", "concern"],
+        unique=True,
+        postgresql_where=sa.text("resolved_at IS NULL"),
+    )
+    op.create_table(
         "assignments",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("stream_id", sa.BigInteger(), nullable=False),
@@ -216,6 +316,33 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_assignments_patient_id"), "assignments", ["patient_id"], unique=False)
     op.create_index(op.f("ix_assignments_stream_id"), "assignments", ["stream_id"], unique=False)
+    op.create_table(
+        "bed_windows",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("patient_id", sa.Uuid(), nullable=False),
+        sa.Column("bedtime", sa.Time(), nullable=False),
+        sa.Column("rise_time", sa.Time(), nullable=False),
+        sa.Column("starts_on", sa.Date(), nullable=False),
+        sa.Column("ends_on", sa.Date(), nullable=True),
+        sa.Column("author_id", sa.Uuid(), nullable=True),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(
+            ["author_id"], ["users.id"], name=op.f("fk_bed_windows_author_id"), ondelete="SET NULL"
+        ),
+        sa.ForeignKeyConstraint(
+            ["patient_id"],
+            ["patients.id"],
+            name=op.f("fk_bed_windows_patient_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_bed_windows")),
+    )
+    op.create_index(op.f("ix_bed_windows_patient_id"), "bed_windows", ["patient_id"], unique=False)
     op.create_table(
         "blocks",
         sa.Column("stream_id", sa.BigInteger(), nullable=False),
@@ -350,6 +477,31 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("stream_id", "start_us", name=op.f("pk_tiles")),
     )
     op.create_table(
+        "deliveries",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("webhook_id", sa.Uuid(), nullable=False),
+        sa.Column("alert_id", sa.Uuid(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.Column("delivered_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["alert_id"], ["alerts.id"], name=op.f("fk_deliveries_alert_id"), ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(
+            ["webhook_id"],
+            ["webhooks.id"],
+            name=op.f("fk_deliveries_webhook_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_deliveries")),
+    )
+    op.create_index(op.f("ix_deliveries_alert_id"), "deliveries", ["alert_id"], unique=False)
+    op.create_index(op.f("ix_deliveries_webhook_id"), "deliveries", ["webhook_id"], unique=False)
+    op.create_table(
         "nights",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("patient_id", sa.Uuid(), nullable=False),
@@ -392,6 +544,28 @@ def upgrade() -> None:
         op.f("ix_nights_stream_id_ends_at"), "nights", ["stream_id", "ends_at"], unique=False
     )
     op.create_table(
+        "comments",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("night_id", sa.Uuid(), nullable=False),
+        sa.Column("author_id", sa.Uuid(), nullable=True),
+        sa.Column("author_name", sa.Text(), nullable=False),
+        sa.Column("text", sa.Text(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(
+            ["author_id"], ["users.id"], name=op.f("fk_comments_author_id"), ondelete="SET NULL"
+        ),
+        sa.ForeignKeyConstraint(
+            ["night_id"], ["nights.id"], name=op.f("fk_comments_night_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_comments")),
+    )
+    op.create_index(op.f("ix_comments_night_id"), "comments", ["night_id"], unique=False)
+    op.create_table(
         "revisions",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("night_id", sa.Uuid(), nullable=False),
@@ -405,10 +579,12 @@ def upgrade() -> None:
         sa.Column("corrects", sa.BigInteger(), nullable=True),
         sa.Column("author_id", sa.Uuid(), nullable=True),
         sa.Column("signed_by_id", sa.Uuid(), nullable=True),
+        sa.Column("signed_by_name", sa.Text(), nullable=True),
         sa.Column("signed_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column(
             "summary", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False
         ),
+        sa.Column("sleep_edges_s", sa.ARRAY(sa.Integer()), nullable=False),
         sa.Column("body", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(
             ["author_id"], ["users.id"], name=op.f("fk_revisions_author_id"), ondelete="SET NULL"

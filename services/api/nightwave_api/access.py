@@ -2,13 +2,14 @@
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from http import HTTPStatus
 from typing import Annotated
 from uuid import UUID
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from sqlalchemy import ColumnElement, insert, select
+from sqlalchemy import ColumnElement, func, insert, select
 from sqlalchemy.orm import Session
 from starlette.requests import HTTPConnection
 
@@ -17,6 +18,8 @@ from nightwave_api.auth import browser
 from nightwave_api.auth.logins import find_login
 from nightwave_api.context import Context, Ctx, Db
 from nightwave_api.problems import found
+
+_SAME_LOOK = timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,19 @@ class Caller:
     def touch(self, db: Session, patient_ids: Iterable[UUID]) -> None:
         """Put in the audit log that this request showed or changed these patients' data."""
         who = {"clinic_id": self.user.clinic_id, "user_id": self.user.id, "action": self.action}
-        if rows := [who | {"patient_id": patient_id} for patient_id in set(patient_ids)]:
+        unlogged = set(patient_ids)
+        if unlogged and self.action.startswith("GET"):
+            # A live view or a zoom asks again and again, which would bury everything else.
+            recent = (
+                select(AuditEvent.patient_id)
+                .filter_by(**who)
+                .where(
+                    AuditEvent.patient_id == func.any(list(unlogged)),
+                    AuditEvent.at > func.now() - _SAME_LOOK,
+                )
+            )
+            unlogged -= set(db.scalars(recent))
+        if rows := [who | {"patient_id": patient_id} for patient_id in unlogged]:
             db.connection().execute(insert(AuditEvent), rows)
 
     def patient(self, db: Session, patient_id: UUID) -> Patient:

@@ -1,4 +1,4 @@
-"""Deleting what has had its time."""
+"""What only the passing of time brings about: old rows expire, and devices fall silent."""
 
 from datetime import datetime, timedelta
 
@@ -17,6 +17,7 @@ from nightwave.store.tables import (
     RefusedMessage,
     Stream,
 )
+from nightwave_inference.alerts import owe_silence_reviews
 
 _EVERY_S = 600.0
 _LIVE_EPOCHS = timedelta(hours=36)
@@ -40,6 +41,8 @@ def keep_house(session: Session, settings: Settings, _: str) -> float:
             (RefusedMessage.received_at < now - _REFUSED) | RefusedMessage.id.in_(surplus)
         )
     )
+    session.commit()
+    owe_silence_reviews(session)
     session.commit()
     if settings.raw_retention_days is not None:
         _expire_signal(session, now - timedelta(days=settings.raw_retention_days))

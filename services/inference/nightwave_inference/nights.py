@@ -92,6 +92,8 @@ def _mark_main_sleep(session: Session, patient: Patient, dates: Iterable[date]) 
         ).all()
         main = main_sleep([night.period for night in nights])
         for index, night in enumerate(nights):
+            if night.revision is not None and night.is_main != (index == main):
+                owe(session, JobKind.REVIEW, [patient.id])
             night.is_main = index == main
 
 

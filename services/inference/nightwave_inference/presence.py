@@ -4,20 +4,23 @@ A tile depends only on the blocks around it, never on when or in which order the
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave.beds import breathing
+from nightwave.beds import Site, breathing, is_watched
 from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US, from_us, to_us
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.quality import usable_epochs
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import Period, join
+from nightwave.sleep.room import summarize
 from nightwave.store.blocks import Span, load_blocks
+from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Stream, Tile
 from nightwave.wire.assembly import assemble, usual_layout
 
@@ -25,20 +28,31 @@ TILE_US = 10 * MINUTE_US
 _TILE_EPOCHS = TILE_US // EPOCH_US
 
 
-def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> None:
-    """Make anew the tiles between two tile boundaries. Each sees one tile to either side."""
+def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> bool:
+    """Make anew the tiles between two tile boundaries, also those of a room's beds.
+
+    Each sees one tile to either side. Returns whether any was of a room.
+    """
+    sites: dict[int, Site | None] = {stream.id: None, **sites_in(session, [stream.id])}
     session.execute(
-        delete(Tile).where(
-            Tile.stream_id == stream.id, Tile.start_us >= from_us, Tile.start_us < to_us
-        )
+        delete(Tile).where(Tile.stream_id.in_(sites), Tile.start_us.between(from_us, to_us - 1))
     )
     (stored,) = load_blocks(session, [Span(stream.id, from_us - TILE_US, to_us + TILE_US)])
     blocks = [wire.unpack(block.message) for block in stored]
     for start_us in range(from_us, to_us, TILE_US):
-        frames = _around(blocks, start_us)
-        if frames is not None and frames.kind is not Kind.LOCATION:
-            present = _present_bits(breathing(frames))
-            session.add(Tile(stream_id=stream.id, start_us=start_us, present=present))
+        if (frames := _around(blocks, start_us)) is None:
+            continue
+        for stream_id, site in sites.items():
+            if is_watched(frames.kind, site):
+                present = _present_bits(breathing(frames, site))
+                session.add(Tile(stream_id=stream_id, start_us=start_us, present=present))
+        if frames.kind is Kind.LOCATION:
+            own = replace(frames, values=np.array_split(frames.values, 3)[1], start=None)
+            occupancy = summarize(own).model_dump_json().encode()
+            session.add(
+                Tile(stream_id=stream.id, start_us=start_us, present=0, occupancy=occupancy)
+            )
+    return any(block.kind is Kind.LOCATION for block in blocks)
 
 
 def present_periods(session: Session, stream_id: int, within: Period) -> list[Period]:

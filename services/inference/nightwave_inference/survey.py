@@ -11,12 +11,14 @@ from nightwave.settings import Settings
 from nightwave.sleep.nights import Period
 from nightwave.store.blocks import next_block
 from nightwave.store.compaction import compact_next
+from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import BlockRow, Night, Stream
 from nightwave_inference.nights import settle_nights
 from nightwave_inference.presence import TILE_US, update_tiles
 
 # Bounds memory on raw radar, and the work lost when a worker dies.
 _STEP_US = 6 * TILE_US
+_SURVEYS_PER_DISCOVERY = 6
 
 
 def survey(session: Session, settings: Settings, subject: str) -> float | None:
@@ -47,28 +49,40 @@ def survey(session: Session, settings: Settings, subject: str) -> float | None:
 
     changed = None
     if stream.survey_from_us is not None and stream.survey_to_us is not None:
-        _update_presence(session, stream, stream.survey_from_us, stream.survey_to_us)
+        if _update_presence(session, stream, stream.survey_from_us, stream.survey_to_us):
+            owe(
+                session,
+                JobKind.DISCOVER,
+                [stream.id],
+                _SURVEYS_PER_DISCOVERY * settings.survey_every_s,
+            )
         changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
     # A device whose clock runs ahead must not close a night that is still going on.
     closed_before = from_us(min(stream.head_us, to_us(clock.now()))) - settle
-    settle_nights(session, stream, changed, closed_before=None if silent else closed_before)
+    beds = [stream, *session.scalars(select(Stream).where(Stream.room_id == stream.id))]
+    for bed in beds:
+        settle_nights(session, bed, changed, closed_before=None if silent else closed_before)
+        session.commit()
     stream.survey_from_us = stream.survey_to_us = None
     session.commit()
 
     open_nights = select(Night.id).where(
-        Night.stream_id == stream.id, ~Night.closed, Night.superseded_at.is_(None)
+        Night.stream_id.in_([bed.id for bed in beds]), ~Night.closed, Night.superseded_at.is_(None)
     )
     loose_blocks = select(BlockRow.seq).where(BlockRow.stream_id == stream.id)
     unfinished = session.scalar(select(open_nights.exists() | loose_blocks.exists()))
     return min(settings.survey_every_s, settings.night_settle_s) if unfinished else None
 
 
-def _update_presence(session: Session, stream: Stream, from_us: int, to_us: int) -> None:
+def _update_presence(session: Session, stream: Stream, from_us: int, to_us: int) -> bool:
+    """Returns whether the stream is of a room."""
+    is_room = False
     at_us = from_us - from_us % TILE_US - TILE_US
     end_us = to_us - to_us % TILE_US + 2 * TILE_US
     while at_us < end_us and (block := next_block(session, stream.id, at_us)):
         at_us = max(at_us, block.start_us - block.start_us % TILE_US)
         if at_us < end_us:
-            update_tiles(session, stream, at_us, min(at_us + _STEP_US, end_us))
+            is_room |= update_tiles(session, stream, at_us, min(at_us + _STEP_US, end_us))
             session.commit()
         at_us += _STEP_US
+    return is_room

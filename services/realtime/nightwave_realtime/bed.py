@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from nightwave import wire
-from nightwave.beds import LiveBreathing
+from nightwave.beds import LiveBreathing, Site, is_watched
 from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US
 from nightwave.live import WARMUP_S, BedState
-from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.store.blocks import Span
@@ -31,9 +30,9 @@ _WARMUP_US = -(-round(WARMUP_S * SECOND_US) // EPOCH_US) * EPOCH_US
 class Bed:
     stream_id: int
     source_id: int
-    shard: int
     # Epochs before this are already stored.
     next_us: int
+    site: Site | None = None
     head_us: int = 0
     state: BedState | None = None
     unscored_epochs: int = 0
@@ -78,12 +77,12 @@ class Bed:
         start_us = self.read_us
         self.read_us += n_epochs * EPOCH_US
         layout = usual_layout(blocks)
-        if layout.kind is Kind.LOCATION:
+        if not is_watched(layout.kind, self.site):
             return None
         per_epoch = round(EPOCH_S * layout.rate_hz)
         layout = layout._replace(rate_hz=per_epoch / EPOCH_S)
         if self._source is None or not _alike(self._source[0], layout):
-            self._source = layout, LiveBreathing()
+            self._source = layout, LiveBreathing(self.site)
         layout, source = self._source
         n_frames = n_epochs * round(EPOCH_S * layout.rate_hz)
         return source.push(assemble(blocks, layout, start_us, n_frames))

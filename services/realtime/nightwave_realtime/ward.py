@@ -21,6 +21,7 @@ from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave.sleep.nights import LONGEST_ABSENCE
 from nightwave.store.blocks import load_blocks, next_block
 from nightwave.store.live import StagedEpoch, store_live_epochs
+from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Device, LiveCursor, Stream
 from nightwave_realtime.bed import Bed
 
@@ -51,18 +52,19 @@ class Ward:
         source = aliased(Stream)
         with Session(self._engine) as session:
             rows = session.execute(
-                select(Stream.id, source.id, Device.shard, source.head_us, LiveCursor.next_us)
+                select(Stream.id, source.id, source.head_us, LiveCursor.next_us)
                 .join(source, source.id == func.coalesce(Stream.room_id, Stream.id))
                 .join(Device, Device.id == Stream.device_id)
                 .outerjoin(LiveCursor, LiveCursor.stream_id == Stream.id)
                 .where(Device.shard.in_(shards), Device.revoked_at.is_(None), source.head_us > 0)
             ).all()
+            sites = sites_in(session, {row[1] for row in rows if row[0] != row[1]})
         known, self._beds = self._beds, {}
-        for stream_id, source_id, shard, head_us, next_us in rows:
+        for stream_id, source_id, head_us, next_us in rows:
             bed = known.get(stream_id)
             # A cursor ahead of ours means that another replica had this bed meanwhile.
-            if bed is None or (next_us or 0) > bed.next_us:
-                bed = Bed(stream_id, source_id, shard, next_us or 0)
+            if bed is None or (next_us or 0) > bed.next_us or sites.get(stream_id) != bed.site:
+                bed = Bed(stream_id, source_id, next_us or 0, sites.get(stream_id))
             bed.head_us = head_us
             self._beds[stream_id] = bed
 

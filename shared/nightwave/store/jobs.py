@@ -21,6 +21,9 @@ _CANDIDATES = 256
 class JobKind(StrEnum):
     SURVEY = "survey"
     ANALYSE = "analyse"
+    DISCOVER = "discover"
+    REVIEW = "review"
+    DELIVER = "deliver"
     HOUSEKEEPING = "housekeeping"
 
 

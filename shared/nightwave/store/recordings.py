@@ -16,6 +16,7 @@ from nightwave.clock import SECOND_US, from_us, to_us
 from nightwave.signal.recording import Recording, Sensor
 from nightwave.sleep.nights import Period
 from nightwave.store.blocks import Span, load_blocks, next_block
+from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Night, Stream
 from nightwave.wire.assembly import Layout, assemble, overlap_s, usual_layout
 
@@ -36,6 +37,7 @@ def load_recording(session: Session, stream: Stream, period: Period) -> Recordin
     start_us = probe.start_us + round(skipped * SECOND_US / probe.rate_hz)
     piece_s = max(_SHORTEST_PIECE_S, _MOST_VALUES / (probe.values[0].size * probe.rate_hz))
 
+    site = sites_in(session, [stream.room_id]).get(stream.id)
     pieces: list[Recording] = []
     warnings: dict[str, None] = {}
     layout: Layout | None = None
@@ -51,7 +53,7 @@ def load_recording(session: Session, stream: Stream, period: Period) -> Recordin
             until_us = min(until_us, reach_us)
         n_frames = round((until_us - start_us) * layout.rate_hz / SECOND_US) - done
         if n_frames > 0:
-            pieces.append(breathing(assemble(blocks, layout, at_us, n_frames)))
+            pieces.append(breathing(assemble(blocks, layout, at_us, n_frames), site))
             warnings |= dict.fromkeys(_oddities(blocks, layout))
             done += n_frames
         at_us = end_us if is_final else start_us + round(done * SECOND_US / layout.rate_hz)

@@ -1,44 +1,21 @@
 """Keeping reports as numbered revisions of a night."""
 
 import zlib
-from datetime import datetime, timedelta
+from datetime import timedelta
+from itertools import pairwise
 from uuid import UUID
 
-from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave.report import Report
-from nightwave.sleep.events import Severity
+from nightwave.sleep.hypnogram import EPOCH_S
+from nightwave.sleep.summary import Summary
+from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import Night, Revision
 
 # Joins a night to the report that counts.
 CURRENT = (Revision.night_id == Night.id) & (Revision.number == Night.revision)
-
-
-class Summary(BaseModel, frozen=True):
-    """A report's headline figures."""
-
-    model: str
-    start: datetime | None
-    duration_s: float
-    ahi: float | None
-    severity: Severity | None
-    events: int
-    breathing_rate_per_min: float | None
-    quality: float | None
-    confidence: float | None
-    tib_min: float
-    unscored_min: float
-    tst_min: float | None
-    sol_min: float | None
-    waso_min: float | None
-    se_percent: float | None
-    light_min: float | None
-    deep_min: float | None
-    rem_min: float | None
-    fell_asleep_at: datetime | None
-    woke_at: datetime | None
 
 
 def summarise(report: Report) -> Summary:
@@ -81,7 +58,7 @@ def revisions_of(session: Session, night_id: UUID) -> list[Revision]:
 
 def add_model_report(session: Session, night: Night, report: Report) -> Revision | None:
     """None if the latest analysis said just the same."""
-    earlier = _lock(session, night)
+    earlier = lock_revisions(session, night)
     by_model = [revision for revision in earlier if revision.corrects is None]
     if by_model and read_report(by_model[-1]).model_dump_json() == report.model_dump_json():
         return None
@@ -95,24 +72,30 @@ def add_model_report(session: Session, night: Night, report: Report) -> Revision
 def add_correction(
     session: Session, night: Night, report: Report, *, corrects: int, author_id: UUID
 ) -> Revision:
-    revision = _add(session, night, report, number=len(_lock(session, night)) + 1)
+    revision = _add(session, night, report, number=len(lock_revisions(session, night)) + 1)
     revision.corrects, revision.author_id = corrects, author_id
     night.revision = revision.number
     return revision
 
 
-def _lock(session: Session, night: Night) -> list[Revision]:
+def lock_revisions(session: Session, night: Night) -> list[Revision]:
+    """Nobody else adds or signs one until the commit."""
     session.flush()
     session.refresh(night, with_for_update={"key_share": True})
     return revisions_of(session, night.id)
 
 
 def _add(session: Session, night: Night, report: Report, number: int) -> Revision:
+    asleep = [False, *(stage.asleep for stage in report.stages), False]
     revision = Revision(
+        sleep_edges_s=[
+            at * EPOCH_S for at, (was, now) in enumerate(pairwise(asleep)) if was != now
+        ],
         night_id=night.id,
         number=number,
         summary=summarise(report).model_dump(mode="json"),
         body=zlib.compress(report.model_dump_json().encode()),
     )
     session.add(revision)
+    owe(session, JobKind.REVIEW, [night.patient_id])
     return revision

@@ -20,8 +20,7 @@ def set_cookie(
 
 
 def csrf_token(settings: Settings, access_token: str) -> str:
-    key = settings.secret_key.get_secret_value().encode()
-    return hmac.digest(key, b"csrf:" + access_token.encode(), "sha256").hex()
+    return settings.derive_key(f"csrf:{access_token}").hex()
 
 
 def passes_csrf_check(request: Request, settings: Settings, access_token: str) -> bool:

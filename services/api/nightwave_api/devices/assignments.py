@@ -11,6 +11,7 @@ from nightwave import clock
 from nightwave.clock import to_us
 from nightwave.errors import InputError
 from nightwave.store.blocks import Span, lock_streams, survey_again
+from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import Assignment, Device, Patient, Stream
 from nightwave.wire.block import MAX_BED
 from nightwave_api.problems import conflict, found
@@ -52,6 +53,7 @@ def unassign(db: Session, stream: Stream) -> datetime:
         now = assignment.ends_at = max(now, assignment.starts_at)
         db.flush()
         _find_nights_since(db, stream, now)
+        owe(db, JobKind.REVIEW, [assignment.patient_id])
     return now
 
 

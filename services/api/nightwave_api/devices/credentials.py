@@ -3,7 +3,6 @@
 So the database holds none of them, and a broker that lost its state can be given them again.
 """
 
-import hmac
 from collections.abc import Iterable
 
 from sqlalchemy import select
@@ -18,11 +17,10 @@ from nightwave_api.devices.brokers import Broker
 
 
 def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.Credentials]:
-    key = settings.secret_key.get_secret_value().encode()
     broker = BrokerAddress.parse(settings.mqtt_public_url or settings.mqtt_url.get_secret_value())
 
     def one(name: str, shard: int) -> wire.Credentials:
-        secret = hmac.digest(key, f"device:{name}".encode(), "sha256").hex()
+        secret = settings.derive_key(f"device:{name}").hex()
         return wire.Credentials(
             device_id=name,
             host=broker.host,

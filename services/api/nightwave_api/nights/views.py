@@ -9,8 +9,9 @@ from pydantic import BaseModel
 from sqlalchemy import Select, Text, cast, select
 from sqlalchemy.orm import Session
 
+from nightwave.sleep.summary import Summary
 from nightwave.store.jobs import JobKind
-from nightwave.store.reports import CURRENT, Summary
+from nightwave.store.reports import CURRENT
 from nightwave.store.tables import Job, Night, Revision
 from nightwave_api.problems import found
 

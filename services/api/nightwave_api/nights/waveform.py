@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 
 from nightwave.signal.recording import Recording, Samples
 from nightwave.sleep.nights import Period
+from nightwave.sleep.summary import Summary
 from nightwave.store.recordings import night_waveform
-from nightwave.store.reports import Summary
 from nightwave.store.tables import Night, Revision
 
 

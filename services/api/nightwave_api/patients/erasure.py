@@ -1,13 +1,13 @@
 """Removing a patient and all that is about them."""
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.clock import DAY_US, to_us
 from nightwave.store.blocks import Span, lock_streams
 from nightwave.store.compaction import erase_signal
-from nightwave.store.tables import Assignment, Patient, RefusedMessage, Stream, Tile
+from nightwave.store.tables import Assignment, Night, Patient, RefusedMessage, Stream, Tile
 
 
 def erase_patient(db: Session, patient: Patient) -> None:
@@ -28,6 +28,14 @@ def erase_patient(db: Session, patient: Patient) -> None:
                 Tile.stream_id.in_({stream.id, stream.source_id}),
                 Tile.start_us.between(from_us, until_us),
             )
+        )
+        # Whoever else sleeps under this radar loses the raw signal too, but keeps their reports.
+        neighbours = select(Stream.id).where(Stream.room_id == stream.source_id)
+        db.execute(
+            update(Night)
+            .where(Night.stream_id.in_(neighbours), Night.ends_at > assignment.starts_at)
+            .where(Night.starts_at < clock.from_us(until_us))
+            .values(signal_expired=True)
         )
         db.execute(delete(RefusedMessage).where(RefusedMessage.device_id == stream.device_id))
     db.execute(delete(Patient).where(Patient.id == patient.id))

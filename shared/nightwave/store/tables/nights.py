@@ -3,7 +3,7 @@
 import datetime as dt
 from uuid import UUID
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy import ARRAY, ForeignKey, Index, Integer, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from nightwave.sleep.nights import Period
@@ -54,9 +54,12 @@ class Revision(Base):
     corrects: Mapped[int | None]
     author_id: Mapped[AuthorId]
     signed_by_id: Mapped[AuthorId]
+    signed_by_name: Mapped[str | None]
     signed_at: Mapped[dt.datetime | None]
-    # store.reports.Summary: the figures that lists and trends need.
+    # sleep.summary.Summary: the figures that lists and trends need.
     summary: Mapped[Json]
+    # Seconds from the start at which sleep begins and ends, in turn; for the raster.
+    sleep_edges_s: Mapped[list[int]] = mapped_column(ARRAY(Integer), deferred=True)
     # The whole report, as compressed JSON.
     body: Mapped[bytes] = mapped_column(deferred=True)
 

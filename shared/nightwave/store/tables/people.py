@@ -95,11 +95,11 @@ class AuditEvent(Base):
     """Holds ids and no foreign keys, so that it outlives an erased patient."""
 
     __tablename__ = "audit_events"
-    __table_args__ = (Index(None, "clinic_id", "id"),)
+    __table_args__ = (Index(None, "clinic_id", "id"), Index(None, "patient_id", "at"))
 
     id: Mapped[SerialKey]
     at: Mapped[CreatedAt]
     clinic_id: Mapped[UUID]
     user_id: Mapped[UUID]
-    patient_id: Mapped[UUID] = mapped_column(index=True)
+    patient_id: Mapped[UUID]
     action: Mapped[str]

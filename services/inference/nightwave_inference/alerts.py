@@ -1,0 +1,86 @@
+"""Raising and resolving a patient's alerts."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from uuid import UUID, uuid4
+
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session, aliased
+
+from nightwave import clock
+from nightwave.settings import Settings
+from nightwave.sleep.attention import HISTORY_DAYS, Concern, Finding, Thresholds, findings, silence
+from nightwave.store.history import latest_date, main_sleeps, thresholds_of
+from nightwave.store.jobs import JobKind, owe
+from nightwave.store.tables import Alert, Assignment, Clinic, Delivery, Patient, Stream, Webhook
+
+
+def review_patient(session: Session, _: Settings, subject: str) -> None:
+    patient = session.get(Patient, UUID(subject))
+    if patient is None:
+        return
+    found = {finding.concern.value: finding for finding in _findings(session, patient)}
+    for alert in session.scalars(
+        select(Alert).where(Alert.patient_id == patient.id, Alert.resolved_at.is_(None))
+    ).all():
+        finding = found.get(alert.concern)
+        # What has become more urgent is raised anew, though the milder alert was acknowledged.
+        if finding is None or finding.urgency > alert.urgency:
+            alert.resolved_at = clock.now()
+        else:
+            alert.reason = found.pop(alert.concern).reason
+    session.flush()
+    for finding in found.values():
+        _raise(session, patient, finding)
+
+
+def owe_silence_reviews(session: Session) -> None:
+    """No night arrives to tell of a silent device, so this looks for them."""
+    heard = _last_heard().subquery()
+    silent = (Alert.patient_id == Patient.id) & (Alert.concern == Concern.SILENT_DEVICE)
+    rows = session.execute(
+        select(Patient.id, Clinic.thresholds, Patient.thresholds, heard.c.at, Alert.id)
+        .join(Clinic)
+        .outerjoin(heard, heard.c.patient_id == Patient.id)
+        .outerjoin(Alert, silent & Alert.resolved_at.is_(None))
+        .where(heard.c.at.is_not(None) | Alert.id.is_not(None))
+    )
+    due = [
+        patient_id
+        for patient_id, clinics, own, heard_at, alert_id in rows
+        if alert_id or any(silence(clock.now() - heard_at, Thresholds(**clinics | own)))
+    ]
+    owe(session, JobKind.REVIEW, due)
+
+
+def _findings(session: Session, patient: Patient) -> Iterator[Finding]:
+    limits = thresholds_of(session, patient)
+    if latest := latest_date(session, patient.id):
+        yield from findings(
+            main_sleeps(session, patient.id, latest - timedelta(days=HISTORY_DAYS)), limits
+        )
+    if heard := session.execute(_last_heard().where(Assignment.patient_id == patient.id)).first():
+        yield from silence(clock.now() - heard.at, limits)
+
+
+def _last_heard() -> Select[UUID, datetime]:
+    """For patients who have a device. One that is newly assigned has not been silent for them."""
+    source = aliased(Stream)
+    at = func.max(func.greatest(source.received_at, Assignment.starts_at))
+    return (
+        select(Assignment.patient_id, at.label("at"))
+        .join(Stream, Stream.id == Assignment.stream_id)
+        .join(source, source.id == func.coalesce(Stream.room_id, Stream.id))
+        .where(Assignment.ends_at.is_(None))
+        .group_by(Assignment.patient_id)
+    )
+
+
+def _raise(session: Session, patient: Patient, finding: Finding) -> None:
+    alert = Alert(patient_id=patient.id, **finding._asdict())
+    session.add(alert)
+    session.flush()
+    webhooks = session.scalars(select(Webhook.id).where(Webhook.clinic_id == patient.clinic_id))
+    deliveries = [Delivery(id=uuid4(), webhook_id=each, alert_id=alert.id) for each in webhooks]
+    session.add_all(deliveries)
+    owe(session, JobKind.DELIVER, (delivery.id for delivery in deliveries))
