@@ -55,14 +55,15 @@ def _measure(reader: str, path: Path) -> dict[str, float]:
 
     own_mb, began = _peak_mb(), time.process_time()
     if reader == "nightwave":
-        values = read_recording(path).values
+        start = read_recording(path).values[:1_000_000]
     else:
         edf = edfio.read_edf(path, lazy_load_data=True)
-        values = edf.get_signal("Chest").data + edf.get_signal("Abdomen").data
+        total = edf.get_signal("Chest").data + edf.get_signal("Abdomen").data
+        start = total[:1_000_000].astype(np.float32)
     return {
         "cpu_s": round(time.process_time() - began, 2),
         "extra_mb": round(_peak_mb() - own_mb),
-        "sd": round(float(values[:1_000_000].std()), 1),
+        "sd": round(float(start.std()), 1),
     }
 
 

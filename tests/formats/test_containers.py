@@ -82,6 +82,7 @@ ARRAYS = {
     "time": {"t": TIMES_S, "breathing": WAVE[:, None], "spo2": WAVE * 0},
     "belts": {"chest": WAVE / 2, "abdomen": WAVE / 2, "sample_rate": [[10.0]]},
     "matrix": {"data": np.stack([WAVE * 0, WAVE]), "labels": ["ECG", "Flow"], "srate": 10},
+    "integers": {"rsp": WAVE, "marks": np.arange(3, dtype="u1"), "fs": np.int16(10), "by": "me"},
     "time and value": {"x": np.c_[TIMES_S, WAVE]},
 }
 
@@ -95,6 +96,14 @@ def test_npz_and_mat(tmp_path, layout):
         recording = read_recording(tmp_path / name)
         assert recording.rate_hz == 10
         assert_allclose(recording.values, WAVE, atol=1e-4)
+
+
+def test_a_mat_with_labels_in_a_cell_array(tmp_path):
+    labels = np.array(["Abdomen", "SpO2"], dtype=object)
+    savemat(tmp_path / "night.mat", {"x": np.c_[WAVE, WAVE * 0], "channels": labels, "Fs": 10})
+    recording = read_recording(tmp_path / "night.mat")
+    assert recording.channels == ("Abdomen",)
+    assert_allclose(recording.values, WAVE, atol=1e-4)
 
 
 def test_mat_version_7_3(tmp_path):

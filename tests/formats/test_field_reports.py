@@ -114,6 +114,21 @@ def test_samples_in_a_record_are_not_the_rate(tmp_path):
     assert (recording.rate_hz, recording.duration_s) == (1, 300)
 
 
+def test_the_analysis_does_not_depend_on_the_headers_unit(tmp_path):
+    from nightwave.analysis import analyze
+
+    values = breathing(1200)
+    values[6000:6300] *= 0.02
+    reports = [
+        analyze(read(tmp_path, edf(Signal("Chest", values, limits=limits))))
+        for limits in (("-200", "200"), ("-200000", "200000"), ("-2e-7", "2e-7"))
+    ]
+    assert reports[0].breathing_rate_per_min == pytest.approx(13.8, abs=0.3)
+    for report in reports[1:]:
+        assert (report.stages, report.events) == (reports[0].stages, reports[0].events)
+        assert report.breathing_rate_per_min == reports[0].breathing_rate_per_min
+
+
 def test_rem_latency_counts_from_sleep_onset(tmp_path):
     found = statistics(tmp_path, NIGHT)
     assert (found.sol_min, found.rem_latency_min) == (3, 27.5)

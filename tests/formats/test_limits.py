@@ -7,8 +7,9 @@ import zipfile
 from contextlib import suppress
 
 import numpy as np
+import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
@@ -53,7 +54,7 @@ RECORDINGS = {
     "span.csv": (lambda: "time_s,resp\n0,1\n1,2\n2,1\n1e8,3\n", "limit of 14 days"),
     "sparse.csv": (lambda: "time_s,resp\n0,1\n.001,2\n.002,1\n1e6,3\n", "gaps included"),
     "line.csv": (lambda: "1" * 2_000_000, "a line is over the limit"),
-    "columns.csv": (lambda: "1," * 5000, "limit of 2,000"),
+    "columns.csv": (lambda: ("1," * 5000 + "\n") * 2, "limit of 2,000"),
     "picture.png": (lambda: b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "no format"),
     "old.xls": (lambda: b"\xd0\xcf\x11\xe0" + bytes(600), "save it as .xlsx"),
     "bomb.zip": (lambda: zip_of(night=BOMB), "unpacks to more than"),
@@ -97,6 +98,17 @@ def test_a_scoring_is_refused(tmp_path, name):
     assert cause in refusal(read_scoring, saved(tmp_path, text, name))
 
 
+def test_a_workbook_with_entities_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([1])
+    with zipfile.ZipFile(io.BytesIO(written(book.save))) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    members[sheet] = b'<!DOCTYPE a [<!ENTITY b "1">]>' + members[sheet].replace(b">1<", b">&b;<")
+    path = saved(tmp_path, zip_of(**members), "night.xlsx")
+    assert "not a readable Excel workbook" in refusal(read_recording, path, rate_hz=1)
+
+
 def test_a_missing_file_and_senseless_flags(tmp_path):
     assert "No such file" in refusal(read_recording, tmp_path / "absent.edf")
     path = saved(tmp_path, "resp\n1\n2\n")
@@ -120,6 +132,7 @@ SOUND = {
     b"2.2.2020 00:00:00;2.2.2020 00:00:30;N2\n2.2.2020 00:00:05;2.2.2020 00:00:25;Apnea\n",
     "night.xml": b"<a><EpochLength>30</EpochLength><SleepStages><SleepStage>2</SleepStage>"
     b"</SleepStages></a>",
+    "night.mat": written(lambda to: savemat(to, {"a": {"resp": WAVE[:9], "fs": 10, "b": "c"}})),
     "night.npz": written(lambda buffer: np.savez(buffer, resp=WAVE[:20], fs=10)),
 }
 PIECES = [b"", b"0", b"-1", b"9999", b"1e99", b"nan", b"\n", b",", b";", b'"', b" ", b":", b"\xff"]
@@ -128,7 +141,6 @@ DAMAGE = st.lists(
 )
 
 
-@settings(max_examples=100)
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SOUND)
 @given(damage=DAMAGE)

@@ -97,6 +97,8 @@ def test_a_rare_unknown_stage_is_unscored_and_a_common_one_refused(tmp_path):
         "start,end,stage\n23:59:00,00:00:00,W\n00:00:00,00:01:30,N2\n00:01:30,00:02:00,R\n",
         "onset,stage\n0,W\n60,N2\n150,R\n",
         "onset\tduration\ttrial_type\n0\t60\tW\n0\t0\tLights off\n60\t90\tN2\n150\t30\tR\n",
+        "onset,stage\n0,W\n60,N2\n150,R\n180,end\n",
+        "epoch,stage\n0,W\n30,W\n60,N2\n90,N2\n120,N2\n150,R\n",
         "epoch,stage\n1,W\n2,W\n3,N2\n4,N2\n5,N2\n6,R\n",
         "onset_s,stage\n0,W\n30.02,W\n59.97,N2\n90,N2\n120.01,N2\n150,R\n",
         "onset_s,stage\n0,W\n30,W\n30,W\n60,N2\n90,N2\n120,N2\n150,R\n",
@@ -158,6 +160,13 @@ def test_event_words(tmp_path):
     assert [each.kind for each in scoring.events] == ["apnea"] * 13 + ["hypopnea"] * 5
     assert scoring.hypnogram is None
     assert read_scoring(saved(tmp_path, "onset_s,duration_s,type\n")).events == ()
+
+
+def test_the_stage_beside_an_event_is_not_an_epoch(tmp_path):
+    header, event = "onset_s,duration_s,stage,event\n", "41,12,N2,Hypopnea\n95,20,R,Apnea\n"
+    scoring = read_scoring(saved(tmp_path, header + "0,30,W,\n30,30,N2,\n" + event))
+    assert (scoring.aasm, scoring.events[0]) == (("W", "N2"), Event(41, 12, HYPOPNEA))
+    assert read_scoring(saved(tmp_path, header + event)).hypnogram is None
 
 
 def test_noxturnal(tmp_path):

@@ -90,6 +90,7 @@ FORMS = {
     "bracketed units row": below_header("[s],[]"),
     "header again": lambda text: re.sub(r"(?m)^(?=30[.,])", text.split()[0] + "\n", text),
     "total row": lambda text: text + "Total,\n",
+    "each line one quoted cell": each_line(lambda line: f'"{line}"'),
     "no header": lambda text: text.partition("\n")[2],
     "first time missing": lambda text: re.sub(r"\n[\d.]+", "\n#N/A", text, count=1),
 }
@@ -135,6 +136,19 @@ def test_a_missing_value_of_one_column_keeps_its_place(tmp_path):
     assert_array_equal(values, [1, np.nan, 3])
 
 
+def test_a_list_along_one_line(tmp_path):
+    path = saved(tmp_path, table(WAVE))
+    assert_allclose(read_recording(path, rate_hz=5).values, WAVE, atol=1e-6)
+    assert read_scoring(saved(tmp_path, " ".join(NIGHT))).aasm == tuple(NIGHT)
+
+
+def test_a_slow_column_beside_a_fast_one_has_no_gaps(tmp_path):
+    rows = [(i / 20, i % 7, "" if i % 4 else WAVE[i // 4]) for i in range(4 * len(WAVE) - 3)]
+    recording = read_recording(saved(tmp_path, table(("time_s", "ecg", "resp"), *rows)))
+    assert_allclose(recording.values[::4], WAVE, atol=1e-6)
+    assert np.isfinite(recording.values).all()
+
+
 def test_a_rate_and_a_start_above_the_table(tmp_path):
     text = "Start time: 2024-03-05 22:10:00\nSampling rate (Hz);12,5\n" + table(
         ["resp"], *zip(WAVE)
@@ -156,6 +170,8 @@ def test_a_rate_and_a_start_above_the_table(tmp_path):
         (RECORDING.replace("0.4,", '0.4,"', 1), "quote"),
         (RECORDING + RECORDING.partition("\n")[2], "starts again"),
         (HYPNOGRAM, "nightwave stats"),
+        ("t,sensor,value\n" + "".join(f"{i},chest,1\n{i},spo2,97\n" for i in range(9)), "mix"),
+        ("time_s low resp\n0 1 2\n1 3\n2 1\n3 1 2\n", "only spaces"),
         (table(("time_s", "resp"), *((4 * i, x) for i, x in enumerate(WAVE))), "1 Hz"),
     ],
     ids=lambda value: value[:14],

@@ -107,6 +107,24 @@ def test_missing_rows_are_a_gap_and_a_dropped_sample_is_bridged(tmp_path):
     assert recording.values[50] == pytest.approx(WAVE[[49, 51]].mean(), abs=1e-3)
 
 
+@pytest.mark.parametrize(("rate_hz", "decimals"), [(2, 0), (8, 1), (25, 1), (128, 2)])
+def test_times_too_coarse_for_the_rate(tmp_path, rate_hz, decimals):
+    values = breathing(60, rate_hz).round(3)
+    recording = read(tmp_path, "time_s", (np.arange(len(values)) / rate_hz).round(decimals), values)
+    assert recording.rate_hz == rate_hz
+    assert_allclose(recording.values, values, atol=1e-4)
+
+
+def test_a_clock_without_seconds_and_a_stray_time(tmp_path):
+    values = breathing(400, 4).round(3)
+    write = clock("%Y-%m-%d %H:%M")
+    recording = read(tmp_path, "time", [write(i / 4) for i in range(len(values))], values)
+    assert (recording.rate_hz, recording.start) == (4, START)
+    assert_allclose(recording.values, values, atol=1e-4)
+    times_s = [99_999 if i == 50 else i / 4 for i in range(len(WAVE))]
+    assert_allclose(read(tmp_path, "time_s", times_s).values, WAVE, atol=1e-4)
+
+
 def test_uneven_sampling_is_put_on_a_grid(tmp_path):
     times_s = np.cumsum(np.random.default_rng(1).uniform(0.03, 0.17, 2000))
     times_s[1000:] += 20

@@ -1,10 +1,9 @@
 """NumPy and MATLAB files. Nothing in them is ever unpickled."""
 
 import math
-import struct
-import zlib
-from collections.abc import Iterator
+from datetime import datetime
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +14,8 @@ from nightwave.errors import InputError
 from nightwave.formats import _limits
 from nightwave.formats._archive import open_zip
 from nightwave.formats._columns import IQ_NAMES, RATE_NAMES, TIME_STEMS, columns_source
+from nightwave.formats._edf_header import text_of
+from nightwave.formats._mat import mat_arrays
 from nightwave.formats._messages import parsing
 from nightwave.formats._names import distinct, fold
 from nightwave.formats._source import Floats, Source
@@ -23,8 +24,6 @@ from nightwave.formats._times import Times, find_column, name_and_unit, numeric_
 Arrays = dict[str, NDArray[Any]]
 
 _LABEL_NAMES = ("labels", "label", "channels", "chnames", "channelnames", "names", "columns")
-_MAT_COMPRESSED = 15
-_MOST_NESTING = 4
 
 
 def numpy_source(path: Path, rate_hz: float | None) -> Source:
@@ -54,72 +53,11 @@ def _npy(file: IO[bytes], size: int) -> NDArray[Any]:
 
 
 def mat_source(path: Path, rate_hz: float | None) -> Source:
-    _limits.check(path.stat().st_size, _limits.MAX_ARRAY_BYTES, "bytes of arrays")
     with parsing("MAT file"):
-        with path.open("rb") as file:
-            head = file.read(128)
-        if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-            arrays = _hdf5_arrays(path)
-        else:
-            from scipy.io import loadmat, whosmat
-
-            if head.startswith(b"MATLAB"):
-                _check_mat_packing(path, "<" if head[126:] == b"IM" else ">")
-            declared = sum(math.prod(shape) for _, shape, _ in whosmat(str(path), appendmat=False))
-            _limits.check_unpacked(declared, path.stat().st_size, _limits.MAX_SAMPLES)
-            arrays = dict(_flattened(loadmat(str(path), appendmat=False, simplify_cells=True)))
-    return _source(arrays, rate_hz)
-
-
-def _check_mat_packing(path: Path, order: str) -> None:
-    packed_bytes, total = path.stat().st_size, 0
-    with path.open("rb") as file:
-        file.seek(128)
-        while len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            if file.tell() + size > packed_bytes:
-                raise InputError("a variable announces more bytes than the file holds")
-            if kind != _MAT_COMPRESSED:
-                file.seek(size, 1)
-                continue
-            inflater = zlib.decompressobj()
-            for done in range(0, size, 16_384):
-                total += len(inflater.decompress(file.read(min(16_384, size - done))))
-                _limits.check_unpacked(total, packed_bytes, _limits.MAX_ARRAY_BYTES)
-
-
-def _flattened(fields: dict[str, Any], depth: int = 0) -> Iterator[tuple[str, NDArray[Any]]]:
-    """A struct's fields under their own names."""
-    for name, value in fields.items():
-        if isinstance(value, dict) and depth < _MOST_NESTING:
-            yield from _flattened(value, depth + 1)
-        elif isinstance(value, np.ndarray | int | float | str) and not name.startswith("__"):
-            yield name, np.asarray(value)
-
-
-def _hdf5_arrays(path: Path) -> Arrays:
-    import h5py
-
-    arrays: Arrays = {}
-    total = 0
-
-    def take(name: str, item: Any) -> None:
-        nonlocal total
-        # A virtual or external data set would read other files; visititems follows no links.
-        if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
-            return
-        if (
-            item.dtype.kind in "iuf"
-            and item.attrs.get("MATLAB_class") != b"char"
-            and name[0] != "#"
-        ):
-            total += item.nbytes
-            _limits.check_unpacked(total, path.stat().st_size, _limits.MAX_ARRAY_BYTES)
-            arrays[name.rpartition("/")[2]] = np.asarray(item)
-
-    with h5py.File(path, "r") as file:
-        file.visititems(take)
-    return arrays
+        found = list(islice(mat_arrays(path), _limits.MAX_CHANNELS + 1))
+    _limits.check(len(found), _limits.MAX_CHANNELS, "variables")
+    names = distinct([name for name, _ in found], "variable")
+    return _source({name: array for name, (_, array) in zip(names, found, strict=True)}, rate_hz)
 
 
 def _source(arrays: Arrays, rate_hz: float | None) -> Source:
@@ -128,8 +66,9 @@ def _source(arrays: Arrays, rate_hz: float | None) -> Source:
     for name, array in arrays.items():
         if array.ndim == 0 and array.dtype.kind in "iuf" and fold(name) in (*RATE_NAMES, "rate"):
             stated_hz = float(array) if 0 < array < math.inf else None
-        elif array.ndim == 1 and array.dtype.kind in "USO" and fold(name) in _LABEL_NAMES:
-            labels = [str(each).strip() for each in array[: _limits.MAX_CHANNELS].astype(str)]
+        elif array.ndim == 1 and array.dtype.kind in "US" and fold(name) in _LABEL_NAMES:
+            some = array[: _limits.MAX_CHANNELS].tolist()
+            labels = [(text_of(x) if isinstance(x, bytes) else x).strip() for x in some]
     pairs = [pair for name, array in arrays.items() for pair in _vectors(name, array, labels)]
     _limits.check(len(pairs), _limits.MAX_CHANNELS, "signals")
     names = distinct([name for name, _ in pairs], "column")
@@ -140,6 +79,7 @@ def _source(arrays: Arrays, rate_hz: float | None) -> Source:
         stamps = vectors.pop(clock)
         if stamps.dtype.kind == "M":
             origin = stamps[0].astype("datetime64[us]").item()
+            origin = origin if isinstance(origin, datetime) and 1890 < origin.year < 2200 else None
             times = Times((stamps - stamps[0]) / np.timedelta64(1, "s"), origin)
         else:
             times = numeric_times(_floats(stamps), name_and_unit(clock)[1])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from nightwave.errors import InputError
 from nightwave.formats import _limits
 from nightwave.formats._messages import counted
-from nightwave.formats._source import Floats
+from nightwave.formats._source import Floats, typical
 from nightwave.formats._times import fill_missing, spread_repeats
 
 # Rows further apart than this have a gap between them; closer ones are merely uneven.
@@ -40,6 +40,10 @@ def _widest_step(rate_hz: float) -> float:
 
 def grid_of(seconds: Floats, warnings: list[str]) -> Grid:
     rows, times = _in_order(seconds, warnings)
+    if rate_hz := _rate_behind_rounding(times):
+        positions = np.arange(len(rows), dtype=np.float64)
+        return _checked(rate_hz, float(times[0]), rows, positions, warnings)
+    rows, times = _without_repeats(rows, times, warnings)
     first_s = float(times[0])
     times = times - first_s
     _limits.check_duration(times[-1])
@@ -61,10 +65,25 @@ def grid_of(seconds: Floats, warnings: list[str]) -> Grid:
     return _checked(rate_hz, first_s, rows, times * rate_hz, warnings)
 
 
-def _roundings(rate_hz: float) -> list[float]:
+def _rate_behind_rounding(times: Floats) -> float | None:
+    """The rate of rows that are evenly spaced, though their times are coarse or jitter."""
+    steps, span_s = np.diff(times), float(times[-1] - times[0])
+    tick_s = float(np.quantile(steps, 0.995))
+    irregular = np.mean(np.abs(steps - span_s / len(steps)) > 0.1 * span_s / len(steps))
+    if not (0 < tick_s <= _BRIDGED_S and irregular > 0.05 and span_s > 30 * tick_s):
+        return None
+    _limits.check_duration(span_s)
+    _limits.check(len(steps) / span_s, _limits.MAX_RATE_HZ, "samples a second")
+    for rate_hz in _roundings(len(steps) / span_s, max(0.002, tick_s / span_s)):
+        if np.ptp(times - np.arange(len(times)) / rate_hz) <= 1.05 * tick_s:
+            return rate_hz
+    return None
+
+
+def _roundings(rate_hz: float, tolerance: float = 0.002) -> list[float]:
     """From the roundest rate that is close to the estimate down to the estimate itself."""
     rounded = dict.fromkeys(float(f"{rate_hz:.{digits}g}") for digits in (2, 3, 4, 5, 6, 9))
-    return [each for each in rounded if abs(each - rate_hz) <= 0.002 * rate_hz]
+    return [each for each in rounded if abs(each - rate_hz) <= tolerance * rate_hz]
 
 
 def _checked(
@@ -83,6 +102,7 @@ def _checked(
 
 
 def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], Floats]:
+    seconds = _without_strays(seconds)
     timed = np.flatnonzero(np.isfinite(seconds))
     if len(timed) < 2 or 2 * len(timed) < len(seconds):
         raise InputError("too few rows have a readable time; give the sampling rate with --rate")
@@ -96,7 +116,7 @@ def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], F
     rows = np.flatnonzero(np.isfinite(seconds))
     steps = np.diff(seconds[rows])
     if (steps <= 0).all():
-        rows, steps = rows[::-1], -steps[::-1]
+        rows = rows[::-1]
     elif (steps < 0).any():
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         if steps.min() < -5 and np.mean(np.diff(seconds[rows]) == 0) > 0.05:
@@ -105,9 +125,22 @@ def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], F
                 "save each recording in a file of its own"
             )
         warnings.append("The rows were not in order of time, and were sorted.")
-        steps = np.diff(seconds[rows])
-    times = seconds[rows]
-    if np.mean(steps == 0) > 0.1:
+    return rows, seconds[rows]
+
+
+def _without_strays(seconds: Floats) -> Floats:
+    """A time far from two neighbours that agree with each other is a slip."""
+    steps = np.diff(seconds)
+    usual = typical(np.abs(steps[steps != 0]))
+    across = steps[:-1] + steps[1:]
+    stray = (np.abs(steps[:-1]) > 20 * usual) & (across > 0) & (across < 3 * usual)
+    return np.where(np.pad(stray, 1), np.nan, seconds) if stray.any() else seconds
+
+
+def _without_repeats(
+    rows: NDArray[np.intp], times: Floats, warnings: list[str]
+) -> tuple[NDArray[np.intp], Floats]:
+    if np.mean(np.diff(times) == 0) > 0.1:
         times = spread_repeats(times)
         warnings.append("Rows that share a time were spread evenly up to the next time.")
     fresh = np.append(True, np.diff(times) > 0)

@@ -104,6 +104,9 @@ def filled_width(row: Row) -> int:
 
 def layout_of(rows: list[Row], is_name: Test, is_data: Test) -> Layout:
     """`is_name` knows column names that the caller hopes for, `is_data` words that are values."""
+    if len(rows[0]) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
+        # pandas numbers the columns that have no names.
+        return Layout(None, None, 1)
     width = Counter(map(filled_width, rows[len(rows) // 2 :])).most_common(1)[0][0]
     repeats = Counter((column, cell) for row in rows for column, cell in enumerate(row[:50]))
 
@@ -117,7 +120,7 @@ def layout_of(rows: list[Row], is_name: Test, is_data: Test) -> Layout:
 
     top = rows[:300]
     wordy = [is_wordy(row) for row in top]
-    known = [sum(map(is_name, filter(None, row))) for row in top]
+    known = [sum(map(is_name, filter(None, row[:200]))) for row in top]
     full = [not wordy[i] and filled_width(row) >= min(2, width) for i, row in enumerate(top)]
     data = next((i for i in range(len(top)) if all(full[i : i + _DATA_RUN])), None)
 

@@ -13,6 +13,7 @@ from nightwave.formats import _limits
 from nightwave.formats._edf import Annotation
 from nightwave.formats._labels import STAGES, event_kind, is_also_event, is_lights_mark, stage_codes
 from nightwave.formats._messages import counted, listed, quoted
+from nightwave.formats._names import fold
 from nightwave.formats._scoring import Scoring
 from nightwave.formats._source import Floats
 from nightwave.sleep.events import Event
@@ -131,10 +132,10 @@ def _ends_s(staged: list[Annotation], epoch_s: float | None, warnings: list[str]
         if epoch_s and abs(epoch_s - step_s) > 0.01:
             warnings.append(f"The file's epochs are {step_s:g} s apart; --epoch was not used.")
     else:
-        ends_s = np.where(np.isfinite(next_s), next_s, onsets_s + (epoch_s or EPOCH_S))
-        warnings.append(
-            "The file lists changes of stage; the last stage was taken to last one epoch."
-        )
+        last_s = 0 if fold(staged[-1].text) in ("end", "stop") else epoch_s or EPOCH_S
+        ends_s = np.where(np.isfinite(next_s), next_s, onsets_s + last_s)
+        if last_s:
+            warnings.append("The file lists changes of stage; the last was given one epoch.")
     return np.where(np.isfinite(stated_s), onsets_s + stated_s, ends_s)
 
 
@@ -164,11 +165,11 @@ def _epochs(
     unknown: Counter[str] = Counter()
     for mark, first, last in zip(staged, firsts, lasts, strict=True):
         code = codes.get(mark.text, "?")
-        if mark.text not in codes:
+        if mark.text not in codes and last > first:
             unknown[mark.text] += last - first
         if first < min(last, len(epochs)) and epochs[first] != code:
             clashes.append(mark)
-            if len(clashes) > max(2, _MOST_UNKNOWN * len(staged)):
+            if len(clashes) > max(2, min(50, _MOST_UNKNOWN * len(staged))):
                 raise InputError(
                     f"it gives two stages for the same time, first at {clashes[0].onset_s:g} s; "
                     "keep one night and one scorer in a file"
@@ -182,7 +183,9 @@ def _epochs(
         warnings.append(f"Stages overlap at {clashes[0].onset_s:g} s; the later one was kept.")
     _report_unknown(unknown, len(epochs), warnings)
     if holes := epochs.count(""):
-        warnings.append(f"No stage is given for {holes * length_s / 60:g} min, which are unscored.")
+        warnings.append(
+            f"No stage is given for {round(holes * length_s / 60, 2):g} min, which are unscored."
+        )
     return [code or "?" for code in epochs], length_s
 
 

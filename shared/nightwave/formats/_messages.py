@@ -1,5 +1,6 @@
 """Wording that all readers share."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,5 +47,6 @@ def parsing(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = (error.strerror if isinstance(error, OSError) else None) or str(error)
+        cause = re.sub(r"(?<![\w.])/[^\n'\"]*/", "", cause)
         cause = " ".join(cause.split())[:120] or type(error).__name__
         raise InputError(f"it is not a readable {what} ({cause})") from error

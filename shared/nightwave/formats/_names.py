@@ -35,7 +35,7 @@ _RANKED = {
         oronasal nasor nasaloral oronasalairflow nasalairflow flowpatient patientflow cpapflow
         cflow flusspap fluss atemfluss flusso flujo flux debit thermistor therm thermist flowth
         tflow thermistance thermocouple nasaltherm nasaloraltherm oraltherm ripflow ripflowcal
-        cripflow xflow""",
+        cripflow xflow flowrate""",
     Role.BREATHING: """
         resp respiration respiratory breathing breath rsp atmung respiro respirazione respiracion
         respiracao ademhaling""",
@@ -76,10 +76,13 @@ def without_brackets(name: str) -> str:
 
 def role_of(label: str) -> tuple[Role, int] | None:
     """A breathing channel's role, and its rank among that role's names."""
+    if exact := _KNOWN.get(fold(label)):
+        return exact
     if is_not_breathing(label) or re.search(r"\(imp\w*\)", label, re.IGNORECASE):
         return None
     for form in (label, without_brackets(label)):
-        parts = words(form)
+        # "Thor2" is a second chest belt.
+        parts = [re.sub(r"(?<=[a-z]{3})\d$", "", part) for part in words(form)]
         core = [part for part in parts if not _QUALIFIERS.fullmatch(part)]
         for name in ("".join(parts), "".join(core)):
             if name in _KNOWN:

@@ -18,7 +18,7 @@ from nightwave.errors import InputError
 from nightwave.formats import _limits, _resmed
 from nightwave.formats._archive import gunzipped, open_zip, unzipped
 from nightwave.formats._breathing import breathing_of
-from nightwave.formats._columns import IQ_NAMES, table_source
+from nightwave.formats._columns import IQ_NAMES
 from nightwave.formats._edf import edf_source, read_annotations, start_of
 from nightwave.formats._edf_header import EVENTS_MARK, is_edf, read_header
 from nightwave.formats._labels import scheme_named
@@ -27,6 +27,7 @@ from nightwave.formats._messages import about, listed
 from nightwave.formats._scoring import Scoring
 from nightwave.formats._source import Source
 from nightwave.formats._table_scoring import table_scoring
+from nightwave.formats._table_signal import table_source
 from nightwave.formats._text import marked_encoding
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording, Samples

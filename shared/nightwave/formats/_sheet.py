@@ -30,7 +30,7 @@ from nightwave.formats._numbers import Cells, Numbers, decimal_mark, parse_numbe
 from nightwave.formats._text import encoding_of, lines_of
 
 _SAMPLE_ROWS = 600
-_CHUNK_CELLS = 100_000
+_CHUNK_ROWS = 500
 # Twice what a spreadsheet can hold.
 _MOST_EMPTY_ROWS = 2**21
 _STRINGS = np.dtypes.StringDType()
@@ -80,14 +80,21 @@ def read_sheet(
     *,
     is_data: Test = lambda _: False,
     keep: Callable[[list[str]], Collection[str]] = list,
+    most_rows: int = _limits.MAX_CELLS,
 ) -> Sheet:
     """`keep` picks, from the names, the columns worth holding in memory."""
     warnings: list[str] = []
     try:
         rows, separator = _rows_of(path, is_name, warnings)
-        return _assemble(rows, separator, warnings, is_name, is_data, keep)
+        return _assemble(_limited(rows, most_rows), separator, warnings, is_name, is_data, keep)
     except csv.Error as error:
         raise InputError(f"it is not a table: {error}, as after an unclosed quote") from error
+
+
+def _limited(rows: NumberedRows, most: int) -> NumberedRows:
+    yield from islice(rows, most)
+    if next(rows, None):
+        raise InputError(f"it has more rows than the limit of {most:,}")
 
 
 def _rows_of(path: Path, is_name: Test, warnings: list[str]) -> tuple[NumberedRows, str]:
@@ -101,6 +108,14 @@ def _rows_of(path: Path, is_name: Test, warnings: list[str]) -> tuple[NumberedRo
         raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
     lines = lines_of(path, encoding_of(path, warnings))
     head = list(islice(lines, _SAMPLE_ROWS))
+    if _is_quoted_whole(head):
+        head = [_unquoted(line) for line in head]
+        lines = map(_unquoted, lines)
+    if len(filled := [line for line in head if line.strip()]) == 1 and len(head) < _SAMPLE_ROWS:
+        # A list written along one line.
+        cells = re.split("[;\t]" if re.search("[;\t]", filled[0]) else "[, ]+", filled[0].strip())
+        if len(cells) >= 20 and not any(map(is_name, set(cells))):
+            return ((1, [cell]) for cell in cells), NO_SEPARATOR
     separator = separator_of(head)
     if head and re.match('"?sep=', head[0], re.IGNORECASE):
         head[0] = "\n"
@@ -111,6 +126,18 @@ def _rows_of(path: Path, is_name: Test, warnings: list[str]) -> tuple[NumberedRo
         # This is how a missing value differs from an empty line in a table of one column.
         lines = ("NaN" if line == '""\n' else line for line in lines)
     return split(lines, separator), separator
+
+
+def _is_quoted_whole(lines: list[str]) -> bool:
+    """A spreadsheet that opened a CSV as one column saves each line as one quoted cell."""
+    filled = [line.strip() for line in lines if line.strip()]
+    return len(filled) > 2 and all(
+        re.fullmatch(r'"[^",;]*[,;](?:[^"]|"")*"', line) for line in filled
+    )
+
+
+def _unquoted(line: str) -> str:
+    return line.strip().removeprefix('"').removesuffix('"').replace('""', '"') + "\n"
 
 
 def _sample(rows: NumberedRows, is_name: Test, preamble: list[str]) -> list[tuple[int, Row]]:
@@ -207,7 +234,7 @@ def _columns(
     parts: dict[str, list[Cells]] = {name: [np.empty(0, _STRINGS)] for name in kept}
     count = empty = 0
     rows = iter(rows)
-    while chunk := list(islice(rows, _CHUNK_CELLS // max(width, 10))):
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
         count += len(chunk)
         _limits.check(count * max(2, len(kept)), _limits.MAX_CELLS, "cells")
         filled = [(line, row) for line, row in chunk if "".join(row).strip() and row != header]

@@ -18,7 +18,7 @@ from nightwave.formats._names import fold, match_name, words
 from nightwave.formats._numbers import is_missing, is_number
 from nightwave.formats._scoring import Scoring
 from nightwave.formats._sheet import Sheet, read_sheet
-from nightwave.formats._source import UNKNOWN_DATE, Floats
+from nightwave.formats._source import UNKNOWN_DATE, Floats, typical
 from nightwave.formats._times import (
     DAY_S,
     Times,
@@ -38,7 +38,7 @@ _ONSETS = (
     *("anfangszeit", "startzeit", "beginn", "inizio", "oradiinizio", "inicio", "horadeinicio"),
     *TIME_STEMS,
 )
-_ENDS = ("end", "endtime", "stop", "to", "heuredefin", "fin", "endzeit", "ende", "fine")
+_ENDS = ("end", "endtime", "stop", "to", "offset", "heuredefin", "fin", "endzeit", "ende", "fine")
 _DURATIONS = ("duration", "dur", "length", "duree", "dauer", "durata", "duracion", "duur")
 _EPOCHS = ("epoch", "epochs", "epochnumber", "epochno", "epochindex", "epoche", "epoque", "epoca")
 _STAGES = (
@@ -69,9 +69,11 @@ def table_scoring(
 
     _limits.check(path.stat().st_size, _limits.MAX_SCORING_BYTES, "bytes in a scoring")
     table = read_sheet(
-        path, is_name, is_data=lambda cell: is_stage_word(cell) or bool(event_kind(cell))
+        path,
+        is_name,
+        is_data=lambda cell: is_stage_word(cell) or bool(event_kind(cell)),
+        most_rows=_limits.MAX_ANNOTATIONS,
     )
-    _limits.check(len(table), _limits.MAX_ANNOTATIONS, "rows in a scoring")
     warnings = list(table.warnings)
     if not len(table):
         if find_column(table.names, _EVENTS) and not find_column(table.names, _STAGES):
@@ -97,19 +99,24 @@ def table_scoring(
     only_stages = not any(map(event_kind, kinds)) and (
         not find_column([label_name], _EVENTS) or all(integer_of(x) is not None for x in kinds)
     )
-    if only_stages and (blanks := [row for row in rows if _is_blank(labels[row])]):
-        warnings.append(
-            f"The stage is empty in {counted(len(blanks), 'row')}, first on line {table.lines[blanks[0]]}."
-        )
-        labels = ["?" if _is_blank(label) else label for label in labels]
-    marks = [Annotation(onsets_s[row], lengths_s[row], labels[row]) for row in rows]
+    marks = []
     if event_name:
         names = table.text(event_name)
-        marks += [
-            Annotation(onsets_s[row], lengths_s[row], names[row])
-            for row in rows
-            if event_kind(names[row])
+        marks = [
+            Annotation(onsets_s[i], lengths_s[i], names[i]) for i in rows if event_kind(names[i])
         ]
+        # An event's row may repeat the stage in which it fell; only an epoch's row is a stage.
+        plain_s = {lengths_s[row] for row in rows if not names[row]}
+        if not plain_s and len(set(lengths_s)) == 1:
+            plain_s = set(lengths_s)
+        rows = np.array([row for row in rows if lengths_s[row] in plain_s], np.intp)
+    if only_stages and (blanks := [row for row in rows if _is_blank(labels[row])]):
+        warnings.append(
+            f"The stage is empty in {counted(len(blanks), 'row')}, "
+            f"first on line {table.lines[blanks[0]]}."
+        )
+        labels = ["?" if _is_blank(label) else label for label in labels]
+    marks += [Annotation(onsets_s[row], lengths_s[row], labels[row]) for row in rows]
     return scoring_of(
         marks,
         _dated(times.origin + timedelta(seconds=zero_s), table, warnings) if times.origin else None,
@@ -220,19 +227,22 @@ def _timing(
         steps = np.diff(table.numbers(table.names[0]).values)
         if len(steps) and (steps > 0).all():
             counter, onset = (table.names[0], None) if steps.min() == 1 else (None, table.names[0])
+    if counter and not onset and typical(np.diff(table.numbers(counter).values)) >= 10:
+        # These "epochs" count seconds.
+        onset = counter
     if onset:
         times = times_of(table, onset, warnings)
         steps = np.diff(times.seconds[np.isfinite(times.seconds)])
         step = float(np.median(np.abs(steps))) if len(steps) else EPOCH_S
         if not times.has_unit and np.isnan(durations_s).all() and not any(map(event_kind, labels)):
             times = _with_unit(times, step, onset, epoch_s, warnings)
-        elif (
-            not times.has_unit
-            and np.nanmedian(np.append(durations_s, 0)) >= 5000
-            and step % 1000 == 0
+        elif not times.has_unit and (
+            (typical(durations_s) >= 5000 and step % 1000 == 0)
+            or typical(durations_s) == step == 0.5
         ):
             raise InputError(
-                f"the times in {quoted(onset)} have no unit; end its name in _s or _ms"
+                f"the times in {quoted(onset)} have no unit; "
+                "end its name, and the duration's, in _s, _ms or _min"
             )
         times = _mended(table, onset, times, labels, warnings)
         if np.isnan(durations_s).all() and (end := find_column(table.names, _ENDS)):
@@ -293,7 +303,12 @@ def _mended(table: Sheet, name: str, times: Times, labels: list[str], warnings: 
         )
     steps = np.diff(seconds)
     # A spreadsheet saves "22:30:30" as "22:30", which leaves two epochs on each minute.
-    if staged and (steps >= 0).all() and np.mean(steps == 0) > 0.3 and not (seconds % 60).any():
+    if (
+        staged
+        and (steps >= 0).all()
+        and np.sum(steps == 0) > 0.3 * len(steps)
+        and not (seconds % 60).any()
+    ):
         seconds = spread_repeats(seconds)
     return Times(seconds, times.origin)
 

@@ -17,7 +17,7 @@ from nightwave.formats._messages import parsing, quoted
 
 def sheet_rows(path: Path, is_name: Test, warnings: list[str]) -> Iterator[tuple[int, Row]]:
     """From the sheet whose top has most of the hoped-for names, else the first with anything."""
-    with open_zip(path, _limits.MAX_TEXT_BYTES):
+    with open_zip(path, _limits.MAX_WORKBOOK_BYTES):
         pass
     with parsing("Excel workbook"), path.open("rb") as file:
         with python_warnings.catch_warnings(action="ignore"):
@@ -39,8 +39,11 @@ def _rows(sheet: Any) -> Iterator[Row]:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     for values in sheet.iter_rows(values_only=True):
-        _limits.check(len(values), _limits.MAX_CHANNELS, "columns")
-        yield [_text(value) for value in values]
+        # Formatting alone can stretch a row to the sheet's last column.
+        beyond = values[_limits.MAX_CHANNELS :]
+        if beyond.count(None) < len(beyond):
+            _limits.check(len(values), _limits.MAX_CHANNELS, "columns")
+        yield [_text(value) for value in values[: _limits.MAX_CHANNELS]]
 
 
 def _text(value: object) -> str:
