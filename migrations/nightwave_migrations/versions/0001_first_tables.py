@@ -438,7 +438,12 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_live_epochs_clinic_id_id"), "live_epochs", ["clinic_id", "id"], unique=False
     )
-    op.create_index(op.f("ix_live_epochs_patient_id"), "live_epochs", ["patient_id"], unique=False)
+    op.create_index(
+        op.f("ix_live_epochs_patient_id_start_at"),
+        "live_epochs",
+        ["patient_id", "start_at"],
+        unique=False,
+    )
     op.create_table(
         "logins",
         sa.Column("id", sa.Uuid(), nullable=False),

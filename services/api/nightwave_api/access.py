@@ -114,6 +114,7 @@ def _only(who: str, allowed: Callable[[User], bool]) -> Callable[[Caller], Await
 
 Staff = Annotated[Caller, Depends(_only("staff", lambda user: user.role != Role.PATIENT))]
 Clinician = Annotated[Caller, Depends(_only("clinicians", lambda u: u.role == Role.CLINICIAN))]
+PatientUser = Annotated[Caller, Depends(_only("patients", lambda u: u.role == Role.PATIENT))]
 Admin = Annotated[Caller, Depends(_only("admins", lambda user: user.role == Role.ADMIN))]
 Operator = Annotated[Caller, Depends(_only("operators", lambda user: user.is_operator))]
 

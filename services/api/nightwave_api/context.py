@@ -1,11 +1,13 @@
 """What every request works with: the settings, a database session and the broker."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from http import HTTPStatus
 from typing import Annotated
 
 import anyio
-from fastapi import Depends
+from fastapi import Depends, HTTPException
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
@@ -18,6 +20,7 @@ from nightwave_api.devices.brokers import broker_for
 from nightwave_api.live.hub import Hub
 
 _SESSIONS = 12
+_HEAVY_REQUESTS = 3
 
 
 class Context:
@@ -28,6 +31,18 @@ class Context:
         self.hub = Hub(Notices(settings.redis_url.get_secret_value()))
         self.rate_limit = RateLimit(settings.requests_per_min / 60, settings.requests_per_min)
         self._free_sessions = anyio.Semaphore(_SESSIONS)
+        self._heavy_work = threading.Semaphore(_HEAVY_REQUESTS)
+
+    @contextmanager
+    def heavy_work(self) -> Iterator[None]:
+        """Uploads and archives take much memory and time, so only a few run at once."""
+        if not self._heavy_work.acquire(blocking=False):
+            detail = "The server is busy with other files. Try again in a minute."
+            raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail, {"Retry-After": "60"})
+        try:
+            yield
+        finally:
+            self._heavy_work.release()
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[Session]:

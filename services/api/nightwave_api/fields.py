@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from functools import cache
 from typing import Annotated, Any, Self
 from zoneinfo import available_timezones
@@ -64,6 +64,7 @@ Moment = Annotated[
 ]
 # Clock time as a file or a form gives it, with or without a zone.
 ClockTime = Annotated[datetime, AfterValidator(_in_our_time)]
+TimeOfDay = Annotated[time, AfterValidator(lambda at: time(at.hour, at.minute))]
 Serial = Annotated[int, Field(ge=0, lt=2**53)]
 
 

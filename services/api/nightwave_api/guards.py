@@ -47,6 +47,9 @@ class Guards:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
+                if "etag" in headers:
+                    # Only static files have one, and they hold no patient's data.
+                    headers["Cache-Control"] = "no-cache"
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
                 _DURATION_S.labels(f"{message['status'] // 100}xx").observe(

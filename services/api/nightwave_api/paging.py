@@ -20,7 +20,7 @@ class Page(BaseModel, Generic[_T]):
 
 
 @dataclass(frozen=True)
-class Window:
+class Slice:
     limit: Annotated[int, Query(ge=1, le=500)] = 50
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 
@@ -37,4 +37,6 @@ class Window:
         return Page(items=show(rows), total=total or 0, limit=self.limit, offset=self.offset)
 
 
-Paging = Annotated[Window, Depends()]
+# For what is short by nature, such as the comments on a night.
+EVERYTHING = Slice(500)
+Paging = Annotated[Slice, Depends()]

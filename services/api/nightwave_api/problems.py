@@ -1,7 +1,7 @@
 """Every error is an RFC 9457 problem."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import TypeVar
 
@@ -65,10 +65,7 @@ def problem_response(error: Exception) -> Response:
     return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
 
 
-def answer_with_problems(app: FastAPI) -> None:
-    def handle(_: Request, error: Exception) -> Response:
-        return problem_response(error)
-
+def handle_errors(app: FastAPI, handle: Callable[[Request, Exception], Response]) -> None:
     for kind in (
         StarletteException,
         RequestValidationError,

@@ -31,7 +31,7 @@ def settle_nights(
     ):
         context = _widen(focus, 2 * _REACH)
         present = present_periods(session, stream.id, context)
-        recordings = _recordings(session, stream, context)
+        recordings = recordings_of(session, stream, context)
         # Presence comes in whole epochs, so it can end a little after the last sample.
         complete = [_widen(period, _EPOCH) for period, whole in recordings.items() if whole]
         for assignment, patient in _assignments(session, stream, context):
@@ -114,7 +114,7 @@ def _assignments(
     ).all()
 
 
-def _recordings(session: Session, stream: Stream, within: Period) -> dict[Period, bool]:
+def recordings_of(session: Session, stream: Stream, within: Period) -> dict[Period, bool]:
     """Boots that were ended on purpose, and whether all their blocks are here."""
     boots = session.scalars(
         select(Boot).where(
@@ -124,7 +124,10 @@ def _recordings(session: Session, stream: Stream, within: Period) -> dict[Period
             Boot.start_us < to_us(within.end),
         )
     )
-    return {Period(from_us(b.start_us), from_us(b.end_us)): len(b.seqs) == 1 for b in boots}
+    return {
+        Period(from_us(b.start_us), from_us(b.end_us)): len(b.seqs) == 1 and b.seqs[0].lower == 0
+        for b in boots
+    }
 
 
 def _take(rows: list[Night], period: Period) -> Night | None:

@@ -8,12 +8,14 @@ from sqlalchemy.orm import Session
 from nightwave import clock
 from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.settings import Settings
-from nightwave.sleep.nights import Period
+from nightwave.signal.frames import Kind
+from nightwave.sleep.nights import LONGEST_RECORDING, Period
 from nightwave.store.blocks import next_block
 from nightwave.store.compaction import compact_next
 from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import BlockRow, Night, Stream
-from nightwave_inference.nights import settle_nights
+from nightwave.wire import unpack
+from nightwave_inference.nights import recordings_of, settle_nights
 from nightwave_inference.presence import TILE_US, update_tiles
 
 # Bounds memory on raw radar, and the work lost when a worker dies.
@@ -49,14 +51,14 @@ def survey(session: Session, settings: Settings, subject: str) -> float | None:
 
     changed = None
     if stream.survey_from_us is not None and stream.survey_to_us is not None:
-        if _update_presence(session, stream, stream.survey_from_us, stream.survey_to_us):
+        changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
+        if _update_presence(session, stream, changed):
             owe(
                 session,
                 JobKind.DISCOVER,
                 [stream.id],
                 _SURVEYS_PER_DISCOVERY * settings.survey_every_s,
             )
-        changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
     # A device whose clock runs ahead must not close a night that is still going on.
     closed_before = from_us(min(stream.head_us, to_us(clock.now()))) - settle
     beds = [stream, *session.scalars(select(Stream).where(Stream.room_id == stream.id))]
@@ -74,15 +76,39 @@ def survey(session: Session, settings: Settings, subject: str) -> float | None:
     return min(settings.survey_every_s, settings.night_settle_s) if unfinished else None
 
 
-def _update_presence(session: Session, stream: Stream, from_us: int, to_us: int) -> bool:
+def _update_presence(session: Session, stream: Stream, changed: Period) -> bool:
     """Returns whether the stream is of a room."""
     is_room = False
-    at_us = from_us - from_us % TILE_US - TILE_US
-    end_us = to_us - to_us % TILE_US + 2 * TILE_US
+    at_us = _tile_of(to_us(changed.start)) - TILE_US
+    end_us = _tile_of(to_us(changed.end)) + 2 * TILE_US
+    # A whole recording is one night whatever it shows, so its inside needs no looking at.
+    known = [
+        (to_us(period.start), _tile_of(to_us(period.end)))
+        for period, whole in recordings_of(session, stream, changed).items()
+        if whole and period.length <= LONGEST_RECORDING
+    ]
     while at_us < end_us and (block := next_block(session, stream.id, at_us)):
-        at_us = max(at_us, block.start_us - block.start_us % TILE_US)
-        if at_us < end_us:
-            is_room |= update_tiles(session, stream, at_us, min(at_us + _STEP_US, end_us))
+        at_us = max(at_us, _tile_of(block.start_us))
+        until_us = min(at_us + _STEP_US, end_us)
+        if unpack(block.message).kind is not Kind.LOCATION:
+            inside_until_us = [
+                last_us for first_us, last_us in known if first_us <= at_us < last_us
+            ]
+            if inside_until_us:
+                at_us = max(inside_until_us)
+                continue
+            until_us = min(
+                [
+                    until_us,
+                    *(_tile_of(first_us) + TILE_US for first_us, _ in known if first_us > at_us),
+                ]
+            )
+        if at_us < until_us:
+            is_room |= update_tiles(session, stream, at_us, until_us)
             session.commit()
-        at_us += _STEP_US
+        at_us = max(at_us, until_us)
     return is_room
+
+
+def _tile_of(time_us: int) -> int:
+    return time_us - time_us % TILE_US

@@ -12,7 +12,7 @@ _SHORTEST_STAY = timedelta(minutes=10)
 LONGEST_ABSENCE = timedelta(minutes=90)
 SHORTEST_MAIN_SLEEP = timedelta(hours=3)
 # A recording up to this long is one night from end to end, whatever it shows.
-_LONGEST_RECORDING = timedelta(hours=14)
+LONGEST_RECORDING = timedelta(hours=14)
 # Somebody who never leaves the bed gets a night from each noon to the next.
 _LONGEST_NIGHT = timedelta(hours=20)
 
@@ -37,7 +37,7 @@ def find_nights(
 ) -> list[Period]:
     """Nights and naps, in order. `recordings` were begun and ended on purpose. Times are UTC."""
     stays = [stay for stay in join(present, _FLICKER) if stay.length >= _SHORTEST_STAY]
-    stays += [recording for recording in recordings if recording.length <= _LONGEST_RECORDING]
+    stays += [recording for recording in recordings if recording.length <= LONGEST_RECORDING]
     return [night for stay in join(stays, LONGEST_ABSENCE) for night in _by_noon(stay, zone)]
 
 

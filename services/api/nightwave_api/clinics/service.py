@@ -26,7 +26,7 @@ def found_clinic(db: Session, new: NewClinic) -> tuple[Clinic, User]:
 def create_first_admin(db: Session, email: str, clinic: str, time_zone: str) -> Account | None:
     """The first clinic and its admin, who is the operator; None if there is one already."""
     lock_until_commit(db, Lock.FIRST_ADMIN)
-    if db.scalar(select(User.id).limit(1)) is not None:
+    if db.scalar(select(User.id).where(User.is_operator).limit(1)) is not None:
         return None
     account = Account(email=email, name="Administrator", password=generate_password())
     _, admin = found_clinic(db, NewClinic(name=clinic, time_zone=time_zone, admin=account))

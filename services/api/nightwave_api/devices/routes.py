@@ -11,7 +11,7 @@ from sqlalchemy import select
 
 from nightwave import clock, wire
 from nightwave.store.tables import Assignment, Device, RefusedMessage, Stream
-from nightwave_api.access import Staff, TheDevice
+from nightwave_api.access import Staff, TheDevice, ThePatient
 from nightwave_api.context import Ctx, Db
 from nightwave_api.devices import assignments
 from nightwave_api.devices.credentials import credentials_of, sync_broker
@@ -20,7 +20,7 @@ from nightwave_api.fields import Body, Moment, Name, View
 from nightwave_api.paging import Page, Paging
 from nightwave_api.problems import conflict
 
-router = APIRouter(prefix="/devices", tags=["devices"])
+router = APIRouter(tags=["devices"])
 
 _log = logging.getLogger(__name__)
 _MOST_BEDS = 1000
@@ -28,6 +28,8 @@ _MOST_BEDS = 1000
 
 class NewDevice(Body):
     name: Name
+    # Assigns its bed from now on.
+    patient_id: UUID | None = None
 
 
 class ProvisionedDevice(DeviceView):
@@ -58,7 +60,7 @@ class RefusedView(View):
     ]
 
 
-@router.post("", status_code=HTTPStatus.CREATED)
+@router.post("/devices", status_code=HTTPStatus.CREATED)
 def provision(body: NewDevice, caller: Staff, context: Ctx, db: Db) -> ProvisionedDevice:
     """The `mqtt` credentials work at once, and are shown only this time."""
     device_id = uuid4()
@@ -70,25 +72,36 @@ def provision(body: NewDevice, caller: Staff, context: Ctx, db: Db) -> Provision
     )
     db.add(device)
     db.flush()
-    assignments.stream_of(db, device, 0)
+    stream = assignments.stream_of(db, device, 0)
+    if body.patient_id is not None:
+        assignments.assign(db, stream, caller.patient(db, body.patient_id), None)
     sync_broker(db, context.settings, context.broker)
     (credentials,) = credentials_of(context.settings, [device])
     return ProvisionedDevice(**vars(get_device(device, caller, db)), mqtt=credentials)
 
 
-@router.get("")
+@router.get("/devices")
 def list_devices(caller: Staff, paging: Paging, db: Db) -> Page[DeviceView]:
     own = select(Device).where(Device.clinic_id == caller.user.clinic_id)
     ordered = own.order_by(Device.revoked_at.is_not(None), Device.name, Device.id)
     return paging.of(db, ordered, lambda devices: show_devices(db, caller, devices))
 
 
-@router.get("/{device_id}")
+@router.get("/patients/{patient_id}/devices")
+def patient_devices(caller: Staff, patient: ThePatient, paging: Paging, db: Db) -> Page[DeviceView]:
+    theirs = (
+        select(Stream.device_id).join(Assignment).filter_by(patient_id=patient.id, ends_at=None)
+    )
+    own = select(Device).where(Device.id.in_(theirs)).order_by(Device.name, Device.id)
+    return paging.of(db, own, lambda devices: show_devices(db, caller, devices))
+
+
+@router.get("/devices/{device_id}")
 def get_device(device: TheDevice, caller: Staff, db: Db) -> DeviceView:
     return show_devices(db, caller, [device])[0]
 
 
-@router.delete("/{device_id}", status_code=HTTPStatus.NO_CONTENT)
+@router.delete("/devices/{device_id}", status_code=HTTPStatus.NO_CONTENT)
 def revoke(device: TheDevice, context: Ctx, db: Db) -> None:
     """Cuts the device off for good. Its nights stay."""
     for stream in db.scalars(
@@ -104,7 +117,7 @@ def revoke(device: TheDevice, context: Ctx, db: Db) -> None:
         _log.exception("device %s is revoked, but the broker does not know yet", device.id)
 
 
-@router.post("/{device_id}/assignments", status_code=HTTPStatus.CREATED)
+@router.post("/devices/{device_id}/assignments", status_code=HTTPStatus.CREATED)
 def assign(device: TheDevice, body: NewAssignment, caller: Staff, db: Db) -> AssignmentView:
     """Without `starts_at` it begins now and ends the previous patient's. Nights never move."""
     patient = caller.patient(db, body.patient_id)
@@ -117,7 +130,7 @@ def assign(device: TheDevice, body: NewAssignment, caller: Staff, db: Db) -> Ass
     )
 
 
-@router.get("/{device_id}/assignments")
+@router.get("/devices/{device_id}/assignments")
 def list_assignments(
     device: TheDevice, caller: Staff, paging: Paging, db: Db
 ) -> Page[AssignmentView]:
@@ -132,7 +145,7 @@ def list_assignments(
     return page
 
 
-@router.delete("/{device_id}/assignments/current", status_code=HTTPStatus.NO_CONTENT)
+@router.delete("/devices/{device_id}/assignments/current", status_code=HTTPStatus.NO_CONTENT)
 def unassign(
     device: TheDevice, caller: Staff, db: Db, bed: Annotated[int, Query(ge=0, le=_MOST_BEDS)] = 0
 ) -> None:
@@ -141,7 +154,7 @@ def unassign(
     assignments.unassign(db, assignments.stream_of(db, device, bed))
 
 
-@router.get("/{device_id}/refused-messages")
+@router.get("/devices/{device_id}/refused-messages")
 def list_refused(device: TheDevice, paging: Paging, db: Db) -> Page[RefusedView]:
     """Messages that ingest could not use, newest first."""
     own = select(RefusedMessage).where(RefusedMessage.device_id == device.id)

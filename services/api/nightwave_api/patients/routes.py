@@ -4,7 +4,7 @@ from typing import Literal
 from uuid import UUID
 
 from fastapi import APIRouter
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from nightwave.errors import InputError
 from nightwave.store.tables import Clinic, Patient
@@ -46,14 +46,15 @@ class PatientView(View):
     created_at: datetime
 
 
+def matching(search: str) -> ColumnElement[bool]:
+    return Patient.name.icontains(search, autoescape=True) | Patient.record_number.icontains(
+        search, autoescape=True
+    )
+
+
 @router.get("")
 def list_patients(caller: Anyone, paging: Paging, db: Db, search: Search = "") -> Page[PatientView]:
-    visible = select(Patient).where(caller.patients)
-    if search:
-        visible = visible.where(
-            Patient.name.icontains(search, autoescape=True)
-            | Patient.record_number.icontains(search, autoescape=True)
-        )
+    visible = select(Patient).where(caller.patients, matching(search))
     page = paging.of(db, visible.order_by(Patient.name, Patient.id), PatientView.each)
     caller.touch(db, (patient.id for patient in page.items))
     return page

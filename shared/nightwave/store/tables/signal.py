@@ -7,7 +7,7 @@ from sqlalchemy import REAL, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.dialects.postgresql import ARRAY, INT8MULTIRANGE, Range
 from sqlalchemy.orm import Mapped, mapped_column
 
-from nightwave.store.tables.base import Base, CreatedAt, PatientId, SerialKey, StreamKey
+from nightwave.store.tables.base import Base, CreatedAt, SerialKey, StreamKey
 
 
 class BlockRow(Base):
@@ -79,12 +79,16 @@ class LiveEpochRow(Base):
     """Ids rise in commit order, so one id tells what a viewer has already seen."""
 
     __tablename__ = "live_epochs"
-    __table_args__ = (UniqueConstraint("stream_id", "start_at"), Index(None, "clinic_id", "id"))
+    __table_args__ = (
+        UniqueConstraint("stream_id", "start_at"),
+        Index(None, "clinic_id", "id"),
+        Index(None, "patient_id", "start_at"),
+    )
 
     id: Mapped[SerialKey]
     stream_id: Mapped[int] = mapped_column(ForeignKey("streams.id", ondelete="CASCADE"))
     clinic_id: Mapped[UUID]
-    patient_id: Mapped[PatientId]
+    patient_id: Mapped[UUID] = mapped_column(ForeignKey("patients.id", ondelete="CASCADE"))
     start_at: Mapped[datetime]
     created_at: Mapped[CreatedAt]
     stage: Mapped[str]

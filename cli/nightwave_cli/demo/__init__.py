@@ -1,0 +1,1 @@
+"""A clinic of simulated patients, whose nights go through the real pipeline."""

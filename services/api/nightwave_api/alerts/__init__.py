@@ -1,0 +1,1 @@
+"""The worklist, its alerts and their thresholds."""

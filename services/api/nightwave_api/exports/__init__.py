@@ -1,0 +1,1 @@
+"""Nights as PDF, CSV, EDF+ and FHIR."""

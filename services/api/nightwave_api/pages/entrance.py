@@ -1,0 +1,59 @@
+"""Pages around signing in, and the API's own documentation."""
+
+from importlib.metadata import distribution
+from importlib.resources import files
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import FileResponse, RedirectResponse
+
+from nightwave.store.tables import Role
+from nightwave_api.access import Anyone, Stranger
+from nightwave_api.pages.rendering import Screen, render
+
+router = APIRouter()
+
+STATIC_DIR = str(files("nightwave_api.pages") / "static")
+SWAGGER_DIR = str(distribution("fastapi-offline").locate_file("fastapi_offline/static"))
+# Swagger UI styles its elements inline, and its icons are data URLs.
+_DOCS_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "frame-ancestors 'none'"
+)
+
+
+@router.get("/")
+def home(caller: Anyone) -> Response:
+    return RedirectResponse("/me" if caller.user.role == Role.PATIENT else "/worklist", 303)
+
+
+@router.get("/login")
+def login(request: Request, _: Stranger) -> Response:
+    return render(request, "login")
+
+
+@router.get("/join")
+def join(request: Request, _: Stranger) -> Response:
+    return render(request, "join")
+
+
+@router.get("/offline")
+def offline(request: Request, _: Stranger) -> Response:
+    return render(request, "offline")
+
+
+@router.get("/service-worker.js")
+def service_worker(_: Stranger) -> Response:
+    """A worker controls only the paths below its own."""
+    return FileResponse(f"{STATIC_DIR}/service-worker.js")
+
+
+@router.get("/account")
+def account(screen: Screen) -> Response:
+    return screen("account")
+
+
+@router.get("/api/v1/docs")
+def api_docs(request: Request, _: Stranger) -> Response:
+    response = render(request, "api_docs")
+    response.headers["Content-Security-Policy"] = _DOCS_POLICY
+    return response

@@ -1,0 +1,107 @@
+"""The patient's own pages."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Response
+
+from nightwave.display.hypnogram import draw_hypnogram
+from nightwave.store.tables import Night, Patient
+from nightwave_api.access import PatientUser
+from nightwave_api.alerts.routes import advice
+from nightwave_api.context import Db
+from nightwave_api.diary.routes import list_entries
+from nightwave_api.fields import Day
+from nightwave_api.live.beds import live_bed
+from nightwave_api.local_time import today_for, zone_of
+from nightwave_api.nights.plain_words import night_in_words
+from nightwave_api.nights.routes import get_report
+from nightwave_api.nights.views import revision_of
+from nightwave_api.pages import charts
+from nightwave_api.pages.care import bed_charts
+from nightwave_api.pages.rendering import Screen
+from nightwave_api.paging import EVERYTHING, Slice
+from nightwave_api.problems import found
+from nightwave_api.review.routes import list_comments
+from nightwave_api.therapy.routes import get_therapy
+from nightwave_api.trends.routes import days_up_to, raster, trend
+from nightwave_api.trends.treatments import list_treatments
+
+router = APIRouter(prefix="/me")
+
+_DIARY_DAYS = 14
+
+
+def _me(caller: PatientUser, db: Db) -> Patient:
+    return caller.patient(db, found(caller.user.patient_id, "patient"))
+
+
+_Me = Annotated[Patient, Depends(_me)]
+
+
+@router.get("")
+def last_night(patient: _Me, screen: Screen, db: Db, until: Day | None = None) -> Response:
+    today = today_for(patient)
+    recent = trend(patient, days_up_to(patient, db, 90, until), db).nights
+    values = {
+        "patient": patient,
+        "today": today,
+        "advice": advice(patient, db),
+        "therapy": get_therapy(patient, db),
+    }
+    if not recent:
+        return screen("me", **values, night=None)
+    latest = recent[-1]
+    night = db.get_one(Night, latest.night_id)
+    revision = revision_of(db, night, None)
+    report = get_report(revision)
+    return screen(
+        "me",
+        **values,
+        night=latest,
+        earlier=recent[-2].date if len(recent) > 1 else None,
+        is_latest=until is None,
+        words=night_in_words(night, revision, db),
+        revision=revision,
+        model=report.model,
+        hypnogram=draw_hypnogram(report.hypnogram, zone_of(patient), row_px=24).svg,
+        comments=list_comments(night, EVERYTHING, db).items,
+        diary=next(iter(list_entries(patient, Slice(), db, night.date, night.date).items), None),
+    )
+
+
+@router.get("/trends")
+def trends(patient: _Me, screen: Screen, db: Db) -> Response:
+    days, windows = days_up_to(patient, db, 28), get_therapy(patient, db).history
+    over_time, treatments = trend(patient, days, db), list_treatments(patient, EVERYTHING, db).items
+    return screen(
+        "me_trends",
+        trend=over_time,
+        scales=charts.SCALES,
+        charts={
+            measure: charts.trend_chart(over_time, measure, treatments) for measure in charts.SCALES
+        },
+        raster=charts.raster_chart(raster(patient, days, db), windows),
+        has_window=bool(windows),
+    )
+
+
+@router.get("/live")
+def live(patient: _Me, screen: Screen, db: Db) -> Response:
+    return screen("me_live", bed=live_bed(patient, db), bed_charts=bed_charts)
+
+
+@router.get("/diary")
+def diary(patient: _Me, screen: Screen, db: Db, date: Day | None = None) -> Response:
+    today = today_for(patient)
+    entries = list_entries(patient, EVERYTHING, db).items
+    nights = trend(patient, days_up_to(patient, db, _DIARY_DAYS, today), db).nights
+    return screen(
+        "me_diary",
+        patient=patient,
+        today=today,
+        date=date or today,
+        dates=[today - timedelta(days=back) for back in range(_DIARY_DAYS)],
+        diary={entry.date: entry for entry in entries},
+        measured={night.date: night for night in nights},
+    )

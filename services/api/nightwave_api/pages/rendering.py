@@ -1,0 +1,110 @@
+"""Templates, and what every one of them can use."""
+
+from datetime import date, datetime
+from typing import Annotated, Any
+from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from nightwave import clock
+from nightwave.display import figures
+from nightwave.display.hypnogram import stage_label
+from nightwave.report import NOT_A_MEDICAL_DEVICE
+from nightwave.sleep.attention import Thresholds
+from nightwave.sleep.events import severity
+from nightwave.store.tables import Clinic
+from nightwave_api.access import Anyone
+from nightwave_api.auth import browser
+from nightwave_api.context import Ctx, Db
+from nightwave_api.fields import time_zones
+from nightwave_api.problems import as_problem
+
+TREATMENTS = {"cpap": "CPAP", "medication": "Medication", "cbti": "CBT-I", "other": "Other"}
+
+
+def day_name(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}" + ("" if day.year == clock.now().year else f" {day.year}")
+
+
+def _local(moment: datetime, zone: str, with_day: bool = True) -> str:
+    there = moment.astimezone(ZoneInfo(zone))
+    return f"{day_name(there.date())}, {there:%H:%M}" if with_day else f"{there:%H:%M}"
+
+
+def _ago(moment: datetime | None) -> str:
+    if moment is None:
+        return "never"
+    minutes = (clock.now() - moment).total_seconds() // 60
+    if minutes < 120:
+        return "just now" if minutes < 1 else f"{minutes:.0f} min ago"
+    return f"{minutes // 60:.0f} h ago" if minutes < 48 * 60 else f"{minutes // 1440:.0f} days ago"
+
+
+_templates = Environment(
+    loader=PackageLoader("nightwave_api.pages"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(
+    ago=_ago,
+    day=day_name,
+    duration=figures.duration,
+    hhmm=lambda time: f"{time:%H:%M}",
+    local=_local,
+    number=figures.number,
+    severity=severity,
+    stage=stage_label,
+)
+_templates.globals.update(
+    AHI_CAVEAT=figures.AHI_CAVEAT,
+    NOT_A_MEDICAL_DEVICE=NOT_A_MEDICAL_DEVICE,
+    THRESHOLDS=Thresholds.model_fields,
+    TREATMENTS=TREATMENTS,
+    time_zones=time_zones,
+)
+
+
+def render(request: Request, template: str, **values: Any) -> HTMLResponse:
+    def link(**changed: object) -> str:
+        """This page with some of its query changed."""
+        return "?" + urlencode({**request.query_params, **changed})
+
+    defaults = {"user": None, "path": request.url.path, "link": link}
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(defaults | values))
+
+
+def error_page(request: Request, error: Exception) -> Response:
+    problem, headers = as_problem(error)
+    if problem.status == 401:
+        return RedirectResponse("/login?" + urlencode({"next": request.url.path}), 303)
+    response = render(request, "error", problem=problem)
+    response.status_code = problem.status
+    response.headers.update(headers)
+    return response
+
+
+class _Screen:
+    """Renders a page for whoever is signed in."""
+
+    def __init__(self, request: Request, caller: Anyone, context: Ctx, db: Db) -> None:
+        self._request, self._context = request, context
+        self._user, self._db = caller.user, db
+
+    def __call__(self, template: str, **values: Any) -> HTMLResponse:
+        cookie = self._request.cookies.get(browser.COOKIE, "")
+        return render(
+            self._request,
+            template,
+            user=self._user,
+            clinic=self._db.get_one(Clinic, self._user.clinic_id),
+            csrf=browser.csrf_token(self._context.settings, cookie),
+            **values,
+        )
+
+
+Screen = Annotated[_Screen, Depends()]

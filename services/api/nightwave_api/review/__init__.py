@@ -1,0 +1,1 @@
+"""Correcting, commenting on and signing a report."""

@@ -1,0 +1,71 @@
+"""Applying a clinician's changes to a report."""
+
+from itertools import pairwise
+
+from pydantic import Field
+
+from nightwave.errors import InputError
+from nightwave.report import Report
+from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind, in_sleep
+from nightwave.sleep.hypnogram import Hypnogram, Stage
+from nightwave_api.fields import Body, Serial
+
+_MOST_CHANGES = 5000
+_LONGEST_EVENT_S = 600
+# Onsets that have been through a page and back may differ in their last digits.
+_SAME_ONSET_S = 0.01
+
+
+class StageChange(Body):
+    """Epochs count from 0; both ends are included."""
+
+    first_epoch: Serial
+    last_epoch: Serial
+    stage: Stage
+
+
+class NewEvent(Body):
+    onset_s: float = Field(ge=0)
+    duration_s: float = Field(ge=MIN_EVENT_S, le=_LONGEST_EVENT_S)
+    kind: EventKind
+
+
+class Correction(Body):
+    # The revision that the clinician was looking at.
+    revision: Serial
+    stages: list[StageChange] = Field(default=[], max_length=_MOST_CHANGES)
+    add_events: list[NewEvent] = Field(default=[], max_length=_MOST_CHANGES)
+    remove_event_onsets_s: list[float] = Field(default=[], max_length=_MOST_CHANGES)
+
+
+def corrected(report: Report, correction: Correction) -> Report:
+    stages = list(report.stages)
+    for change in correction.stages:
+        if not change.first_epoch <= change.last_epoch < len(stages):
+            raise InputError(f"this night has epochs 0 to {len(stages) - 1}")
+        stages[change.first_epoch : change.last_epoch + 1] = [change.stage] * (
+            change.last_epoch + 1 - change.first_epoch
+        )
+    hypnogram = Hypnogram(tuple(stages))
+
+    events = list(report.events)
+    for onset_s in correction.remove_event_onsets_s:
+        kept = [event for event in events if abs(event.onset_s - onset_s) > _SAME_ONSET_S]
+        if len(kept) == len(events):
+            raise InputError(f"no event begins at {onset_s:g} s")
+        events = kept
+    added = [Event(**event.model_dump()) for event in correction.add_events]
+    for event in added:
+        if event.end_s > report.duration_s or not in_sleep([event], hypnogram):
+            raise InputError(
+                f"the event at {event.onset_s:g} s is not in sleep, and would not count"
+            )
+    events = sorted(events + added, key=lambda event: event.onset_s)
+    for one, following in pairwise(events):
+        if following.onset_s < one.end_s and (one in added or following in added):
+            raise InputError(f"the events at {one.onset_s:g} s and {following.onset_s:g} s overlap")
+
+    result = report.scored(hypnogram, events)
+    if (result.stages, result.events) == (report.stages, report.events):
+        raise InputError("the correction changes nothing")
+    return result

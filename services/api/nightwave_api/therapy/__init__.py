@@ -1,0 +1,1 @@
+"""The bed window of CBT-I."""
