@@ -222,7 +222,7 @@ def test_nsrr_xml(tmp_path):
     assert scoring.aligned(recording(210, datetime(2003, 5, 1, 22, 29))).aasm[2:] == scoring.aasm
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1", "gbk"])
 def test_profusion_xml(tmp_path, encoding):
     stages = "".join(f"<SleepStage>{number}</SleepStage>" for number in (0, 1, 2, 4, 5, 9))
     text = (

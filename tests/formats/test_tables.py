@@ -214,7 +214,7 @@ def test_a_table_of_words(tmp_path):
 
 
 def test_a_tables_numbers_are_strict(tmp_path):
-    text = "id;Age (years);bmi;note\n007;61;27,5;x\n008;n/a;31;1\n"
+    text = "id;Age (years);bmi;note\n007;61;27,5;x\n008;n/a;31;1\nTotal;61;58,5;\n"
     found = read_table(saved(tmp_path, text), expect=["age"])
     assert found.text("id") == ["007", "008"]
     assert_array_equal([found.numbers("age"), found.numbers("BMI")], [[61, np.nan], [27.5, 31]])

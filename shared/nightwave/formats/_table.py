@@ -1,7 +1,7 @@
 """Tables for callers that know which columns they want: manifests, cohorts and the like."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,8 @@ from nightwave.formats._messages import about, listed, quoted
 from nightwave.formats._names import fold, match_name, without_brackets
 from nightwave.formats._sheet import Sheet, read_sheet
 from nightwave.formats._source import Floats
+
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,4 +80,12 @@ def read_table(path: Path, *, expect: Collection[str] = ()) -> Table:
         return len(cell) <= 200 and not hoped.isdisjoint((fold(cell), fold(without_brackets(cell))))
 
     with about(path):
-        return Table(read_sheet(path, is_name), path)
+        return Table(_without_total(read_sheet(path, is_name)), path)
+
+
+def _without_total(sheet: Sheet) -> Sheet:
+    last = [cell for cells in sheet.columns.values() for cell in cells[-1:].tolist() if cell]
+    if len(sheet) < 3 or not last or fold(last[0]) not in _TOTALS:
+        return sheet
+    note = f"The last row, {quoted(last[0])}, was taken as a summary and left out."
+    return replace(sheet.where(sheet.lines < sheet.lines[-1]), warnings=(*sheet.warnings, note))

@@ -124,6 +124,9 @@ def _load(path: Path, header: Any, index: int, frames: int) -> Trace:
                 channels=[index],
                 smooth_frames=False,
             )
-            pieces.append(record.e_p_signal[0])
-    values = np.concatenate(pieces)
-    return trace_of(values, float(header.fs) * max(1, round(len(values) / frames)))
+            pieces.append(trace_of(record.e_p_signal[0], header.fs))
+    level = pieces[len(pieces) // 2].level
+    for piece in pieces:
+        piece.values[:] += np.float32(piece.level - level)
+    values = np.concatenate([piece.values for piece in pieces])
+    return Trace(values, level, float(header.fs) * max(1, round(len(values) / frames)))

@@ -1,6 +1,8 @@
 """Scorings in XML: the NSRR's and Compumedics Profusion's."""
 
+import io
 import math
+import re
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -14,6 +16,7 @@ from nightwave.formats._labels import integer_of
 from nightwave.formats._marks import scoring_of
 from nightwave.formats._messages import parsing, quoted
 from nightwave.formats._scoring import Scoring
+from nightwave.formats._text import encoding_of, marked_encoding
 from nightwave.formats._times import parse_moment
 from nightwave.sleep.hypnogram import EPOCH_S
 
@@ -51,7 +54,15 @@ def xml_scoring(path: Path, scheme: str | None, epoch_s: float | None) -> Scorin
 def _parse(path: Path) -> Element:
     _limits.check(path.stat().st_size, _limits.MAX_SCORING_BYTES, "bytes in a scoring")
     depth = 0
-    with parsing("XML file"), path.open("rb") as file:
+    with parsing("XML file"):
+        # Decoded here: expat knows no multi-byte code page, and stops at one stray byte.
+        raw = path.read_bytes()
+        declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", raw[:200])
+        encoding = marked_encoding(raw[:2000]) or (declared[1].decode() if declared else "utf-8")
+        if declared and encoding.lower().startswith("utf"):
+            # The declaration could be read as ASCII, so "UTF-16" in it is wrong.
+            encoding = encoding_of(path, [])
+        file = io.StringIO(raw.decode(encoding, "replace").lstrip())
         try:
             for count, (edge, element) in enumerate(iterparse(file, ("start", "end"))):
                 depth += 1 if edge == "start" else -1
