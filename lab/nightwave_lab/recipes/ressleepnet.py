@@ -49,10 +49,10 @@ class MultiTask(Staging):
         self._options = options
         self._ahis = torch.tensor([np.nan if e.ahi is None else e.ahi for e in study.training])
         sources = [canonical(e.night.details.get("source", "")) for e in study.training]
-        domains, self._chance_loss = number_sources(sources)
-        self._domains = torch.tensor(domains)
+        domains, shares = number_sources(sources)
+        self._domains, self._shares = torch.tensor(domains), torch.tensor(shares)
         if options.adversary_weight and domains.any():
-            adversary = domain_discriminator(network.config, int(domains.max()) + 1)
+            adversary = domain_discriminator(network.config, len(shares))
             self.networks = {"network": network, "adversary": adversary}
 
     def batch(self, rng: np.random.Generator) -> Batch:
@@ -73,11 +73,11 @@ class MultiTask(Staging):
         if adversary := self.networks.get("adversary"):
             guessed = cross_entropy(adversary(features.detach()), batch["domain"])
             logged["adversary_loss"] = update(guessed, "adversary")
-            # Beyond chance the features would not hide the source but lie about it, without limit.
-            fooled = cross_entropy(adversary(features), batch["domain"]).clamp(
-                max=self._chance_loss
-            )
-            loss = loss - self._options.adversary_weight * fooled
+            # The paper negates the adversary's loss, which has no gradient once it is sure of
+            # itself. Drawing its guess towards a blind one has the same optimum, and always has.
+            guess = adversary(features).log_softmax(-1)
+            confusion = -(guess @ self._shares.to(guess)).mean()
+            loss = loss + self._options.adversary_weight * confusion
         update(loss, "network")
         return logged
 

@@ -26,15 +26,16 @@ class Options(StudyOptions, ZhaoConfig, frozen=True):
 class ConditionalAdversary(Staging):
     """Algorithm 1 of Zhao et al. (2017), with each patient as a source."""
 
+    # With momentum the encoder overshoots, and the players circle instead of settling.
+    momentum = 0.0
+
     def __init__(self, network: ZhaoStager, study: Study, options: Options) -> None:
         super().__init__(network, study.training, study.validation, options.batch_size)
         self._options = options
-        sources, self._entropy = number_sources([e.night.sleeper for e in study.training])
-        self._sources = torch.tensor(sources)
+        sources, shares = number_sources([e.night.sleeper for e in study.training])
+        self._sources, self._entropy = torch.tensor(sources), float(-shares @ np.log(shares))
         features = 8 * options.width
-        self._adversary = two_layers(
-            features + len(SCORED_STAGES), features, int(sources.max()) + 1
-        )
+        self._adversary = two_layers(features + len(SCORED_STAGES), features, len(shares))
         self.networks = {"network": network, "adversary": self._adversary}
 
     def batch(self, rng: np.random.Generator) -> Batch:

@@ -43,6 +43,7 @@ class Recipe(ABC):
 
     # Each gets its own optimiser. One without trainable parameters stays in evaluation mode.
     networks: Mapping[str, nn.Module]
+    momentum = 0.9
 
     @abstractmethod
     def batch(self, rng: np.random.Generator) -> Batch:
@@ -115,7 +116,7 @@ def train(
     with processes.joined(device), torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         recipe = make_recipe()
-        learner = _Learner(recipe.networks, schedule, device)
+        learner = _Learner(recipe, schedule, device)
         best: Tensors = {}
         if checkpoint and checkpoint.exists():
             progress, saved = checkpoints.read(checkpoint, progress.settings)
@@ -174,19 +175,22 @@ class _Learner:
     over fixed parameters per forward pass; adversarial recipes make several, over different ones.
     """
 
-    def __init__(
-        self, networks: Mapping[str, nn.Module], schedule: Schedule, device: torch.device
-    ) -> None:
-        self.networks = nn.ModuleDict(networks).to(device)
+    def __init__(self, recipe: Recipe, schedule: Schedule, device: torch.device) -> None:
+        self.networks = nn.ModuleDict(recipe.networks).to(device)
         self._schedule = schedule
         self._step = 0
         self._parameters = {
             name: trainable
-            for name, network in networks.items()
+            for name, network in recipe.networks.items()
             if (trainable := [p for p in network.parameters() if p.requires_grad])
         }
         self._optimisers = {
-            name: torch.optim.AdamW(parameters, weight_decay=schedule.weight_decay, foreach=True)
+            name: torch.optim.AdamW(
+                parameters,
+                betas=(recipe.momentum, 0.999),
+                weight_decay=schedule.weight_decay,
+                foreach=True,
+            )
             for name, parameters in self._parameters.items()
         }
 

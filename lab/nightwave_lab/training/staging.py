@@ -102,8 +102,7 @@ class Staging(Recipe):
         return metrics.kappa(confusion_on(self.network, self.validation, self.signal))
 
 
-def number_sources(labels: Sequence[str]) -> tuple[NDArray[np.intp], float]:
-    """Each night's source as a class, and the entropy of a source drawn with its night."""
+def number_sources(labels: Sequence[str]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Each night's source as a class, and each class's share of the nights."""
     _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    shares = counts / counts.sum()
-    return classes, float(-shares @ np.log(shares))
+    return classes, counts / counts.sum()

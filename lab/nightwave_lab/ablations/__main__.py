@@ -1,0 +1,192 @@
+"""python -m nightwave_lab.ablations [EXPERIMENT ...] [--seed N] [--scale X]
+
+Prints one JSON object. docs/training.md has the results and says how little they mean.
+"""
+
+import argparse
+import json
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from nightwave.models.architectures.he_events import SAMPLES_PER_EPOCH, HeEvents, events_from
+from nightwave.models.bundle import load_bundle
+from nightwave.models.waveform import WaveformStager, prepare
+from nightwave.signal.recording import Sensor
+from nightwave.signal.windows import runs
+from nightwave.sleep.hypnogram import Stage
+from nightwave_lab.ablations._cohorts import EEG_CHANNEL, MadeUpNight, probe_accuracy, write_cohort
+from nightwave_lab.dataset import Night, find_nights
+from nightwave_lab.evaluation import metrics
+from nightwave_lab.recipes import Job, run_recipe
+from nightwave_lab.simulator import simulate_night
+
+Results = dict[str, Any]
+
+_TINY = {"width": 4, "samples_per_epoch": 64, "window_epochs": 32, "batch_size": 8}
+# The first night's seed, then how many nights of which sensor go to which split.
+_COHORTS = {
+    "clinic": (
+        7000,
+        [
+            (26, "belt", "train"),
+            (6, "airflow", "train"),
+            (6, "belt", "test"),
+            (6, "airflow", "test"),
+        ],
+    ),
+    "radar": (8000, [(3, "radar", "train"), (8, "radar", "test")]),
+}
+_AASM = {Stage.WAKE: "W", Stage.LIGHT: "N2", Stage.DEEP: "N3", Stage.REM: "R"}
+
+
+def _night(seed: int, sensor: str, split: str) -> MadeUpNight:
+    night = simulate_night(seed, duration_s=6 * 3600, rate_hz=2, sensor=Sensor(sensor))
+    stages = [_AASM[stage] for stage in night.hypnogram.stages]
+    # The simulator reports four stages; here N1 is the first minute of light sleep after wake.
+    five = [
+        "N1" if stage == "N2" and "W" in stages[max(index - 2, 0) : index] else stage
+        for index, stage in enumerate(stages)
+    ]
+    details = {"patient": seed, "source": sensor, "split": split}
+    return MadeUpNight(night.recording, five, night.events, details)
+
+
+@cache
+def _cohort(folder: Path, name: str) -> Path:
+    first, groups = _COHORTS[name]
+    kinds = [(sensor, split) for count, sensor, split in groups for _ in range(count)]
+    return write_cohort(folder / name, (_night(first + i, *kind) for i, kind in enumerate(kinds)))
+
+
+class _Bench:
+    def __init__(self, folder: Path, seed: int, scale: float) -> None:
+        self._folder, self._seed, self._scale = folder, seed, scale
+        self._done: dict[str, tuple[Results, Path]] = {}
+
+    def fit(self, recipe: str, cohort: str = "clinic", **options: Any) -> tuple[Results, Path]:
+        """The figures on the test nights, and the bundle's folder."""
+        steps = max(round(self._scale * options.pop("steps", 250)), 1)
+        options = {"learning_rate": 0.004, **options, "steps": steps}
+        key = repr((recipe, cohort, options))
+        if key not in self._done:
+            out = self._folder / f"model-{len(self._done)}"
+            job = Job(out, _cohort(self._folder, cohort), self._seed, "cpu")
+            self._done[key] = run_recipe(recipe, job, options)["test"], out
+        return self._done[key]
+
+    def probed(self, recipe: str, column: str, split: str, **options: Any) -> Results:
+        results, out = self.fit(recipe, **_TINY, **options)
+        network = cast(WaveformStager, load_bundle(out).stager)
+        return {**results, f"{column}_probe": probe_accuracy(network, self.nights(split), column)}
+
+    def nights(self, split: str) -> list[Night]:
+        nights = find_nights(_cohort(self._folder, "clinic"))
+        return [night for night in nights if night.details["split"] == split]
+
+
+def _ressleepnet(bench: _Bench) -> Results:
+    return {
+        "whole": bench.probed("ressleepnet", "source", "test"),
+        "no adversary": bench.probed("ressleepnet", "source", "test", adversary_weight=0),
+        "no AHI head": bench.fit("ressleepnet", **_TINY, ahi_weight=0)[0],
+        "32 samples an epoch": bench.fit("ressleepnet", **_TINY | {"samples_per_epoch": 32})[0],
+    }
+
+
+def _fine_tune(bench: _Bench) -> Results:
+    start = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 8}
+    return {
+        "not adapted": bench.fit("fine-tune", "radar", **start, steps=0, learning_rate=1e-12)[0],
+        "radar alone": bench.fit("ressleepnet", "radar", **_TINY, steps=60)[0],
+        "fine-tuned": bench.fit("fine-tune", "radar", **start, steps=60, learning_rate=5e-4)[0],
+    }
+
+
+def _causal(bench: _Bench) -> Results:
+    options = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 32, "steps": 150}
+    return {
+        f"{minutes} min": bench.fit("ressleepnet-causal", **options, context_min=minutes)[0]
+        for minutes in (1, 3, 5)
+    }
+
+
+def _he_stager(bench: _Bench) -> Results:
+    eeg = {"eeg_channel": EEG_CHANNEL, "eeg_samples_per_epoch": 64}
+    return {
+        "four classes": bench.fit("he-stager", **_TINY)[0],
+        "five classes": bench.fit("he-stager", **_TINY, classes=5)[0],
+        "distilled": bench.fit("he-stager", **_TINY | eeg)[0],
+    }
+
+
+def _he_retrain(bench: _Bench) -> Results:
+    options = {"model": str(bench.fit("he-stager", **_TINY)[1]), "group": "source=airflow"}
+    return {
+        f"weight {weight}": bench.fit(
+            "he-retrain",
+            **{**options, "weight": weight, "batch_size": 8, "steps": 100, "learning_rate": 1e-3},
+        )[0]
+        for weight in (1, 8)
+    }
+
+
+def _he_events(bench: _Bench) -> Results:
+    results, out = bench.fit("he-events", width=8, batch_size=8, learning_rate=0.01)
+    network, counts = cast(HeEvents, load_bundle(out).events), []
+    for night in bench.nights("test"):
+        recording = night.read()
+        likelihood = network.likelihood(prepare(recording, SAMPLES_PER_EPOCH))
+        found = (
+            night.reference(recording).events or (),
+            events_from(likelihood),
+            runs(likelihood > 0.5),
+        )
+        counts.append([len(events) for events in found])
+    expected, ruled, raw = np.transpose(counts) / 6
+    return {
+        "with the rules": {**results, "events_per_hour_mae": metrics.errors(expected, ruled).mae},
+        "without": {"events_per_hour_mae": metrics.errors(expected, raw).mae},
+    }
+
+
+def _zhao(bench: _Bench) -> Results:
+    return {
+        f"weight {weight}": bench.probed(
+            "zhao-stager", "patient", "train", blocks=3, adversary_weight=weight
+        )
+        for weight in (0, 0.1)
+    }
+
+
+_EXPERIMENTS: dict[str, Callable[[_Bench], Results]] = {
+    "ressleepnet": _ressleepnet,
+    "fine-tune": _fine_tune,
+    "ressleepnet-causal": _causal,
+    "he-stager": _he_stager,
+    "he-retrain": _he_retrain,
+    "he-events": _he_events,
+    "zhao-stager": _zhao,
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description="Ablations on simulated nights.")
+    parser.add_argument("experiments", nargs="*", help=f"of {', '.join(_EXPERIMENTS)}")
+    parser.add_argument("--seed", type=int, default=0, help="of the training, not of the nights")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the training steps")
+    options = parser.parse_args(arguments)
+    if unknown := [name for name in options.experiments if name not in _EXPERIMENTS]:
+        parser.error(f"there is no experiment {unknown[0]!r}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = _Bench(Path(folder), options.seed, options.scale)
+        results = {name: _EXPERIMENTS[name](bench) for name in options.experiments or _EXPERIMENTS}
+    print(json.dumps({"nights": "simulated", "seed": options.seed, **results}, indent=2))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Made-up nights, written as a data set that the recipes read like any other."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from edfio import Edf, EdfAnnotation, EdfSignal
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from nightwave.models.waveform import WaveformStager, prepare
+from nightwave.signal.recording import Recording
+from nightwave.signal.windows import Floats
+from nightwave.sleep.events import Event
+from nightwave.sleep.hypnogram import EPOCH_S
+from nightwave_lab.dataset import MANIFEST_FILE, Night
+
+EEG_CHANNEL = "EEG C4-M1"
+
+_EEG_RATE_HZ = 4
+# No real EEG: only a second signal in which the stage is plain to see.
+_EEG_RHYTHMS_HZ = {"W": 1.0, "N1": 0.75, "N2": 0.55, "N3": 0.15, "R": 0.35}
+
+
+@dataclass(frozen=True)
+class MadeUpNight:
+    recording: Recording
+    # W, N1, N2, N3 or R for each epoch.
+    stages: Sequence[str]
+    events: Sequence[Event]
+    # Its other columns in the manifest.
+    details: Mapping[str, object] = field(default_factory=dict)
+
+
+def write_cohort(folder: Path, nights: Iterable[MadeUpNight]) -> Path:
+    folder.mkdir(parents=True)
+    rows = []
+    for index, night in enumerate(nights):
+        name, recording = f"night-{index:02}", night.recording
+        signals = [
+            EdfSignal(recording.values.astype(float), recording.rate_hz, label="Thorax"),
+            EdfSignal(_eeg(night.stages, index), _EEG_RATE_HZ, label=EEG_CHANNEL),
+        ]
+        notes = [EdfAnnotation(e.onset_s, e.duration_s, e.kind) for e in night.events]
+        notes += [
+            EdfAnnotation(epoch * EPOCH_S, EPOCH_S, f"Sleep stage {stage}")
+            for epoch, stage in enumerate(night.stages)
+        ]
+        Edf(signals, data_record_duration=EPOCH_S, annotations=notes).write(folder / f"{name}.edf")
+        rows.append({"recording": f"{name}.edf", "patient": name, "simulated": 1, **night.details})
+    with (folder / MANIFEST_FILE).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return folder
+
+
+def _eeg(stages: Sequence[str], seed: int) -> Floats:
+    rhythm_hz = np.repeat([_EEG_RHYTHMS_HZ[stage] for stage in stages], EPOCH_S * _EEG_RATE_HZ)
+    noise = np.random.default_rng(seed).normal(size=len(rhythm_hz))
+    return np.asarray(np.sin(2 * np.pi * np.cumsum(rhythm_hz) / _EEG_RATE_HZ) + noise)
+
+
+def probe_accuracy(network: WaveformStager, nights: Sequence[Night], column: str) -> float:
+    """How well a linear probe reads a column of the manifest from an epoch's features.
+
+    It is fitted to the first half of each night and scored on the second.
+    """
+    features, labels, is_late = [], [], []
+    for night in nights:
+        epochs = prepare(night.read(), network.config.samples_per_epoch)
+        for span, batch in network.windows(epochs)[::2]:
+            features.append(network.encoder(batch)[0].detach().numpy())
+            labels += [night.details[column]] * batch.shape[1]
+            is_late += [span.start >= len(epochs) / 2] * batch.shape[1]
+    x, y, late = np.concatenate(features), np.array(labels), np.array(is_late)
+    probe = make_pipeline(StandardScaler(), LogisticRegression(max_iter=500))
+    return float(probe.fit(x[~late], y[~late]).score(x[late], y[late]))
