@@ -25,6 +25,8 @@ _MIN_RETRY_S = 0.25
 _MAX_RETRY_S = 15.0
 # A broker may need a moment to learn of a device that was only just provisioned.
 _REJECTIONS_TO_BELIEVE = 5
+# One that knew this device may have lost its state, and be waiting to get its devices back.
+_REJECTIONS_ONCE_KNOWN = 9
 _TIMEOUTS_TO_WARN = 3
 _POLL_S = 0.25
 
@@ -56,6 +58,7 @@ class Uplink:
         self._retry_s = _MIN_RETRY_S
         self._status_due_s = -math.inf
         self._rejections = 0
+        self._most_rejections = _REJECTIONS_TO_BELIEVE
         self._problem: str | None = None
         self._crash: Exception | None = None
         self._stop = threading.Event()
@@ -105,7 +108,7 @@ class Uplink:
                     raise self._crash
                 if len(self.outbox) <= leave:
                     return True
-                if self._rejections >= _REJECTIONS_TO_BELIEVE:
+                if self._rejections >= self._most_rejections:
                     raise CredentialsError(self._problem)
                 if (left_s := deadline_s - time.monotonic()) <= 0:
                     return False
@@ -146,7 +149,7 @@ class Uplink:
             connection.poll(_POLL_S)
         _log.info("connected to %s", self._broker)
         self._connected_at_s = time.monotonic()
-        self._rejections = 0
+        self._rejections, self._most_rejections = 0, _REJECTIONS_ONCE_KNOWN
         self._problem = None
         window = Window()
         self._status_due_s = -math.inf

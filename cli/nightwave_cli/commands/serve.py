@@ -1,7 +1,11 @@
 """`nightwave serve` and `nightwave migrate`: the platform on servers of your own."""
 
+import gc
 import importlib
 import logging
+import os
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -12,17 +16,23 @@ from nightwave_cli.services import Service
 def register(app: typer.Typer) -> None:
     app.command()(serve)
     app.command()(migrate)
+    app.command()(prepare_mosquitto)
 
 
 def serve(service: Service) -> None:
     """Run one service, set up by NIGHTWAVE_ environment variables."""
+    # Imports make a million objects that all stay; looking among them for garbage is slow.
+    gc.disable()
     from nightwave.runtime.logs import configure_logs
     from nightwave.settings import load_settings
 
     settings = load_settings()
     configure_logs(service, settings.log_level)
     try:
-        importlib.import_module(f"nightwave_{service}.service").run(settings)
+        module = importlib.import_module(f"nightwave_{service}.service")
+        gc.freeze()
+        gc.enable()
+        module.run(settings)
     except NightwaveError:
         raise
     except Exception:
@@ -30,10 +40,37 @@ def serve(service: Service) -> None:
         raise typer.Exit(1) from None
 
 
-def migrate() -> None:
+def migrate(
+    check: Annotated[
+        bool, typer.Option("--check", help="Change nothing; fail unless they are up to date.")
+    ] = False,
+) -> None:
     """Create the database's tables, or bring them up to date."""
+    from alembic.migration import MigrationContext
+    from alembic.script import ScriptDirectory
+
     import nightwave_migrations
     from nightwave_cli.site import database
 
     with database() as engine:
-        nightwave_migrations.migrate(engine)
+        if not check:
+            nightwave_migrations.migrate(engine)
+            return
+        with engine.connect() as connection:
+            scripts = ScriptDirectory.from_config(nightwave_migrations.alembic_config(connection))
+            found = MigrationContext.configure(connection).get_current_revision()
+        if found != scripts.get_current_head():
+            raise NightwaveError("the tables are not this version's; run `nightwave migrate`")
+
+
+def prepare_mosquitto(
+    file: Annotated[Path, typer.Argument(help="The dynamic security plugin's JSON file.")],
+) -> None:
+    """Give the login in NIGHTWAVE_MQTT_URL to a Mosquitto that is about to start."""
+    from nightwave.runtime.mqtt import BrokerAddress
+    from nightwave_api.devices.brokers.mosquitto import write_security_file
+
+    address = BrokerAddress.parse(os.environ.get("NIGHTWAVE_MQTT_URL", ""))
+    if not (address.username and address.password):
+        raise NightwaveError("NIGHTWAVE_MQTT_URL needs a user and a password")
+    write_security_file(file, address)

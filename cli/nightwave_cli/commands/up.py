@@ -1,5 +1,6 @@
 """`nightwave up`."""
 
+import gc
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -31,6 +32,8 @@ def up(
     tls_key: _File = None,
 ) -> None:
     """Run the platform on embedded servers, until Ctrl-C."""
+    # The services wait for these imports, which are quicker without the collector.
+    gc.disable()
     from sqlalchemy.orm import Session
 
     from nightwave import paths
@@ -38,6 +41,8 @@ def up(
     from nightwave_api.clinics.service import create_first_admin
     from nightwave_cli.stack.stack import run_stack
 
+    gc.freeze()
+    gc.enable()
     if (tls_cert is None) != (tls_key is None):
         raise InputError("--tls-cert and --tls-key go together")
     foreground.interrupt_on_signals()

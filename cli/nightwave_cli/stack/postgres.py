@@ -48,7 +48,7 @@ def programs() -> Path:
 
 
 def server(folder: Path, port: int, password: str, cleanup: ExitStack) -> Child:
-    """Makes the database if there is none yet."""
+    """Its first start makes the database."""
     private_folder(folder)
     options: dict[str, Any] = {"cwd": "/"}
     bin_dir, seen_as = programs(), folder
@@ -68,8 +68,11 @@ def server(folder: Path, port: int, password: str, cleanup: ExitStack) -> Child:
 
     # It runs as another user, who has no business with our environment.
     env = {"LC_ALL": "C", "TZ": "UTC"}
-    if not (folder / "data").exists():
-        _initialise(folder, seen_as, bin_dir, password, options | {"env": env})
+
+    def initialise() -> None:
+        if not (folder / "data").exists():
+            _initialise(folder, seen_as, bin_dir, password, options | {"env": env})
+
     settings = [f"--{name}={value}" for name, value in _SETTINGS.items()]
     command = [str(bin_dir / "postgres"), "-D", str(seen_as / "data"), f"--port={port}", *settings]
     return Child(
@@ -79,6 +82,7 @@ def server(folder: Path, port: int, password: str, cleanup: ExitStack) -> Child:
         env,
         # Its "fast" shutdown; SIGTERM would wait for every client to leave.
         signal.SIGINT,
+        before_start=initialise,
         options=options,
     )
 

@@ -10,8 +10,10 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from sqlalchemy import Engine
+from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
+from nightwave.errors import NightwaveError
 from nightwave.paths import data_dir
 from nightwave.settings import Settings, load_settings
 from nightwave.store.database import connect
@@ -19,11 +21,11 @@ from nightwave_cli.services import Service
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.state import State, claim_folder, private_folder
 from nightwave_cli.stack.supervisor import Child, Supervisor
-from nightwave_migrations import migrate
 
 _LOOPBACK = "127.0.0.1"
 _EVERYWHERE = {"0.0.0.0": _LOOPBACK, "::": "::1"}
 _USUAL_PORTS = {"api": 8000, "mqtt": 1883}
+_PATHS = ("NIGHTWAVE_TLS_CERT_FILE", "NIGHTWAVE_TLS_KEY_FILE")
 
 
 def _quiet(_: str) -> None:
@@ -50,11 +52,6 @@ def run_stack(
     say: Callable[[str], object] = _quiet,
 ) -> Iterator[Stack]:
     """Everything started and ready. A URL among the settings in `env` replaces that server."""
-    # Imported here because `run_database` needs neither, and the API is slow to import.
-    from nightwave_api.devices.brokers.embedded import EmbeddedBroker
-    from nightwave_api.devices.credentials import active_credentials
-    from nightwave_cli.stack import servers
-
     folder = folder.resolve()
     own = {name: value for name, value in env.items() if name.startswith("NIGHTWAVE_") and value}
     host = own.setdefault("NIGHTWAVE_HOST", _LOOPBACK)
@@ -70,6 +67,12 @@ def run_stack(
 
         if "NIGHTWAVE_DATABASE_URL" not in own:
             own["NIGHTWAVE_DATABASE_URL"] = _start_postgres(folder, supervisor, state, cleanup)
+        # Slow imports, made while PostgreSQL starts. `run_database` needs none of them.
+        from nightwave_api.devices.brokers.embedded import EmbeddedBroker
+        from nightwave_api.devices.credentials import active_credentials
+        from nightwave_cli.stack import servers
+        from nightwave_migrations import migrate
+
         if "NIGHTWAVE_REDIS_URL" not in own:
             port = state.take_port("redis", _LOOPBACK)
             supervisor.start(servers.valkey(folder / "redis", port, state.redis_password))
@@ -89,12 +92,20 @@ def run_stack(
         own["NIGHTWAVE_PORT"] = str(public_port("api", own.get("NIGHTWAVE_PORT")))
         own.setdefault("NIGHTWAVE_SECRET_KEY", state.secret_key)
         own.setdefault("NIGHTWAVE_DATA_DIR", str(data_dir().resolve()))
+        for file in _PATHS:
+            # The servers run in folders of their own.
+            if file in own:
+                own[file] = str(Path(own[file]).absolute())
         settings = load_settings(own)
+        servers.check_certificate(settings)
 
         supervisor.await_ready()
         engine = connect(settings.database_url.get_secret_value())
         cleanup.callback(engine.dispose)
-        migrate(engine)
+        try:
+            migrate(engine)
+        except OperationalError as error:
+            raise NightwaveError(f"the database is out of reach: {error.orig}") from error
         if settings.embedded_broker_dir is not None:
             with Session(engine) as session:
                 devices = active_credentials(session, settings)

@@ -17,7 +17,7 @@ from typing import Any
 
 from nightwave.errors import NightwaveError
 
-_WATCH_S = 0.1
+_WATCH_S = 0.05
 _READY_S = 180
 _STOP_S = 20
 _STEADY_S = 10

@@ -1,6 +1,7 @@
 """The Celery application. Its one task has no arguments: it looks in PostgreSQL for work."""
 
 import logging
+import os
 import time
 from functools import cache
 
@@ -24,7 +25,14 @@ _MOST_CHILD_KB = 2 * 2**20
 
 
 def celery_app(settings: Settings) -> Celery:
-    app = Celery("nightwave", broker=settings.redis_url.get_secret_value())
+    # Celery would prefer another application's variables to the URL that it is given.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    url = settings.redis_url.get_secret_value()
+    if url.startswith("rediss:") and "ssl_cert_reqs=" not in url:
+        # Left to itself it checks no certificate.
+        url += ("&" if "?" in url else "?") + "ssl_cert_reqs=required"
+    app = Celery("nightwave", broker=url)
     # Nothing here needs late acknowledgements or visibility timeouts: a lost task is only a
     # lost wake-up, and the sweep sends another.
     app.conf.update(
@@ -62,5 +70,7 @@ def run_worker(app: Celery, settings: Settings) -> None:
     # Threads that torch starts before the fork would hang the children.
     torch.set_num_threads(1)
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    # Its farewell is no JSON, and goes to standard output whatever the logging.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     options = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     app.worker_main(["--quiet", "worker", f"--concurrency={settings.workers}", *options])

@@ -13,7 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from nightwave import wire
 from nightwave.errors import NightwaveError
-from nightwave.runtime.mqtt import BrokerAddress, open_client
+from nightwave.runtime.mqtt import BrokerAddress, hang_up, open_client
 from nightwave.runtime.rate_limit import RateLimit
 from nightwave.settings import Settings
 from nightwave_ingest import metrics
@@ -70,7 +70,7 @@ class Subscriber:
 
     def close(self) -> None:
         if self._client is not None:
-            self._client.disconnect()
+            hang_up(self._client)
         self._client, self._shards = None, frozenset()
         self._unconfirmed.clear()
 
@@ -103,6 +103,9 @@ class Subscriber:
         self._unconfirmed.discard(mid)
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        if message.retain:
+            # The broker's copy of an old message, which it repeats at every subscription.
+            return
         device, channel = wire.parse_topic(message.topic)
         if not self._limit.allows(device, max(len(message.payload), _LEAST_BYTES)):
             # Unacknowledged, so the device sends it again later.

@@ -28,10 +28,17 @@ class Health:
         return time.monotonic() - self._beat_s < _STUCK_AFTER_S
 
 
+class _Server(ThreadingHTTPServer):
+    def handle_error(self, *_: object) -> None:
+        """A probe that gave up waiting is not worth a traceback among the JSON lines."""
+
+
 def serve_health(settings: Settings) -> Health:
     health = Health()
 
     class Handler(MetricsHandler):
+        timeout = 10
+
         def do_GET(self) -> None:
             probes = {"/healthz": health.alive, "/readyz": health.alive and health.ready}
             if self.path not in probes:
@@ -43,7 +50,7 @@ def serve_health(settings: Settings) -> Health:
             self.end_headers()
 
     try:
-        server = ThreadingHTTPServer((settings.ops_host, settings.ops_port), Handler)
+        server = _Server((settings.ops_host, settings.ops_port), Handler)
     except OSError as error:
         raise NightwaveError(f"cannot listen on port {settings.ops_port}: {error}") from error
     threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import threading
 import traceback
 from datetime import UTC, datetime
 from pathlib import Path
@@ -35,6 +36,10 @@ def configure_logs(service: str, level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter(service))
     logging.basicConfig(level=level, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    threading.excepthook = lambda crash: logging.getLogger(__name__).critical(
+        "a thread crashed", exc_info=crash.exc_value
+    )
     # These log every task and every outgoing URL.
     for chatty in ("celery", "httpx", "httpcore", "alembic"):
         logging.getLogger(chatty).setLevel(logging.WARNING)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 
 from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from nightwave.runtime.health import Health
 
@@ -16,7 +17,8 @@ _RETRY_S = 0.5
 def stop_on_signal() -> threading.Event:
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+        # From a thread, because the handler may interrupt a wait that holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop
 
 
@@ -26,10 +28,21 @@ def keep_turning(turn: Callable[[], bool], health: Health, stop: threading.Event
     while not stop.is_set():
         try:
             health.beat(ready=turn())
+            if failing:
+                _log.info("working again")
             failing = False
-        except (DBAPIError, OSError):
+        except (DBAPIError, PoolTimeoutError, OSError) as error:
             if not failing:
-                _log.exception("a server is out of reach; retrying")
+                _log.exception("%s; retrying", _cause(error))
             failing = True
             health.beat(ready=False)
             stop.wait(_RETRY_S)
+    health.beat(ready=False)
+
+
+def _cause(error: Exception) -> str:
+    if not isinstance(error, DBAPIError):
+        return str(error)
+    # What the database says of a statement may quote a row; of a failed login it cannot.
+    detail = type(error.orig).__name__ if error.statement else " ".join(str(error.orig).split())
+    return f"the database failed: {detail}"

@@ -1,6 +1,7 @@
 """The platform's own connections to the broker."""
 
 import secrets
+import selectors
 import socket
 import ssl
 import time
@@ -45,9 +46,12 @@ def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
     # Connecting with another client's id displaces it, so the id is a secret.
     client = Client(CallbackAPIVersion.VERSION2, client_id=f"nw-{secrets.token_hex(16)}")
     client.username_pw_set(address.username, address.password)
-    if address.tls:
-        client.tls_set_context(ssl.create_default_context(cafile=ca_file))
-    client.connect(address.host, address.port, _KEEPALIVE_S)
+    try:
+        if address.tls:
+            client.tls_set_context(ssl.create_default_context(cafile=ca_file))
+        client.connect(address.host, address.port, _KEEPALIVE_S)
+    except OSError as error:
+        raise ConnectionError(f"the broker is out of reach: {error}") from error
     connection = client.socket()
     if isinstance(connection, socket.socket):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -57,21 +61,39 @@ def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
 def loop_until(client: Client, done: Callable[[], object], timeout_s: float = 10) -> None:
     deadline_s = time.monotonic() + timeout_s
     while not done():
-        if client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS or time.monotonic() > deadline_s:
+        if not _exchange(client, 0.1) or time.monotonic() > deadline_s:
             raise ConnectionError("the broker refused the connection or did not answer")
+
+
+def _exchange(client: Client, wait_s: float) -> bool:
+    """Paho's own loop uses select(), which fails in a process with over 1,024 open sockets."""
+    connection = client.socket()
+    if not isinstance(connection, socket.socket):
+        return False
+    if not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
+        with selectors.PollSelector() as selector:
+            writing = selectors.EVENT_WRITE if client.want_write() else 0
+            selector.register(connection, selectors.EVENT_READ | writing)
+            selector.select(wait_s)
+    steps = (client.loop_read, client.loop_write, client.loop_misc)
+    return all(step() == MQTTErrorCode.MQTT_ERR_SUCCESS for step in steps)
+
+
+def hang_up(client: Client) -> None:
+    """Paho leaves the socket open if its goodbye cannot be written at once."""
+    client.disconnect()
+    if connection := client.socket():
+        connection.close()
 
 
 @contextmanager
 def connected(address: BrokerAddress, ca_file: Path | None = None) -> Iterator[Client]:
-    try:
-        client = open_client(address, ca_file)
-    except OSError as error:
-        raise ConnectionError(f"the broker is out of reach: {error}") from error
+    client = open_client(address, ca_file)
     try:
         loop_until(client, client.is_connected)
         yield client
     finally:
-        client.disconnect()
+        hang_up(client)
 
 
 def accepts(address: BrokerAddress, ca_file: Path | None = None) -> bool:

@@ -11,21 +11,29 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from nightwave.errors import NightwaveError
+
 _TIMEOUT_S = 2.0
 _REST_S = 2.0
+_PING_S = 15
 _LIVE_CHANNEL = "nightwave:live"
 _KEPT_ENTRIES = 1000
 
 
 def connect_redis(url: str) -> Redis:
     """Fails fast: the library's own retries would hold up the caller for many seconds."""
-    return Redis.from_url(
-        url,
-        protocol=2,
-        socket_timeout=_TIMEOUT_S,
-        socket_connect_timeout=_TIMEOUT_S,
-        retry=Retry(NoBackoff(), 0),
-    )
+    try:
+        return Redis.from_url(
+            url,
+            protocol=2,
+            socket_timeout=_TIMEOUT_S,
+            socket_connect_timeout=_TIMEOUT_S,
+            # A subscriber only reads, and would never learn that its server's machine is gone.
+            health_check_interval=_PING_S,
+            retry=Retry(NoBackoff(), 0),
+        )
+    except ValueError:
+        raise NightwaveError("the Redis URL must be redis[s]://[:PASSWORD@]HOST[:PORT]") from None
 
 
 class Notices:

@@ -1,5 +1,6 @@
 """The embedded broker, nats-server: its users are in a file that it reads again on SIGHUP."""
 
+import hashlib
 import json
 import os
 import signal
@@ -17,6 +18,10 @@ USERS_FILE = "users.conf"
 PID_FILE = "nats.pid"
 
 _RELOAD_S = 10
+_SIGNAL_AGAIN_S = 1
+# The broker never says that it has read the file. This user, who may do nothing, has a password
+# that depends on all the others: once it can log in, the file is in force.
+_WITNESS = "nightwave-witness"
 
 
 class EmbeddedBroker:
@@ -26,16 +31,33 @@ class EmbeddedBroker:
         self._folder = folder
 
     def admit_only(self, devices: Sequence[Credentials]) -> None:
-        if not self.write_users(devices):
-            return
-        # A broker that is down reads the file when it starts.
-        with suppress(FileNotFoundError, ProcessLookupError, ValueError):
-            os.kill(int((self._folder / PID_FILE).read_text()), signal.SIGHUP)
-        if devices:
-            self._await_login(devices[-1])
+        witness = self._address._replace(username=_WITNESS, password=_digest(self._users(devices)))
+        changed = self.write_users(devices)
+        began_s = time.monotonic()
+        # An unchanged file may still be unread: a broker that was just starting misses the signal.
+        signal_at_s = began_s + (0 if changed else _SIGNAL_AGAIN_S)
+        while time.monotonic() < began_s + _RELOAD_S:
+            if time.monotonic() >= signal_at_s:
+                signal_at_s = time.monotonic() + _SIGNAL_AGAIN_S
+                with suppress(FileNotFoundError, ProcessLookupError, ValueError):
+                    os.kill(int((self._folder / PID_FILE).read_text()), signal.SIGHUP)
+            time.sleep(0.02)
+            if accepts(witness, self._ca_file):
+                return
+        raise ConnectionError("the broker did not take the list of devices")
 
     def write_users(self, devices: Sequence[Credentials]) -> bool:
         """False if the file already said the same."""
+        users = self._users(devices)
+        users.append(_user(_WITNESS, _digest(users), [], []))
+        content = "authorization { users = [\n" + ",\n".join(users) + "\n] }\n"
+        path = self._folder / USERS_FILE
+        if path.exists() and path.read_text() == content:
+            return False
+        write_private(path, content)
+        return True
+
+    def _users(self, devices: Sequence[Credentials]) -> list[str]:
         users = [
             _user(self._address.username, self._address.password, ["nightwave/>"], ["nightwave/>"])
         ]
@@ -45,25 +67,17 @@ class EmbeddedBroker:
             )
             for each in devices
         ]
-        content = "authorization { users = [\n" + ",\n".join(users) + "\n] }\n"
-        path = self._folder / USERS_FILE
-        if path.exists() and path.read_text() == content:
-            return False
-        write_private(path, content)
-        return True
+        return users
 
-    def _await_login(self, newest: Credentials) -> None:
-        login = self._address._replace(username=newest.username, password=newest.password)
-        deadline_s = time.monotonic() + _RELOAD_S
-        while not accepts(login, self._ca_file):
-            if time.monotonic() > deadline_s:
-                raise ConnectionError("the broker did not take the new device")
-            time.sleep(0.01)
+
+def _digest(users: list[str]) -> str:
+    return hashlib.sha256("".join(users).encode()).hexdigest()
 
 
 def _user(name: str, password: str, publish: list[str], subscribe: list[str]) -> str:
-    def subjects(topics: list[str]) -> list[str]:
-        return [topic.replace("/", ".") for topic in topics]
+    def subjects(topics: list[str]) -> object:
+        # An empty list would allow everything.
+        return [topic.replace("/", ".") for topic in topics] or {"deny": ">"}
 
     return json.dumps(
         {

@@ -5,17 +5,21 @@ import hashlib
 import json
 import secrets
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 
+from nightwave.paths import write_private
 from nightwave.runtime.mqtt import BrokerAddress, connected, loop_until
 from nightwave.settings import Settings
 from nightwave.wire import Credentials
 
 _CONTROL = "$CONTROL/dynamic-security/v1"
 _DEVICE_ROLE = "nightwave-device-"
-_COMMANDS_PER_MESSAGE = 200
+_PLATFORM_ROLE = "nightwave-platform"
+# The broker rewrites its whole file after each command, and serves nobody until a message is done.
+_COMMANDS_PER_MESSAGE = 20
 _HASH_ITERATIONS = 101
 
 _Command = dict[str, Any]
@@ -30,14 +34,18 @@ class Mosquitto:
         wanted = {device.username: device for device in devices}
         with connected(self._address, self._ca_file) as client:
             client.subscribe(f"{_CONTROL}/response")
-            clients, roles = _ask(client, [{"command": "listClients"}, {"command": "listRoles"}])
+            clients, roles = _ask(
+                client, [{"command": "listClients", "verbose": True}, {"command": "listRoles"}]
+            )
             # A device is known by its role, so that other users of the broker are left alone.
             with_role = {
                 role.removeprefix(_DEVICE_ROLE)
                 for role in roles["data"]["roles"]
                 if role.startswith(_DEVICE_ROLE)
             }
-            with_login = set(clients["data"]["clients"])
+            with_login = {
+                each["username"]: each.get("clientid") for each in clients["data"]["clients"]
+            }
             commands: list[_Command] = []
             for name in with_role - wanted.keys():
                 if name in with_login:
@@ -46,10 +54,30 @@ class Mosquitto:
             for name, device in wanted.items():
                 if name not in with_role:
                     commands.append(_create_role(device))
-                if name not in with_login:
+                # The client id changes with the password, when the platform's key is replaced.
+                if name not in with_role or with_login.get(name) != device.client_id:
+                    if name in with_login:
+                        commands.append({"command": "deleteClient", "username": name})
                     commands.append(_create_client(device))
             for first in range(0, len(commands), _COMMANDS_PER_MESSAGE):
                 _ask(client, commands[first : first + _COMMANDS_PER_MESSAGE])
+
+
+def write_security_file(path: Path, address: BrokerAddress) -> None:
+    """Give the platform its login, and keep everybody else who is in a readable file."""
+    fresh = json.loads(first_security_file(address))
+    try:
+        kept = json.loads(path.read_bytes())
+        fresh = kept | {
+            "clients": fresh["clients"]
+            + [each for each in kept["clients"] if each["username"] != address.username],
+            "roles": fresh["roles"]
+            + [each for each in kept["roles"] if each["rolename"] != _PLATFORM_ROLE],
+        }
+    except (FileNotFoundError, ValueError, LookupError, TypeError):
+        # A broker that is killed while saving can leave half a file.
+        pass
+    write_private(path, json.dumps(fresh))
 
 
 def first_security_file(address: BrokerAddress) -> str:
@@ -63,7 +91,7 @@ def first_security_file(address: BrokerAddress) -> str:
         "password": base64.b64encode(key).decode(),
         "salt": base64.b64encode(salt).decode(),
         "iterations": _HASH_ITERATIONS,
-        "roles": [{"rolename": "nightwave-platform"}],
+        "roles": [{"rolename": _PLATFORM_ROLE}],
     }
     return json.dumps(
         {
@@ -74,7 +102,7 @@ def first_security_file(address: BrokerAddress) -> str:
                 "unsubscribe": True,
             },
             "clients": [platform],
-            "roles": [{"rolename": "nightwave-platform", "acls": acls}],
+            "roles": [{"rolename": _PLATFORM_ROLE, "acls": acls}],
         }
     )
 
@@ -109,10 +137,16 @@ def _allow(kind: str, topic: str) -> _Command:
 
 def _ask(client: Client, commands: list[_Command]) -> list[_Command]:
     answers: list[_Command] = []
-    client.on_message = lambda _, __, message: answers.extend(
-        json.loads(message.payload)["responses"]
-    )
-    client.publish(_CONTROL, json.dumps({"commands": commands}))
+    # Every administrator of the broker gets the answers to every other's commands.
+    mark = secrets.token_hex(8)
+
+    def on_message(_: Client, __: Any, message: MQTTMessage) -> None:
+        responses = json.loads(message.payload)["responses"]
+        answers.extend(each for each in responses if each.get("correlationData") == mark)
+
+    client.on_message = on_message
+    marked = [command | {"correlationData": mark} for command in commands]
+    client.publish(_CONTROL, json.dumps({"commands": marked}))
     loop_until(client, lambda: answers, timeout_s=60)
     for answer in answers:
         if "error" in answer:
