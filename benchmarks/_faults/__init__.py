@@ -1,0 +1,1 @@
+"""The parts of `benchmarks.faults`, which the tests of faults use too."""

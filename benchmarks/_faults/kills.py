@@ -1,0 +1,214 @@
+"""Nights streamed twice through one stack: in peace, and while its processes are killed."""
+
+import random
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import psutil
+from sqlalchemy import select, text
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import Session
+
+from benchmarks._faults import ward
+from nightwave.errors import NightwaveError
+from nightwave.formats import read_signal
+from nightwave.signal.recording import Recording, Samples
+from nightwave.sleep.hypnogram import whole_epochs
+from nightwave.store.database import Lock
+from nightwave.store.jobs import JobKind
+from nightwave.store.tables import Job
+from nightwave_cli.client import Client, wait_for
+from nightwave_cli.output import progress
+from nightwave_cli.smoke import all_surveyed
+from nightwave_cli.stack.stack import Stack
+from nightwave_node.outbox import Outbox
+from nightwave_node.replay import replay
+from nightwave_node.uplink import Uplink
+
+# A worker is one process of the pool; inference is the whole service.
+VICTIMS = (
+    "node",
+    "broker",
+    "ingest",
+    "realtime",
+    "redis",
+    "postgres",
+    "api",
+    "worker",
+    "inference",
+)
+
+_NIGHT = "night.npy"
+_LONGEST_PAUSE_S = 4
+_TASK_WAIT_S = 20
+_PATIENCE_S = 300
+_JOB_RUNNING = text(
+    f"SELECT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = {Lock.JOB:d})"
+)
+
+
+class _Node:
+    """`nightwave node replay`, on an outbox that outlives it."""
+
+    def __init__(self, folder: Path, bed: ward.Bed, speed: float) -> None:
+        (folder / "device.json").write_text(bed.credentials.model_dump_json())
+        self._folder, self._speed = folder, speed
+        self._start()
+
+    @property
+    def running(self) -> bool:
+        if self._process.poll():
+            raise NightwaveError(f"a node gave up: {(self._folder / 'log').read_text()[-300:]}")
+        return self._process.returncode is None
+
+    def kill(self) -> None:
+        self.stop()
+        self._start()
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def _start(self) -> None:
+        command = [sys.executable, "-m", "nightwave_cli", "node", "replay", _NIGHT]
+        command += ["--credentials=device.json", "--outbox=outbox", f"--rate={ward.RATE_HZ}"]
+        command += [f"--start={ward.EVENING.isoformat()}", f"--speed={self._speed}"]
+        with (self._folder / "log").open("ab") as log:
+            self._process = subprocess.Popen(command, cwd=self._folder, stdout=log, stderr=log)
+
+
+def measure(
+    stack: Stack, api: Client, *, beds: int, kills: int, hours: float, seed: int
+) -> dict[str, Any]:
+    chance = random.Random(seed)
+    calm, shaken = ([ward.Bed.new(api) for _ in range(beds)] for _ in range(2))
+    with TemporaryDirectory() as folder, ExitStack() as cleanup:
+        # The nights end one after another, so that kills also fall on reports being made.
+        nights = [
+            _saved(Path(folder) / str(number), ward.simulated(seed + number, 3600 * hours * share))
+            for number, share in enumerate(np.linspace(1, 0.5, beds))
+        ]
+        with progress("Streaming in peace", beds) as advance:
+            for number, (bed, values) in enumerate(zip(calm, nights, strict=True)):
+                with (
+                    Outbox(Path(folder) / f"calm-{number}") as outbox,
+                    Uplink(bed.credentials, outbox) as uplink,
+                ):
+                    replay(Recording(values, ward.RATE_HZ), uplink, start=ward.EVENING)
+                advance(number + 1)
+            wait_for("the undisturbed reports", lambda: _at_rest(stack), _PATIENCE_S)
+        expected = [ward.reports(api, bed) for bed in calm]
+        if not all(each and all(each) for each in expected):
+            raise NightwaveError("an undisturbed night has no report")
+
+        nodes, speed = [], 3600 * hours / (kills * _LONGEST_PAUSE_S)
+        for number, bed in enumerate(shaken):
+            nodes.append(_Node(Path(folder) / str(number), bed, speed))
+            cleanup.callback(nodes[-1].stop)
+        wait_for("the first epoch", lambda: ward.live_epochs(stack, shaken[0]), _PATIENCE_S)
+        results = _rampage(stack, nodes, kills, chance)
+
+        def epochs_missing() -> int:
+            return sum(
+                whole_epochs(len(values) / ward.RATE_HZ) - ward.live_epochs(stack, bed)
+                for bed, values in zip(shaken, nights, strict=True)
+            )
+
+        with progress("Recovering"):
+            stack.supervisor.await_ready()
+            # What does not come in time is counted as missing.
+            _happens(lambda: not any(node.running for node in nodes), _PATIENCE_S)
+            _happens(lambda: _at_rest(stack) and not epochs_missing(), _PATIENCE_S)
+
+    tallies = [ward.tally(stack, *pair) for pair in zip(shaken, nights, strict=True)]
+    found = [list(filter(None, ward.reports(api, bed))) for bed in shaken]
+    pairs = list(zip(expected, found, strict=True))
+    return results | {
+        "beds": beds,
+        "samples_sent": sum(map(len, nights)),
+        "samples_lost": sum(each.lost for each in tallies),
+        "samples_duplicated": sum(each.duplicated for each in tallies),
+        "reports_expected": sum(map(len, expected)),
+        "reports_missing": sum(max(0, len(wanted) - len(got)) for wanted, got in pairs),
+        "reports_different": sum(each not in wanted for wanted, got in pairs for each in got),
+        "live_epochs_missing": epochs_missing(),
+    }
+
+
+def _saved(folder: Path, values: Samples) -> Samples:
+    """The samples as a node will read them from their file."""
+    folder.mkdir()
+    np.save(folder / _NIGHT, values)
+    return read_signal(folder / _NIGHT, rate_hz=ward.RATE_HZ).values
+
+
+def _rampage(
+    stack: Stack, nodes: Sequence[_Node], kills: int, chance: random.Random
+) -> dict[str, Any]:
+    """Each kind of victim in turn, in a random order. Only the victim need have recovered."""
+    killed: Counter[str] = Counter()
+    while_streaming = mid_task = 0
+    turns: list[str] = []
+    with progress("Killing", kills) as advance:
+        while killed.total() < kills:
+            turns = turns or chance.sample(VICTIMS, len(VICTIMS))
+            victim = turns.pop()
+            name = "inference" if victim == "worker" else victim
+            time.sleep(chance.uniform(0, _LONGEST_PAUSE_S))
+            if victim != "node":
+                stack.supervisor.await_ready(name)
+            busy = name == "inference" and _happens(lambda: _in_a_task(stack), _TASK_WAIT_S)
+            streaming = [node for node in nodes if node.running]
+            if victim == "node":
+                chance.choice(streaming or nodes).kill()
+            elif not _kill(stack, name, only_children=victim == "worker"):
+                turns.append(victim)
+                continue
+            killed[victim] += 1
+            while_streaming += bool(streaming)
+            mid_task += busy
+            advance(killed.total())
+    return {
+        "kills": killed.total(),
+        "kills_by_victim": dict(sorted(killed.items())),
+        "kills_while_streaming": while_streaming,
+        "workers_killed_mid_task": mid_task,
+    }
+
+
+def _kill(stack: Stack, name: str, *, only_children: bool) -> bool:
+    if (pid := stack.supervisor.pid(name)) is None:
+        return False
+    pids = [child.pid for child in psutil.Process(pid).children()] if only_children else [pid]
+    for each in pids:
+        ward.kill_family(each)
+    return bool(pids)
+
+
+def _happens(look: Callable[[], bool], within_s: float) -> bool:
+    deadline_s = time.monotonic() + within_s
+    while not look():
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(0.02)
+    return True
+
+
+def _in_a_task(stack: Stack) -> bool:
+    with suppress(DBAPIError), stack.engine.connect() as connection:
+        return bool(connection.scalar(_JOB_RUNNING))
+    return False
+
+
+def _at_rest(stack: Stack) -> bool:
+    owed = select(Job.subject).where(Job.kind.in_([JobKind.SURVEY, JobKind.ANALYSE]), ~Job.failed)
+    with Session(stack.engine) as session:
+        return all_surveyed(session) and session.scalar(owed.limit(1)) is None

@@ -1,0 +1,150 @@
+"""What can be known of the deployment files without running them."""
+
+import re
+import stat
+import subprocess
+import tomllib
+
+import pytest
+import yaml
+
+from nightwave.settings import Settings
+from nightwave_cli.services import Service
+from tests.deploy.compose import FILES, copy_files, image_environment, resolve
+from tests.deploy.support import PATH, ROOT, program, run
+
+SETTINGS = {f"NIGHTWAVE_{name.upper()}" for name in Settings.model_fields}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    copy_files(folder)
+    run("sh", "deploy/new-env", cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def manifests(tmp_path_factory):
+    path = tmp_path_factory.mktemp("k8s") / "all.yaml"
+    path.write_text(run("kubectl", "kustomize", ROOT / "k8s"))
+    return path
+
+
+def of_kind(manifests, *kinds):
+    found = yaml.safe_load_all(manifests.read_text())
+    return {each["metadata"]["name"]: each for each in found if each["kind"] in kinds}
+
+
+def pods(manifests):
+    workloads = of_kind(manifests, "Deployment", "StatefulSet", "Job")
+    return {name: each["spec"]["template"] for name, each in workloads.items()}
+
+
+def containers(pod):
+    return pod["spec"].get("initContainers", []) + pod["spec"]["containers"]
+
+
+def test_the_image_is_built_from_every_package_and_does_not_run_as_root():
+    run("hadolint", ROOT / "Dockerfile")
+    dockerfile = (ROOT / "Dockerfile").read_text()
+    lines = re.findall(r"^COPY (?!--from)(.*) \S+$", dockerfile, re.MULTILINE)
+    copied = set(" ".join(lines).split())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    assert {package.split("/")[0] for package in packages} <= copied
+    assert copied == set(re.findall(r"(?m)^!(.*)", (ROOT / ".dockerignore").read_text()))
+    assert [name for name in copied if not (ROOT / name).exists()] == []
+    assert re.findall(r"(?m)^USER (.*)", dockerfile) == ["10001:10001"]
+
+
+def test_compose_fits_its_schema_and_publishes_nothing_in_clear_beyond_loopback(site):
+    run("check-jsonschema", "--builtin-schema=vendor.compose-spec", *FILES, cwd=ROOT)
+    services = resolve(site, FILES[:1])
+    published = [port for each in services.values() for port in each.get("ports", ())]
+    assert sorted(published) == ["127.0.0.1:1883:1883/tcp", "127.0.0.1:8000:8000/tcp"]
+    assert [name for name, each in services.items() if "profiles" in each] == ["demo"]
+
+
+def test_there_is_no_default_secret(site, tmp_path):
+    copy_files(tmp_path)
+    secrets = (site / ".env").read_text().splitlines()
+    for missing in secrets:
+        (tmp_path / ".env").write_text("\n".join(set(secrets) - {missing}))
+        command = [program("docker-compose"), "config"]
+        result = subprocess.run(command, cwd=tmp_path, env={"PATH": PATH}, capture_output=True)
+        assert b"run deploy/new-env" in result.stderr
+    assert len({line.split("=")[1] for line in secrets}) == 4
+    assert stat.S_IMODE((site / ".env").stat().st_mode) == 0o600
+    assert subprocess.run(["sh", "deploy/new-env"], cwd=site, capture_output=True).returncode == 1
+    assert (site / ".env").read_text().splitlines() == secrets
+
+
+def test_the_manifests_fit_the_kubernetes_schemas(manifests):
+    report = run("kubernetes-validate", "--strict", manifests)
+    assert report.count(" passed ") == len(list(yaml.safe_load_all(manifests.read_text())))
+
+
+def test_kubernetes_runs_what_compose_runs_with_secrets_by_reference(site, manifests):
+    secrets = dict(line.split("=") for line in (site / ".env").read_text().split())
+    services = resolve(site, FILES[:1])
+    for name, pod in pods(manifests).items():
+        (container,) = pod["spec"]["containers"]
+        if "image" in services[name]:
+            assert container["image"] == services[name]["image"]
+            continue
+        assert container["command"] == services[name]["command"]
+        assert {"secretRef": {"name": "nightwave"}} in container["envFrom"]
+        for variable in container["env"]:
+            filled = re.sub(r"\$\((\w+)\)", lambda found: secrets[found[1]], variable["value"])
+            assert filled == services[name]["environment"][variable["name"]] != variable["value"]
+    assert of_kind(manifests, "Secret") == {}
+
+
+def test_every_pod_is_confined_and_every_service_probed_and_scaled(manifests):
+    for pod in pods(manifests).values():
+        assert pod["spec"]["securityContext"]["runAsNonRoot"]
+        for container in containers(pod):
+            assert container["resources"].keys() == {"requests", "limits"}
+            assert container["securityContext"]["readOnlyRootFilesystem"]
+    ops_port = int(image_environment()["NIGHTWAVE_OPS_PORT"])
+    for name in Service:
+        pod = pods(manifests)[name]
+        for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
+            assert pod["spec"]["containers"][0][probe]["httpGet"]["port"] == ops_port
+        scaler = of_kind(manifests, "HorizontalPodAutoscaler")[name]["spec"]
+        assert (scaler["scaleTargetRef"]["name"], scaler["minReplicas"]) == (name, 2)
+        budget = of_kind(manifests, "PodDisruptionBudget")[name]["spec"]
+        assert budget["selector"]["matchLabels"].items() <= pod["metadata"]["labels"].items()
+
+
+def test_network_policies_let_each_pod_reach_the_servers_it_needs_and_no_other(manifests):
+    labels = {name: pod["metadata"]["labels"].items() for name, pod in pods(manifests).items()}
+
+    def chosen(selector):
+        return {name for name in labels if selector.get("matchLabels", {}).items() <= labels[name]}
+
+    def callers(server, port):
+        return {
+            caller
+            for policy in of_kind(manifests, "NetworkPolicy").values()
+            if server in chosen(policy["spec"]["podSelector"])
+            for rule in policy["spec"].get("ingress", ())
+            if {"port": port} in rule["ports"]
+            for peer in rule["from"]
+            for caller in chosen(peer["podSelector"])
+        }
+
+    assert callers("postgres", 5432) == {*Service, "migrate"}
+    assert callers("redis", 6379) == set(Service)
+    assert callers("mosquitto", 1883) == {"api", "ingest"}
+
+
+def test_every_setting_is_documented_and_every_one_in_the_files_exists(manifests):
+    def named(*paths):
+        return set(re.findall(r"NIGHTWAVE_[A-Z_]+", "".join(path.read_text() for path in paths)))
+
+    documented = named(ROOT / "docs" / "operations.md")
+    assert SETTINGS - documented == set()
+    used = named(manifests, ROOT / "Dockerfile", *(ROOT / file for file in FILES))
+    assert used - SETTINGS == {"NIGHTWAVE_DATA_DIR"}
