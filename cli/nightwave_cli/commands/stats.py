@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nightwave_cli.output import JsonFlag, err, out, print_json
+from nightwave_cli.output import JsonFlag, err, print_json
 
 
 def register(app: typer.Typer) -> None:
@@ -32,10 +32,11 @@ def stats(
     as_json: JsonFlag = False,
 ) -> None:
     """Print the sleep statistics of a scored night."""
+    from nightwave.display.figures import sleep_figures
     from nightwave.errors import InputError
     from nightwave.formats import read_scoring
     from nightwave.sleep.statistics import sleep_statistics
-    from nightwave_cli.statistics_table import statistics_table
+    from nightwave_cli.report_view import print_figures
 
     scoring = read_scoring(hypnogram, scheme=scheme, epoch_s=epoch, column=column, subject=subject)
     if scoring.hypnogram is None:
@@ -47,4 +48,4 @@ def stats(
     if as_json:
         print_json(asdict(statistics))
     else:
-        out.print(statistics_table(statistics))
+        print_figures(sleep_figures(statistics))
