@@ -13,7 +13,7 @@ def test_json_alone_on_standard_output_and_warnings_beside_it(tmp_path, run_cli)
 def test_the_table_shows_what_is_undefined_as_a_dash(tmp_path, run_cli):
     done = run_cli("stats", saved(tmp_path, "\n".join(NIGHT[:50])), "--epoch", 90)
     lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
-    assert {"Time in bed 1 h 15.0 min", "REM latency - from sleep onset"} <= set(lines)
+    assert {"Time in bed 1 h 15 min", "REM latency n/a from sleep onset"} <= set(lines)
 
 
 def test_a_file_without_stages_is_one_line_of_error(tmp_path, run_cli):

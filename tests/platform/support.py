@@ -6,23 +6,28 @@ import queue
 import secrets
 import socket
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
 
 import httpx
 import numpy as np
 from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
+from sqlalchemy.orm import Session
 from websockets.sync.client import connect
 
 from nightwave import wire
 from nightwave.clock import to_us
 from nightwave.errors import NightwaveError
 from nightwave.signal.frames import Kind
+from nightwave.store.reports import add_model_report
+from nightwave.store.tables import Assignment, Night, Stream
 from nightwave_cli.client import Client, wait_for
 from nightwave_lab.simulator import simulate_night
+from tests.sleep.known import known_report
 
 PASSWORD = "a long enough password"
+AWKWARD_NAME = '=1+1 <b>"O\'Neil"</b> #strike[x] 王小明'
 LONG_AGO = datetime(2020, 1, 1, tzinfo=UTC)
 EVENING = datetime(2025, 1, 10, 22, 0, 7, tzinfo=UTC)
 RATE_HZ = 5
@@ -52,6 +57,12 @@ def steady(minutes, rate_hz=RATE_HZ):
     time_s = np.arange(round(minutes * 60 * rate_hz)) / rate_hz
     noise = np.random.default_rng(0).normal(0, 0.02, len(time_s))
     return (np.sin(2 * np.pi * time_s / 4 + np.sin(time_s / 40)) + noise).astype(np.float32)
+
+
+def as_csv(values):
+    return "\n".join(
+        ["time_s,chest", *(f"{at / RATE_HZ},{value}" for at, value in enumerate(values))]
+    )
 
 
 def blocks_of(values, start, *, block_s=60, last=False, kind=Kind.DISPLACEMENT, rate_hz=RATE_HZ):
@@ -201,6 +212,33 @@ class Clinic:
         values = sleeping(200) if values is None else values
         self.device(patient_id).send(blocks_of(values, start, block_s=300, last=True))
         return self.nights(patient_id, 1)[0]
+
+    def reported(self, patient_id, nights, last_days_ago=0):
+        """Consecutive nights whose reports have known content, for what is built on reports."""
+        with Session(self.stack.engine) as db, db.begin():
+            stream = Stream()
+            db.add(stream)
+            db.flush()
+            period = Assignment(
+                stream_id=stream.id, patient_id=patient_id, starts_at=LONG_AGO, ends_at=LONG_AGO
+            )
+            db.add(period)
+            db.flush()
+            for days_ago, known in enumerate(reversed(nights), last_days_ago):
+                day = datetime.now(UTC).date() - timedelta(days=days_ago)
+                report = known_report(day, **known)
+                night = Night(
+                    patient_id=patient_id,
+                    stream_id=stream.id,
+                    assignment_id=period.id,
+                    starts_at=report.start,
+                    ends_at=report.start + timedelta(seconds=report.duration_s),
+                    date=day,
+                    is_main=True,
+                    closed=True,
+                )
+                db.add(night)
+                add_model_report(db, night, report)
 
     def close(self):
         for device in self._devices:

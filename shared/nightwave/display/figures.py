@@ -27,7 +27,7 @@ def duration(minutes: float | None) -> str:
 
 
 def number(value: float | None, unit: str = "", digits: int = 1) -> str:
-    return UNDEFINED if value is None else f"{value:.{digits}f} {unit}".strip()
+    return UNDEFINED if value is None else f"{value:z.{digits}f} {unit}".strip()
 
 
 def percent(share: float | None) -> str:
@@ -58,7 +58,7 @@ def sleep_figures(statistics: SleepStatistics) -> list[Figure]:
         Figure("Total sleep time", duration(statistics.tst_min)),
         Figure("Sleep efficiency", number(statistics.se_percent, "%")),
         Figure("Sleep latency", duration(statistics.sol_min)),
-        Figure("Wake after sleep onset", duration(statistics.waso_min), "final wake included"),
+        Figure("Wake after sleep onset", duration(statistics.waso_min), "with final wake"),
         Figure("REM latency", duration(statistics.rem_latency_min), "from sleep onset"),
         stage("Light sleep", statistics.light_min),
         stage("Deep sleep", statistics.deep_min),

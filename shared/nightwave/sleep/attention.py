@@ -29,11 +29,9 @@ class Thresholds(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         30, gt=0, le=100, title="Poor signal: unscored share of a night, %"
     )
     silent_hours: float = Field(24, gt=0, le=8760, title="Silent device, hours")
-    extend_at_percent: float = Field(
-        90, ge=50, le=100, title="CBT-I: lengthen from this efficiency, %"
-    )
+    extend_at_percent: float = Field(90, ge=50, le=100, title="CBT-I: lengthen from efficiency, %")
     restrict_below_percent: float = Field(
-        80, ge=50, le=100, title="CBT-I: shorten below this efficiency, %"
+        80, ge=50, le=100, title="CBT-I: shorten below efficiency, %"
     )
     window_step_min: int = Field(15, ge=5, le=60, title="CBT-I: weekly step, minutes")
     shortest_window_min: int = Field(300, ge=240, le=480, title="CBT-I: shortest window, minutes")

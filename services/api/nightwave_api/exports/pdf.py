@@ -37,7 +37,7 @@ def report_pdf(record: NightRecord) -> bytes:
     data = {
         "clinic": record.clinic.name,
         "patient": patient.name,
-        "title": f"{'Night' if record.night.is_main else 'Short sleep'} of {record.night.date}",
+        "title": f"{'Night to' if record.night.is_main else 'Short sleep of'} {record.night.date}",
         "facts": [
             ["Date of birth", str(patient.birth_date or "not given")],
             ["Record number", patient.record_number or "not given"],

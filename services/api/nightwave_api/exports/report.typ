@@ -18,9 +18,9 @@
 
 #let figures(rows) = table(
   columns: (auto, auto, 1fr),
-  align: (left, right, left + horizon),
-  stroke: (top: rule),
-  inset: (left: 0pt, right: 8pt, y: 4.2pt),
+  align: (left, right, left),
+  stroke: (x: none, y: rule),
+  inset: (left: 0pt, right: 6pt, y: 4.2pt),
   ..rows.map(row => (row.at(0), strong(row.at(1)), quiet(row.at(2)))).flatten(),
 )
 

@@ -47,7 +47,7 @@ _TOP_PX, _BOTTOM_PX, _AXIS_PX = 18, 122, 20
 
 def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentView]) -> Markup:
     """A bar for each night, and a line where a treatment began."""
-    scale, days = SCALES[measure], (trend.until - trend.since).days + 1
+    scale, (since, days) = SCALES[measure], _shown(trend)
     points = [
         (night, value) for night in trend.nights if (value := getattr(night, measure)) is not None
     ]
@@ -59,13 +59,12 @@ def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentVi
         return _BOTTOM_PX - (_BOTTOM_PX - _TOP_PX) * value / (steps * step)
 
     def x(day: date, within: float) -> str:
-        return svg.across(((day - trend.since).days + within) / days)
+        return svg.across(((day - since).days + within) / days)
 
     parts = []
     for value in (at * step for at in range(steps + 1)):
-        unit = " h" if scale.per_tick_unit == 60 else ""
         parts += [svg.grid_line("0", y_px(value), "100%", y_px(value))]
-        parts += [svg.row_label(f"{value / scale.per_tick_unit:g}{unit}", y_px(value))]
+        parts += [svg.row_label(f"{value / scale.per_tick_unit:g}", y_px(value))]
     for night, value in points:
         left_out = night.date in trend.left_out
         hint = f"{day_name(night.date)}: {scale.show(value)}" + (
@@ -89,7 +88,7 @@ def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentVi
             )
         )
     for treatment in treatments:
-        if trend.since <= treatment.starts_on <= trend.until:
+        if since <= treatment.starts_on <= trend.until:
             at = x(treatment.starts_on, 1)
             parts.append(svg.tag("line", x1=at, x2=at, y1=14, y2=_BOTTOM_PX, class_="mark"))
             parts.append(svg.label(TREATMENTS[treatment.kind], at, 10, class_="strong"))
@@ -102,7 +101,7 @@ def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentVi
 
 def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
     """A row for each date, across the patient's clock."""
-    zone, days = ZoneInfo(raster.time_zone), (raster.until - raster.since).days + 1
+    zone, (since, days) = ZoneInfo(raster.time_zone), _shown(raster)
     row_px = max(3, min(16, 420 // days))
 
     def hours(day: date, moment: datetime) -> float:
@@ -111,7 +110,7 @@ def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
         return (wall - datetime.combine(day, time())) / timedelta(hours=1)
 
     def box(day: date, from_h: float, to_h: float, inset: float, class_: str) -> Markup:
-        y_px = _AXIS_PX + ((day - raster.since).days + inset) * row_px
+        y_px = _AXIS_PX + ((day - since).days + inset) * row_px
         x, width = (
             svg.across((from_h - first_h) / span_h),
             svg.across(max(0, to_h - from_h) / span_h),
@@ -138,7 +137,7 @@ def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
                 box(day, hours(day, start), hours(day, end), 0.15, class_) for start, end in periods
             ]
     for row in range(days - 1, -1, -math.ceil(24 / row_px)):
-        day = raster.since + timedelta(days=row)
+        day = since + timedelta(days=row)
         parts.append(svg.row_label(f"{day.day} {day:%b}", _AXIS_PX + (row + 0.5) * row_px))
     return svg.chart(f"Sleep by clock time on {days} days", height_px + 4, parts)
 
@@ -200,12 +199,19 @@ def room_map(room: Room) -> Markup:
     )
 
 
+def _shown(period: Trend | Raster) -> tuple[date, int]:
+    """The first date and the number of days: none from before the first night, but a week."""
+    first = min([period.until - timedelta(days=6), *(night.date for night in period.nights)])
+    since = max(period.since, first)
+    return since, (period.until - since).days + 1
+
+
 def _prescribed_hours(
     raster: Raster, windows: Sequence[WindowView]
 ) -> Iterator[tuple[date, float, float]]:
     for window in windows:
         rise_h = clock_min(window.rise_time) / 60
         length_h = (rise_h - clock_min(window.bedtime) / 60) % 24
-        first = max(raster.since, window.starts_on + timedelta(days=1))
+        first = max(_shown(raster)[0], window.starts_on + timedelta(days=1))
         for offset in range((min(raster.until, window.ends_on or raster.until) - first).days + 1):
             yield first + timedelta(days=offset), rise_h - length_h, rise_h

@@ -1,0 +1,271 @@
+"""Every route and socket, tried by everybody who must not get through."""
+
+import json
+from datetime import timedelta
+
+import pytest
+from fastapi.routing import APIWebSocketRoute, iter_route_contexts
+from sqlalchemy import select, text
+from starlette.routing import Mount
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
+
+from nightwave import clock
+from nightwave.store.blocks import count_frames
+from nightwave.store.tables import Base, Stream
+from nightwave_api.app import create_app
+from nightwave_api.context import Context
+from nightwave_cli.client import wait_for
+from nightwave_inference.housekeeping import keep_house
+from tests.platform.support import (
+    EVENING,
+    LONG_AGO,
+    PASSWORD,
+    WAIT_S,
+    WEBHOOK_ORIGIN,
+    Clinic,
+    blocks_of,
+    new_email,
+    sleeping,
+    steady,
+    stranger,
+)
+
+ROLES = {
+    "public": {"nobody", "patient", "clinician", "admin"},
+    "anyone": {"patient", "clinician", "admin"},
+    "patient": {"patient"},
+    "staff": {"clinician", "admin"},
+    "clinician": {"clinician"},
+    "admin": {"admin"},
+    "operator": set(),
+}
+# Who may use each route; /api/v1 is written ~. A route that names a thing is also closed to
+# other clinics and other patients.
+RULES = {
+    "public": """
+        POST ~/auth/login, POST ~/auth/refresh, POST ~/auth/cookie, POST ~/auth/join,
+        GET ~/docs, GET ~/openapi.json, GET /login, GET /join, GET /offline,
+        GET /service-worker.js, FILES /static, FILES /swagger""",
+    "anyone": """
+        POST ~/auth/logout, GET ~/auth/me, POST ~/auth/password, GET ~/clinic, GET ~/patients,
+        GET ~/patients/{patient_id}, GET ~/patients/{patient_id}/nights,
+        GET ~/patients/{patient_id}/live, GET ~/patients/{patient_id}/advice,
+        GET ~/patients/{patient_id}/trend, GET ~/patients/{patient_id}/raster,
+        GET ~/patients/{patient_id}/treatments, GET ~/treatments/{treatment_id}/comparison,
+        GET ~/patients/{patient_id}/bed-window, GET ~/patients/{patient_id}/diary,
+        PUT ~/patients/{patient_id}/diary/{date}, DELETE ~/patients/{patient_id}/diary/{date},
+        GET ~/patients/{patient_id}/nights.csv, GET ~/patients/{patient_id}/data.zip,
+        GET ~/nights/{night_id}, GET ~/nights/{night_id}/report, GET ~/nights/{night_id}/waveform,
+        GET ~/nights/{night_id}/words, GET ~/nights/{night_id}/revisions,
+        GET ~/nights/{night_id}/comments, GET ~/nights/{night_id}/report.pdf,
+        GET ~/nights/{night_id}/epochs.csv, GET ~/nights/{night_id}/recording.edf,
+        GET ~/nights/{night_id}/fhir.json, SOCKET ~/live,
+        GET /, GET /account, GET /patients/{patient_id}/bed""",
+    "patient": "GET /me, GET /me/trends, GET /me/live, GET /me/diary",
+    "staff": """
+        POST ~/patients, PATCH ~/patients/{patient_id}, POST ~/patients/{patient_id}/invitation,
+        GET ~/patients/{patient_id}/devices, POST ~/patients/{patient_id}/uploads,
+        GET ~/patients/{patient_id}/alerts, POST ~/alerts/{alert_id}/acknowledgement,
+        GET ~/patients/{patient_id}/thresholds, PUT ~/patients/{patient_id}/thresholds,
+        POST ~/patients/{patient_id}/treatments, PATCH ~/treatments/{treatment_id},
+        DELETE ~/treatments/{treatment_id}, GET ~/patients/{patient_id}/bed-window/suggestion,
+        POST ~/devices, GET ~/devices, GET ~/devices/{device_id}, DELETE ~/devices/{device_id},
+        POST ~/devices/{device_id}/assignments, GET ~/devices/{device_id}/assignments,
+        DELETE ~/devices/{device_id}/assignments/current, GET ~/devices/{device_id}/room,
+        GET ~/devices/{device_id}/refused-messages, POST ~/nights/{night_id}/analysis,
+        POST ~/nights/{night_id}/comments, GET ~/ward, GET ~/worklist, GET ~/clinic/thresholds,
+        GET ~/clinic/corrected-nights.zip, GET /worklist, GET /ward, GET /patients/{patient_id},
+        GET /patients/{patient_id}/setup, GET /nights/{night_id}, GET /devices,
+        GET /devices/{device_id}""",
+    "clinician": """
+        POST ~/nights/{night_id}/corrections, POST ~/nights/{night_id}/signature,
+        PUT ~/patients/{patient_id}/bed-window, DELETE ~/patients/{patient_id}/bed-window,
+        POST ~/patients/{patient_id}/bed-window/approval""",
+    "admin": """
+        PATCH ~/clinic, PUT ~/clinic/thresholds, GET ~/users, POST ~/users,
+        PATCH ~/users/{user_id}, POST ~/users/{user_id}/password-reset,
+        DELETE ~/patients/{patient_id}, GET ~/audit, GET ~/webhooks, POST ~/webhooks,
+        DELETE ~/webhooks/{webhook_id}, GET ~/webhooks/{webhook_id}/deliveries,
+        GET /users, GET /settings, GET /audit""",
+    "operator": "GET ~/clinics, POST ~/clinics",
+}
+ROUTES = {
+    tuple(route.replace("~", "/api/v1").split()): rule
+    for rule, routes in RULES.items()
+    for route in routes.split(",")
+}
+SECRET_NAME = "Confidential Name"
+
+
+@pytest.fixture(scope="module")
+def world(running):
+    ours, theirs = Clinic(*running), Clinic(*running)
+    patient = ours.patient(SECRET_NAME)
+    ours.admin.call(
+        "PUT",
+        f"/patients/{patient}/thresholds",
+        json={"ahi_high": 0.01, "latency_min": 0.01, "latency_nights": 0},
+    )
+    night = ours.night(patient)
+    alerts = wait_for("an alert", lambda: ours.admin.get(f"/patients/{patient}/alerts")["items"])
+    own = ours.account("patient", patient)
+    treatment = ours.admin.post(
+        f"/patients/{patient}/treatments", kind="cpap", starts_on="2025-01-01"
+    )
+    ids = {
+        "patient_id": patient,
+        "night_id": night["id"],
+        "alert_id": alerts[0]["id"],
+        "device_id": ours.admin.get("/devices")["items"][0]["id"],
+        "treatment_id": treatment["id"],
+        "user_id": own.get("/auth/me")["id"],
+        "webhook_id": ours.admin.post("/webhooks", url=WEBHOOK_ORIGIN)["id"],
+        "date": "2025-01-11",
+    }
+    insiders = {"patient": own, "clinician": ours.clinician, "admin": ours.admin}
+    outsiders = [
+        ("patient", ours.account("patient", ours.patient())),
+        ("patient", theirs.account("patient", theirs.patient())),
+        ("clinician", theirs.clinician),
+        ("admin", theirs.admin),
+    ]
+    with stranger(running[0]) as http:
+        yield ids, insiders, outsiders, http, running[0].url
+    ours.close()
+
+
+def attempt(world, person, method, path):
+    """The status, as for HTTP, and whatever came with it."""
+    ids, _, _, http, url = world
+    if method == "SOCKET":
+        with connect(f"ws{url[4:]}{path}", proxy=None) as live:
+            token = {"token": person.token} if person else {}
+            live.send(json.dumps({**token, "patient_ids": [ids["patient_id"]], "after": 0}))
+            try:
+                return 200, live.recv(WAIT_S)
+            except ConnectionClosed as closed:
+                return closed.rcvd.code - 4000, ""
+    headers = {"Authorization": f"Bearer {person.token}"} if person else {}
+    response = http.request(method, url + path.format(**ids), headers=headers, json={})
+    to_login = response.headers.get("location", "").startswith("/login")
+    return 401 if to_login else response.status_code, response.text
+
+
+def test_every_route_has_a_rule(stack):
+    served = set()
+    for route in iter_route_contexts(create_app(Context(stack.settings)).routes):
+        if isinstance(route.original_route, Mount):
+            served.add(("FILES", route.path))
+        elif isinstance(route.original_route, APIWebSocketRoute):
+            served.add(("SOCKET", route.path))
+        else:
+            served |= {(method, route.path) for method in route.methods - {"HEAD"}}
+    assert served == set(ROUTES)
+
+
+@pytest.mark.parametrize(
+    ("method", "path"), [route for route, rule in ROUTES.items() if rule != "public"]
+)
+def test_a_route_lets_nobody_else_through(world, method, path):
+    ids, insiders, outsiders, *_ = world
+    allowed = ROLES[ROUTES[method, path]]
+    assert attempt(world, None, method, path)[0] == 401
+    for role, person in insiders.items():
+        if role not in allowed:
+            assert attempt(world, person, method, path)[0] == 403, role
+        elif method in ("GET", "SOCKET"):
+            # So the refusals below are not merely those of a wrong address.
+            assert attempt(world, person, method, path)[0] in (200, 303), role
+    names_a_thing = "{" in path or method == "SOCKET"
+    for role, person in outsiders if names_a_thing or method == "GET" else ():
+        status, body = attempt(world, person, method, path)
+        if names_a_thing:
+            assert status == 404 if role in allowed else status in (403, 404), role
+        assert not any(
+            secret in body for secret in (SECRET_NAME, *(v for k, v in ids.items() if k != "date"))
+        )
+
+
+def test_a_foreign_patient_cannot_be_named_in_a_body_or_a_filter(world):
+    ids, _, outsiders, *_ = world
+    admin, foreign = outsiders[-1][1], {"patient_id": ids["patient_id"]}
+    device = admin.post("/devices", name="Theirs")["id"]
+    account = {"email": new_email(), "name": "N", "password": PASSWORD, "role": "patient"}
+    for path, body in (
+        ("/devices", {"name": "D"}),
+        (f"/devices/{device}/assignments", {}),
+        ("/users", account),
+    ):
+        assert admin.request("POST", path, json=body | foreign).status_code == 404
+    assert admin.get("/audit", **foreign)["total"] == 0
+
+
+def test_the_operator_sees_into_no_other_clinic(world, running):
+    assert attempt(world, running[1], "GET", "/api/v1/patients/{patient_id}")[0] == 404
+    assert attempt(world, running[1], "GET", "/api/v1/clinics")[0] == 200
+
+
+def test_the_audit_log_has_who_saw_and_who_changed(clinic):
+    patient = clinic.patient()
+    for _ in range(2):
+        clinic.clinician.get(f"/patients/{patient}/trend")
+    clinic.clinician.call("PATCH", f"/patients/{patient}", json={"sex": "other"})
+    log = clinic.admin.get("/audit", patient_id=patient)["items"]
+    assert [(event["user_name"], event["action"]) for event in log] == [
+        ("Clinician", "PATCH /api/v1/patients/{patient_id}"),
+        ("Clinician", "GET /api/v1/patients/{patient_id}/trend"),
+        ("Admin", "POST /api/v1/patients"),
+    ]
+
+
+def test_erasure_leaves_nothing_of_the_patient_and_all_of_the_next(clinic, db):
+    erased, kept = clinic.patient("To Be Erased"), clinic.patient()
+    device, old = clinic.device(erased), blocks_of(sleeping(200), EVENING, last=True)
+    device.send(old)
+    (night,) = clinic.nights(erased, 1)
+    login = clinic.account("patient", erased)
+    clinic.admin.post(f"/nights/{night['id']}/comments", text="About To Be Erased")
+    clinic.admin.post(f"/devices/{device.id}/assignments", patient_id=kept)
+    device.send(blocks_of(steady(20), clock.now() + timedelta(seconds=2), last=True))
+    clinic.nights(kept, 1)
+
+    clinic.admin.call("DELETE", f"/patients/{erased}")
+    device.send(old[:3])
+    assert (
+        count_frames(db, db.scalar(select(Stream.id).where(Stream.device_id == device.id))) == 6000
+    )
+    assert login.request("GET", "/auth/me").status_code == 401
+    traces = f"{erased}|{night['id']}|To Be Erased|{login.email}"
+    holding = {
+        name
+        for name in Base.metadata.tables
+        if db.scalar(
+            text(f"SELECT count(*) FROM {name} AS row WHERE row::text ~ :traces"),
+            {"traces": traces},
+        )
+    }
+    assert holding - {"jobs"} == {"audit_events"}
+
+
+def test_raw_signal_expires_and_the_report_stays(clinic, stack, db):
+    patient = clinic.patient()
+    # Older than any other test's signal.
+    start = LONG_AGO + timedelta(days=1)
+    night = clinic.night(patient, steady(30), start)
+    days = (clock.now() - start).days - 1
+    keep_house(db, stack.settings.model_copy(update={"raw_retention_days": days}), "")
+    db.commit()
+    path = f"/nights/{night['id']}"
+    assert clinic.admin.get(path)["signal_expired"]
+    assert clinic.admin.get(f"{path}/waveform")["low"] == []
+    assert len(clinic.admin.get(f"{path}/report")["stages"]) == 60
+    assert clinic.admin.request("POST", f"{path}/analysis").status_code == 409
+
+
+def test_every_response_carries_the_security_headers(world):
+    *_, http, url = world
+    for path in ("/login", "/api/v1/patients", "/no/such/page"):
+        headers = http.get(url + path).headers
+        assert "default-src 'self'" in headers["content-security-policy"]
+        assert headers["cache-control"] == "no-store"

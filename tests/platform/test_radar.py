@@ -1,0 +1,73 @@
+"""Radar streams through the running platform."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from nightwave.signal.frames import Kind
+from nightwave.sleep.room import BedArea
+from nightwave_cli.client import wait_for
+from nightwave_lab.radar.homes import simulate_home
+from tests.platform.support import EVENING, LONG_AGO, RATE_HZ, blocks_of, receive_epochs, steady
+
+NOON = datetime(2025, 2, 3, 12, tzinfo=UTC)
+
+
+def test_raw_iq_gives_presence_time_in_bed_and_live_stages(clinic):
+    rng, empty = np.random.default_rng(0), 40 * 60 * RATE_HZ
+    echo = np.concatenate([np.zeros(empty), np.exp(1j * 1.2 * steady(100)), np.zeros(empty)])
+    iq = np.column_stack([echo.real + 3, echo.imag - 2]) + rng.normal(0, 0.02, (len(echo), 2))
+    patient = clinic.patient()
+    clinic.device(patient).send(blocks_of(iq.astype(np.float32), EVENING, kind=Kind.IQ))
+
+    (night,) = clinic.nights(patient, 1, lambda nights: nights[0]["summary"]["tib_min"] > 95)
+    assert night["summary"]["tib_min"] == pytest.approx(100, abs=3)
+    assert night["summary"]["breathing_rate_per_min"] == pytest.approx(15, abs=1)
+    with clinic.admin.watch(after=0) as live:
+        epochs, _ = receive_epochs(live, 360)
+    assert {(each["present"], each["stage"]) for each in epochs[10:70] + epochs[-60:]} == {
+        (False, "unscored")
+    }
+    assert all(each["present"] and each["stage"] != "unscored" for each in epochs[100:270])
+
+
+def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(clinic):
+    home = simulate_home(1, days=5.05, beds=2, rate_hz=1)
+    device = clinic.device()
+    device.send(blocks_of(home.frames.values, NOON, block_s=300, kind=Kind.LOCATION, rate_hz=1))
+
+    path = f"/devices/{device.id}"
+    room = wait_for(
+        "two beds",
+        lambda: len((room := clinic.admin.get(f"{path}/room"))["beds"]) == 2 and room,
+        300,
+    )
+    page = clinic.admin.request("GET", clinic.stack.url + path).text
+    assert page.count("<polygon") == 2
+    truths = [home.bed_under(BedArea(**bed["area"])) for bed in room["beds"]]
+    assert sorted(truths) == [0, 1]
+
+    patients = [clinic.patient(), clinic.patient()]
+    for bed, patient in zip(room["beds"], patients, strict=True):
+        clinic.admin.post(
+            f"{path}/assignments",
+            patient_id=patient,
+            bed=bed["bed"],
+            starts_at=LONG_AGO.isoformat(),
+        )
+    for truth, patient in zip(truths, patients, strict=True):
+
+        def main_sleeps(patient=patient):
+            nights = clinic.admin.get(f"/patients/{patient}/trend")["nights"]
+            return len(nights) == 5 and nights
+
+        edges_s = np.array(home.beds[truth].stays_s).T
+        for night in wait_for("five nights", main_sleeps, 300):
+            entry_s, exit_s = (
+                (datetime.fromisoformat(night[key]) - NOON).total_seconds()
+                for key in ("in_bed_at", "out_of_bed_at")
+            )
+            assert np.abs(edges_s[0] - entry_s).min() < 180
+            assert np.abs(edges_s[1] - exit_s).min() < 180
+            assert night["tib_min"] == pytest.approx((exit_s - entry_s) / 60, abs=3)
