@@ -11,14 +11,15 @@ from nightwave.models.bundle import Bundle, bundled
 from nightwave.models.card import Role
 from nightwave.report import ModelSummary, Report
 from nightwave.signal.breathing import breathing_of
-from nightwave.signal.rate import clip_rate_per_min
+from nightwave.signal.rate import clip_rate_per_min, patchy_rate_per_min
 from nightwave.signal.recording import Recording, Samples
-from nightwave.signal.windows import EPOCH, GRID_HZ, Mask
+from nightwave.signal.windows import GRID_HZ, Mask
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Hypnogram, Stage, whole_epochs
 
 # Up to this length the rate is fitted to the whole recording, not taken from its epochs.
 _CLIP_S = 90
+_PATCHY_S = 600
 _SHORT_S = 3600
 
 
@@ -93,11 +94,12 @@ def _live_epochs(recording: Recording, bundle: Bundle) -> list[LiveEpoch]:
 
 def _breathing_rate_per_min(recording: Recording, epochs: list[LiveEpoch]) -> float | None:
     rates = [rate for epoch in epochs if (rate := epoch.breathing_rate_per_min) is not None]
-    if recording.duration_s <= _CLIP_S and (
-        fitted := clip_rate_per_min(breathing_of(recording).grid)
-    ):
-        return round(fitted, 1)
-    return round(median(rates), 1) if rates else None
+    rate = median(rates) if rates else None
+    if recording.duration_s <= _CLIP_S:
+        rate = clip_rate_per_min(breathing_of(recording).grid) or rate
+    if rate is None and recording.duration_s <= _PATCHY_S:
+        rate = patchy_rate_per_min(breathing_of(recording).grid)
+    return None if rate is None else round(rate, 1)
 
 
 def _epochs_in_bed(recording: Recording, count: int) -> list[bool] | None:
@@ -112,8 +114,11 @@ def _observed_events(
 ) -> list[Event]:
     """Breathing that stops as the signal does, or seems to while the body moves, is no apnea."""
     blind = np.isnan(breathing_of(recording).grid)
-    unscored = np.array([stage is Stage.UNSCORED for stage in hypnogram.stages], bool)
-    blind[: len(unscored) * EPOCH] |= unscored.repeat(EPOCH)
+    # A signal is lost somewhere in the epoch before the first unscored one.
+    for run in hypnogram.runs():
+        if run.stage is Stage.UNSCORED:
+            first_s, last_s = run.onset_s - EPOCH_S / 2, run.onset_s + run.duration_s + EPOCH_S / 2
+            blind[max(int(first_s * GRID_HZ), 0) : int(last_s * GRID_HZ)] = True
     moving, rate_hz = recording.moving, recording.rate_hz
 
     def observed(event: Event) -> bool:

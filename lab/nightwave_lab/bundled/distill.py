@@ -17,7 +17,7 @@ from nightwave.signal.windows import Mask
 from nightwave_lab.bundled.recipes import Lesson, Staging
 from nightwave_lab.training.loop import Schedule, train
 
-JITTER = 0.1
+_JITTER = 0.1
 
 
 def distill_live(
@@ -46,7 +46,7 @@ def distill_live(
     student = deepcopy(bundled().networks["live"])
     assert isinstance(student, BreathLive)
     schedule = Schedule(steps, learning_rate=3e-3, seed=seed, device=device)
-    train(lambda: Staging(student, lessons, jitter=JITTER), schedule, on_step=on_step)
+    train(lambda: Staging(student, lessons, jitter=_JITTER), schedule, on_step=on_step)
     return bundled().card.parts["live"], student
 
 

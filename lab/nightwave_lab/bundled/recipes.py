@@ -12,6 +12,7 @@ from torch.nn.functional import cross_entropy
 from nightwave.models.architectures.breath_events import BreathEvents
 from nightwave.models.architectures.breath_live import BreathLive
 from nightwave.models.architectures.breath_stager import BreathStager
+from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.signal.windows import Mask
 from nightwave_lab.bundled.corpus import IGNORED, Example
 from nightwave_lab.training.loop import Batch, Recipe
@@ -53,17 +54,13 @@ class Staging(Recipe):
             lesson = self._lessons[index]
             # Most recordings start at bedtime and many end on getting up, but not all.
             spare = max(len(lesson.usable) - length, 0)
-            first = rng.choice((0, spare, rng.integers(spare + 1)), p=(0.5, 0.2, 0.3))
+            first = rng.choice((0, spare, int(rng.integers(spare + 1))), p=(0.5, 0.2, 0.3))
             span = slice(first, first + length)
             kept = len(lesson.usable[span])
             features[row, :kept], usable[row, :kept] = lesson.features[span], lesson.usable[span]
             targets[row, :kept] = lesson.targets[span]
 
-        # Real sleepers and sensors shift and stretch features in ways no simulator foresees.
-        shift, stretch = self._jitter * rng.standard_normal((2, count, 1, features.shape[2]))
-        middle = features.mean(axis=1, keepdims=True)
-        spread = self.network.inputs.spread.cpu().numpy()
-        features += (shift * spread + 0.5 * stretch * (features - middle)).astype(np.float32)
+        features = jittered(rng, features, self.network.inputs, self._jitter)
         arrays = {"features": features, "usable": usable, "targets": targets}
         return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
@@ -73,9 +70,14 @@ class Staging(Recipe):
         return -(targets * logits.log_softmax(dim=-1)).sum() / targets.sum().clamp(min=1)
 
 
-def calibrated(network: BreathStager | BreathLive, lessons: Sequence[Lesson]) -> None:
-    seen = np.concatenate([lesson.features[lesson.usable] for lesson in lessons[:300]])
-    network.inputs.calibrate(torch.from_numpy(seen))
+def jittered(
+    rng: np.random.Generator, nights: NDArray[np.float32], inputs: EpochInputs, amount: float
+) -> NDArray[np.float32]:
+    """Real sleepers and sensors shift and stretch features in ways no simulator foresees."""
+    shift, stretch = amount * rng.standard_normal((2, len(nights), 1, nights.shape[2]), np.float32)
+    middle = nights.mean(axis=1, keepdims=True)
+    spread = inputs.spread.cpu().numpy()
+    return np.asarray(nights + shift * spread + 0.5 * stretch * (nights - middle), np.float32)
 
 
 class Detecting(Recipe):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from nightwave.signal.windows import Floats
 from nightwave.sleep.hypnogram import EPOCH_S
@@ -43,7 +43,7 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
     # A scorer's N2 and N3 flicker around one EEG threshold; breathing follows the depth beneath.
     deep = gaussian_filter1d((stages == N3) * 1.0, rng.uniform(1.5, 5)).repeat(EPOCH_S)
     deep = np.where(np.isin(stage, (N2, N3)), deep, 0)
-    unsettled = lag(np.isin(stage, (WAKE, N1)) * 1.0, rng.uniform(40, 200))
+    unsettled = lag(np.isin(stage, (WAKE, N1)).astype(float), rng.uniform(40, 200))
 
     def by_stage(values: Floats) -> Floats:
         nrem = values[N2] + deep * (values[N3] - values[N2]) + unsettled * (values[N1] - values[N2])
@@ -83,6 +83,7 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
     )
     _wax_and_wane(rng, body, unsettled * (1 - activity) * (1 - dreaming))
     _arouse(rng, person, body, activity)
+    _arouse_in_cycles(rng, person, body)
     return body
 
 
@@ -97,6 +98,22 @@ def _wax_and_wane(rng: np.random.Generator, body: Body, drifting: Floats) -> Non
     phase = np.cumsum(np.exp(0.3 * wander(rng, length, 60))) * 2 * np.pi / rng.uniform(28, 70)
     strength = rng.uniform(0, 0.2) * expit(2 * wander(rng, length, 300))
     body.log_depth[:] += (drifting + 0.2) * strength * np.sin(phase)
+
+
+def _arouse_in_cycles(rng: np.random.Generator, person: Person, body: Body) -> None:
+    """Deep breaths every half minute or so, with nothing wrong between them: not apnea."""
+    length = len(body.stage)
+    cycling = (ndtr(wander(rng, length, 900)) < person.cyclic_share) & np.isin(body.stage, (N1, N2))
+    gaps_s = rng.uniform(22, 55) * rng.lognormal(0, rng.uniform(0.2, 0.5), length // 20)
+    onsets = gaps_s.cumsum().astype(np.intp)
+    onsets = onsets[onsets < length - 30]
+    strength, kicks = rng.uniform(0.3, 1.0), rng.beta(0.6, 1.5)
+    for onset in onsets[cycling[onsets]].tolist():
+        surge = np.exp(-(((np.arange(30) - 6) / rng.uniform(3, 8)) ** 2))
+        body.log_depth[onset : onset + 30] += strength * rng.lognormal(0, 0.3) * (surge - 0.2)
+        body.period_spread[onset : onset + 30] += 0.06 * surge
+        if rng.random() < kicks:
+            move(rng, body, onset + 3, rng.uniform(2, 5), rng.lognormal(-0.7, 0.6))
 
 
 def _arouse(rng: np.random.Generator, person: Person, body: Body, activity: Floats) -> None:

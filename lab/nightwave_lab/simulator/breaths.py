@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nightwave.signal.windows import Floats
 from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
@@ -31,7 +32,7 @@ class Breaths:
         since_s = time_s - self.onset_s[index]
         rising = (since_s / self.inspiration_s[index]).clip(0, 1)
         falling = ((since_s - self.inspiration_s[index]) / self.expiration_s[index]).clip(0, 1)
-        # Breathing in is driven and even; breathing out is passive, so it starts fast and tails off.
+        # Breathing in is driven and even; breathing out is passive, and tails off.
         shape = rising**2 * (3 - 2 * rising) * (1 - falling) ** 3 * (1 + 3 * falling)
         return np.asarray(
             depth[index] * shape + level * np.interp(time_s, self.onset_s, self.level)
@@ -41,11 +42,15 @@ class Breaths:
 def draw_breaths(
     rng: np.random.Generator, person: Person, body: Body, dips: list[Dip]
 ) -> tuple[Breaths, list[Event]]:
+    # Straining against the airway makes breathing less even, and in many people faster.
+    ragged, hurried = rng.uniform(0.02, 0.16), rng.normal(0.05, 0.11)
     for dip in dips:
         end = int(dip.onset_s + dip.duration_s)
         if dip.kind and not person.periodic:
             body.log_period_s[end : end + 10] -= rng.normal(0.1, 0.12)
-            body.period_spread[end - 4 : end + 12] += 0.08
+            cycle = slice(int(dip.onset_s), end + int(dip.recovery_s))
+            body.log_period_s[cycle] -= hurried
+            body.period_spread[cycle] += ragged
     onset_s, period_s, sighing, timing = _timing(rng, body)
     at = onset_s.astype(np.intp).clip(0, len(body.stage) - 1)
     count = len(at)
@@ -68,9 +73,9 @@ def draw_breaths(
         expiration_s=(period_s - inspiration_s) * (1 - person.pause_share),
         flow=depth,
         effort=depth.copy(),
-        level=rng.uniform(0.3, 1.3) * body.depth_spread[at] * wander(rng, count, 4),
+        level=rng.uniform(0.1, 1.3) * body.depth_spread[at] * wander(rng, count, 4),
     )
-    trapping = rng.uniform(0, 0.7) * (rng.random() < 0.6)
+    trapping = rng.uniform(0, 1.2) * (rng.random() < 0.6)
     thrashing = rng.beta(0.7, 1.5)
     events = []
     for dip in dips:
@@ -84,7 +89,7 @@ def draw_breaths(
 
 def _timing(
     rng: np.random.Generator, body: Body
-) -> tuple[Floats, Floats, np.typing.NDArray[np.intp], Floats]:
+) -> tuple[Floats, Floats, NDArray[np.intp], Floats]:
     """Onsets, lengths without the pause after, which breaths are sighs, and the timing noise."""
     length = len(body.stage)
     log_period_s, spread = body.log_period_s.tolist(), body.period_spread.tolist()
@@ -130,10 +135,11 @@ def _apply(
     flow += (1 - dip.flow) * rng.uniform(0, 0.35) * np.exp(-6 * progress)
     effort = flow
     if not dip.central:
-        against = person.obstructed_effort * rng.lognormal(0, 0.25)
+        usual = person.obstructed_effort * rng.lognormal(0, 0.25)
         # Effort mounts until it wakes the sleeper; some obstructions begin with none at all.
-        against *= np.interp(progress, (0, 1), (rng.uniform(0.2, 1), rng.uniform(0.9, 1.5)))
+        against = usual * np.interp(progress, (0, 1), (rng.uniform(0.2, 1), rng.uniform(0.9, 1.5)))
         effort = flow + (1 - flow) * against * (0.5 if dip.kind is EventKind.HYPOPNEA else 1)
+        effort *= rng.lognormal(0, 0.2, len(effort))
     breaths.flow[first:last] *= flow
     breaths.effort[first:last] *= effort
     breaths.level[first:last] = breaths.level[first:last] * dip.flow - 0.3 * trapping * (1 - flow)

@@ -33,17 +33,24 @@ def draw_dips(
     log_duration_s, spread = fitted()["log_event_s"]
     duration_s = np.exp(log_duration_s) * person.event_length * (1 + ahi / 150)
     recovery_s = np.exp(fitted()["log_recovery_s"][0] + rng.normal(0, 0.2)) / (1 + ahi / 100)
-    squeeze = min(1, 0.86 * 3600 / max(ahi, 1) / (duration_s + recovery_s))
+    squeeze = min(1, 0.82 * 3600 / max(ahi, 1) / (duration_s + recovery_s))
     looseness = 0.35 if person.periodic else rng.uniform(0.45, 1.1) / (1 + ahi / 150)
 
     cycles = []
-    slow = np.exp(0.15 * wander(rng, length, 900))
+    # Events lengthen in REM, but also towards morning and with posture.
+    stretches = np.exp(
+        0.15 * wander(rng, length, 1200)
+        + rng.normal(0.15, 0.15) * np.linspace(-1, 1, length)
+        + rng.normal(0, 0.12, body.posture[-1] + 1)[body.posture]
+        + rng.uniform(0.05, 0.6) * (body.stage == REM)
+    )
     now_s = rng.uniform(0, 40)
     while now_s < length - 150:
-        stretch = slow[int(now_s)] * (1.35 if body.stage[int(now_s)] == REM else 1)
-        event_s = squeeze * duration_s * stretch * rng.lognormal(0, spread * looseness)
+        # REM has none of the clockwork of other sleep.
+        loose = max(looseness, 1.3) if body.stage[int(now_s)] == REM else looseness
+        event_s = squeeze * duration_s * stretches[int(now_s)] * rng.lognormal(0, spread * loose)
         event_s = min(max(event_s, MIN_EVENT_S + 1), 100)
-        rest_s = min(max(squeeze * recovery_s * rng.lognormal(0, 0.5 * looseness), 7), 45)
+        rest_s = min(max(squeeze * recovery_s * rng.lognormal(0, 0.5 * loose), 7), 45)
         cycles.append((now_s, event_s, rest_s))
         now_s += event_s + rest_s
     if not cycles:
@@ -75,10 +82,10 @@ def draw_dips(
         if asleep[index] and margin >= 0:
             shallow = rng.random() < person.hypopnea_share * (1.25 - 0.22 * min(margin, 4))
             kind = EventKind.HYPOPNEA if shallow else EventKind.APNEA
-            flow = rng.uniform(0.2, 0.62) if shallow else rng.uniform(0, 0.08)
+            flow = rng.uniform(0.2, 0.58) if shallow else rng.uniform(0, 0.08)
             dips.append(Dip(onset_s, event_s, rest_s, kind, central, flow))
         elif asleep[index] and rng.random() < 0.5 * np.exp(1.5 * margin):
-            dips.append(Dip(onset_s, 0.7 * event_s, rest_s, None, central, rng.uniform(0.68, 0.9)))
+            dips.append(Dip(onset_s, 0.8 * event_s, rest_s, None, central, rng.uniform(0.62, 0.9)))
         elif not asleep[index] and margin > -0.3 and rng.random() < 1.6 * dozing[index]:
             brief_s = min(event_s, rng.uniform(5, 15))
             dips.append(Dip(onset_s, brief_s, rest_s, None, central, rng.uniform(0.05, 0.7)))

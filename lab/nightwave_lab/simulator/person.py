@@ -23,6 +23,8 @@ class Person:
     # Above 0, most wake is fidgety; below, most is spent lying still.
     restlessness: float
     arousals_per_h: float
+    # The share of light sleep spent in runs of arousals, as with periodic limb movements.
+    cyclic_share: float
     sighs_per_h: float
     inspiration_share: float
     pause_share: float
@@ -50,32 +52,37 @@ def draw_person(rng: np.random.Generator) -> Person:
             rng.uniform(0.25, 1.0),
             rng.uniform(0.2, 0.6),
             0,
-            -rng.uniform(0.25, 0.8),
+            -rng.uniform(0.2, 0.7),
             rng.uniform(0.4, 1.15),
         ]
     )
-    steadiness = rng.normal(0, 0.25)
+    steadiness = rng.normal(0, 0.3)
     periodic = bool(rng.random() < 0.08)
     return Person(
         ahi=rng.uniform(low, high),
         log_period_s=np.log(60 / np.clip(rng.lognormal(np.log(15), 0.2), 8.5, 27))
         - rng.normal((0.05, 0.0, 0, 0.015, 0.07), (0.11, 0.03, 0.01, 0.035, 0.08)),
         log_depth=rng.normal((0.12, 0, 0, 0.03, -0.2), (0.22, 0.08, 0.02, 0.1, 0.2)),
-        log_period_spread=np.log(0.065) + steadiness + irregularity + rng.normal(0, 0.1, 5),
-        log_depth_spread=np.log(0.09)
+        log_period_spread=np.log(0.08)
+        + steadiness
+        + rng.normal(0, 0.18)
+        + irregularity * rng.uniform(0.7, 1.1)
+        + rng.normal(0, 0.1, 5),
+        log_depth_spread=np.log(0.085)
         + steadiness
         + rng.normal(0, 0.2)
         + irregularity * rng.uniform(0.7, 1.2)
         + rng.normal(0, 0.1, 5),
         restlessness=rng.normal(0, 0.7),
         arousals_per_h=log_uniform(rng, 3, 22),
+        cyclic_share=rng.beta(0.6, 4),
         sighs_per_h=log_uniform(rng, 0.5, 5),
-        inspiration_share=rng.uniform(0.33, 0.48),
-        pause_share=rng.uniform(0, 0.25),
+        inspiration_share=rng.uniform(0.3, 0.48),
+        pause_share=rng.uniform(0, 0.4),
         central_share=0.95 if periodic else rng.beta(0.5, 1.8),
         hypopnea_share=rng.beta(2.0, 1.3),
-        event_length=rng.lognormal(0.05, 0.22),
-        recovery_depth=log_uniform(rng, 1.2, 3.2),
+        event_length=rng.lognormal(0.08, 0.27),
+        recovery_depth=log_uniform(rng, 1.2, 3.8),
         obstructed_effort=log_uniform(rng, 0.12, 0.65),
         rem_pull=rng.normal(0.5, 1.2),
         posture_pull=rng.uniform(0.2, 1.8),

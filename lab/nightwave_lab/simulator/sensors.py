@@ -30,7 +30,7 @@ def sense(
         return np.interp(time_s, seconds, track)
 
     def by_posture(spread: float) -> Floats:
-        return rng.normal(0, spread, body.posture[-1] + 1)[body.posture]
+        return rng.normal(0, spread, int(body.posture[-1]) + 1)[body.posture]
 
     if sensor is Sensor.AIRFLOW:
         signal, jolt = _airflow(rng, breaths, time_s, fine_hz), log_uniform(rng, 0.08, 0.9)
@@ -55,7 +55,7 @@ def sense(
     if sensor is not Sensor.AIRFLOW:
         signal += fine(lag(by_posture(rng.uniform(0, 2.5)), 3))
     # How much of the signal is not breathing depends on how the sensor happens to lie.
-    murk = log_uniform(rng, 0.008, 0.13) * np.exp(
+    murk = log_uniform(rng, 0.003, 0.14) * np.exp(
         by_posture(0.45) + 0.2 * wander(rng, len(seconds), 600)
     )
     signal += fine(murk) * wander(rng, len(time_s), log_uniform(rng, 1, 12) * fine_hz) * 1.5
@@ -69,7 +69,7 @@ def sense(
         low, middle, high = np.percentile(signal[::7], (10, 50, 90))
         reach = (high - low) * log_uniform(rng, 1.2, 8)
         signal = signal.clip(middle - reach, middle + reach)
-    return (signal * rng.choice((-1, 1))).astype(np.float32)
+    return np.asarray(signal * rng.choice((-1, 1)), np.float32)
 
 
 def lose_signal(rng: np.random.Generator, values: Samples, rate_hz: float) -> list[slice]:
@@ -94,5 +94,6 @@ def _airflow(rng: np.random.Generator, breaths: Breaths, time_s: Floats, rate_hz
         return np.asarray(lag(warmth, memory_s * rate_hz) * np.hypot(1, 1.5 * memory_s) * 0.8)
     if style < 0.7:
         # Nasal pressure grows with the square of the flow.
-        flow *= np.abs(2 * flow) ** rng.uniform(0.4, 1)
+        return lag(flow * np.abs(2 * flow) ** rng.uniform(0.4, 1), 0.15 * rate_hz)
+    # A flow meter, as in a CPAP machine.
     return lag(flow, 0.15 * rate_hz)

@@ -22,8 +22,11 @@ _SLOW_HZ = (0.02, 0.085)
 # Filters are unsure of a window's last seconds, so an epoch is read a little early.
 _OWN = slice(EPOCH - 4, WINDOW - 4)
 _BEFORE = slice(4, EPOCH - 4)
-_BINS = 256
-_FREQUENCIES_HZ = np.arange(_BINS // 2 + 1) * GRID_HZ / _BINS
+_BINS = 144
+_FREQUENCIES_HZ = np.arange(56) * GRID_HZ / _BINS
+_TAPER = np.hanning(WINDOW).astype(np.float32)
+
+_Analytic = NDArray[np.complex64]
 
 
 def epoch_features(windows: Floats) -> NDArray[np.float32]:
@@ -80,7 +83,12 @@ def _describe(windows: Floats) -> Floats:
 
     breaths = (signal @ _filter(_BREATHS_HZ)).view(np.complex64)
     slow = np.abs((signal @ _filter(_SLOW_HZ)).view(np.complex64))
-    depth = np.abs(breaths) @ smoother(WINDOW, 1.3).astype(np.float32) + 1e-6
+    size = np.abs(breaths)
+    nearby = size @ smoother(WINDOW, 2.5).astype(np.float32)
+    even = breaths / (nearby + 0.1 * size.mean(axis=1, keepdims=True) + 1e-6)
+    rate_hz = _rate_hz(even)
+    lag = np.round(GRID_HZ / rate_hz).astype(np.intp)
+    depth = _over_one_breath(size, lag) @ smoother(WINDOW, 0.7).astype(np.float32) + 1e-6
     ranked = np.sort(depth[:, 4:-4], axis=1)
     upper = ranked[:, 95:96]
     level = np.log(depth / upper + 0.03)
@@ -103,38 +111,57 @@ def _describe(windows: Floats) -> Floats:
         np.log(slow[:, _OWN].mean(axis=1) / depth[:, _OWN].mean(axis=1) + 0.05),
         np.log(slow[:, _OWN].max(axis=1) / ranked[:, 56] + 0.1),
         *level[:, _OWN].reshape(len(level), 6, -1).mean(axis=2).T,
-        *_rhythm(breaths, depth, upper),
+        *_rhythm(even, rate_hz, lag),
     ]
     return np.column_stack(columns).astype(np.float64)
 
 
-def _rhythm(
-    breaths: NDArray[np.complex64], depth: NDArray[np.float32], upper: NDArray[np.float32]
-) -> list[NDArray[np.floating]]:
-    """How fast the breaths come and how evenly, with their depth taken out."""
-    even = breaths / (depth + 0.1 * upper)
-    spectrum = np.abs(np.fft.rfft(even.real * np.hanning(WINDOW), _BINS)) ** 2 + 1e-12
-    spectrum /= spectrum.sum(axis=1, keepdims=True)
-    sharp = spectrum**3
-    rate_hz = (sharp @ _FREQUENCIES_HZ / sharp.sum(axis=1)).clip(0.11, 0.6)
-    offset = np.abs(_FREQUENCIES_HZ - rate_hz[:, None])
+def _rate_hz(even: _Analytic) -> Floats:
+    """The fundamental. Airflow's overtones can be as strong, so slower peaks are favoured."""
+    power = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, : len(_FREQUENCIES_HZ)]) ** 2
+    smooth = power @ smoother(len(_FREQUENCIES_HZ), 0.6)
+    peak_hz = _FREQUENCIES_HZ[(smooth / (_FREQUENCIES_HZ + 0.1)).argmax(axis=1)]
+    near = power * (np.abs(_FREQUENCIES_HZ - peak_hz[:, None]) < 0.07) + 1e-12
+    return np.asarray(near @ _FREQUENCIES_HZ / near.sum(axis=1)).clip(0.11, 0.6)
 
-    def turn(lag: NDArray[np.intp]) -> NDArray[np.complex64]:
+
+def _over_one_breath(track: NDArray[np.float32], lag: NDArray[np.intp]) -> NDArray[np.float32]:
+    """A moving average over exactly one breath, which no shape of breath can ripple."""
+    total = np.pad(track, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.float64).ravel()
+    first = np.minimum((np.arange(WINDOW) - lag[:, None] // 2).clip(min=0), WINDOW - lag[:, None])
+    first += (WINDOW + 1) * np.arange(len(track))[:, None]
+    return np.asarray((total[first + lag[:, None]] - total[first]) / lag[:, None], np.float32)
+
+
+def _rhythm(even: _Analytic, rate_hz: Floats, lag: NDArray[np.intp]) -> list[NDArray[np.floating]]:
+    """How fast and how evenly the breaths come, without their depth or their overtones."""
+    offset = (_FREQUENCIES_HZ - rate_hz[:, None]).astype(np.float32)
+    width = (offset / (0.55 * rate_hz[:, None]).astype(np.float32)) ** 2
+    kept = 1 / (1 + width * width * width)
+    bins = len(_FREQUENCIES_HZ)
+    whole = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, :bins]) ** 2 + 1e-12
+    spectrum = whole * kept * kept
+    spectrum /= spectrum.sum(axis=1, keepdims=True)
+    even = np.fft.ifft(np.fft.fft(even, _BINS)[:, :bins] * kept, _BINS)[:, :WINDOW].astype(
+        np.complex64
+    )
+
+    def turn(lag: NDArray[np.intp]) -> _Analytic:
         earlier = (np.arange(WINDOW) - lag[:, None]).clip(min=0)
         return np.asarray(even * np.take_along_axis(even, earlier, axis=1).conj())
 
-    def disorder(turns: NDArray[np.complex64]) -> NDArray[np.floating]:
-        agreement = np.abs(turns.sum(axis=1)) / (np.abs(turns).sum(axis=1) + 1e-9)
+    def disorder(turns: _Analytic) -> NDArray[np.floating]:
+        agreement = np.abs(turns.sum(axis=1)) / (np.abs(turns).sum(axis=1) + 1e-3)
         return np.asarray(np.log(1.004 - agreement) / 2)
 
-    # Comparing each moment with the same moment one breath earlier cancels the breath's shape.
-    lag = np.round(GRID_HZ / rate_hz).astype(np.intp)
+    # Each moment against the same moment one and two breaths earlier.
     one, two = turn(lag), turn(2 * lag)
     mean_turn = one[:, 20:-4].sum(axis=1, keepdims=True)
-    slip = np.sort(np.abs(np.angle(one[:, 20:-4] * mean_turn.conj())), axis=1)
+    # Where the signal is still, the small constants keep rounding errors from setting an angle.
+    slip = np.sort(np.abs(np.angle(one[:, 20:-4] * mean_turn.conj() + 1e-3)), axis=1)
     step = even[:, 1:] * even[:, :-1].conj()
     own_hz, before_hz = (
-        np.angle(step[:, part].sum(axis=1)).clip(min=0.2) * GRID_HZ / (2 * np.pi)
+        np.angle(step[:, part].sum(axis=1) + 1e-3).clip(min=0.2) * GRID_HZ / (2 * np.pi)
         for part in (_OWN, _BEFORE)
     )
     return [
@@ -147,10 +174,10 @@ def _rhythm(
         np.log(slip[:, 48] + 0.03),
         np.log(slip[:, 24] + 0.02),
         np.log(slip[:, 86] + 0.05),
-        np.log(1.02 - (spectrum * np.exp(-((offset / 0.035) ** 4))).sum(axis=1)),
-        np.log((spectrum * (offset < 0.12) * offset**2).sum(axis=1) + 1e-4) / 2,
-        -(spectrum * np.log(spectrum)).sum(axis=1),
-        np.log((spectrum * (_FREQUENCIES_HZ < 0.7 * rate_hz[:, None])).sum(axis=1) + 0.005) / 2,
+        np.log(1.02 - (spectrum / (1 + (offset * offset / 0.035**2) ** 2)).sum(axis=1)),
+        np.log((spectrum * offset * offset).sum(axis=1) + 1e-4) / 2,
+        -(spectrum * np.log(spectrum + 1e-20)).sum(axis=1),
+        np.log((whole * (width > 0.3) * (offset < 0)).sum(axis=1) / whole.sum(axis=1) + 0.005) / 2,
     ]
 
 

@@ -20,9 +20,12 @@ _POOL = 9
 # A minute of noise reaches this contrast about once in fifty.
 _CLEAR_CONTRAST = 9.0
 _MOST_MISSING = 0.4
+# Of the amplitude of the breathing nearby, and of breathing longer ago.
 _FAINT_SHARE = 0.1
+_VANISHED_SHARE = 0.02
 # Three silent epochs are taken for a lost sensor; apneas that long are very rare.
 _SILENT_EPOCHS = 3
+# A stream is given up after this many epochs in a row whose pools look like noise.
 _DOUBTFUL_EPOCHS = 5
 
 
@@ -41,7 +44,9 @@ def usable(epochs: Spectra) -> Mask:
         return np.zeros(0, bool)
     clear = contrast(epochs.bands) > _CLEAR_CONTRAST
     around = sliding_window_view(np.pad(epochs.amplitude, 10, mode="symmetric"), 21)
-    faint = ~clear & (epochs.amplitude <= _FAINT_SHARE * np.median(around, axis=1))
+    usual = np.percentile(epochs.amplitude[clear], 75) if clear.any() else 0
+    limit = np.maximum(_FAINT_SHARE * np.median(around, axis=1), _VANISHED_SHARE * usual)
+    faint = (epochs.amplitude <= limit) & ~_excused(epochs)
     lost = (epochs.missing > _MOST_MISSING) | lasting(faint | epochs.flat, _SILENT_EPOCHS)
 
     evidence = _evidence(epochs, ~lost)
@@ -50,7 +55,7 @@ def usable(epochs: Spectra) -> Mask:
     # Asking both the pool that ends here and the one that starts here keeps edges sharp.
     certain = certain[:count] & certain[-count:] | certain[_POOL // 2 :][:count] & clear
     alive = clear | (plausible[:count] & plausible[-count:])
-    doubtful = lasting(~alive & ~lost, _DOUBTFUL_EPOCHS) | lasting(lost, 2 * _POOL)
+    doubtful = lasting(~alive & ~lost, _POOL) | lasting(lost, 2 * _POOL)
 
     found = np.zeros(count, bool)
     for first, last in runs(~doubtful):
@@ -78,7 +83,7 @@ class Watch:
 def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> Mask:
     """`usable` from the past alone. Each watch takes its count of the rows, in order."""
     owners = [watch for watch, count in zip(watches, counts, strict=True) for _ in range(count)]
-    clear = (contrast(epochs.bands) > _CLEAR_CONTRAST).tolist()
+    excused = _excused(epochs).tolist()
     lost = (epochs.missing > _MOST_MISSING) | epochs.flat
     evidence = _evidence(epochs, ~lost)
     pooled = np.empty_like(evidence)
@@ -90,12 +95,11 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
 
     found = np.zeros(len(owners), bool)
     for row, (watch, amplitude) in enumerate(zip(owners, epochs.amplitude.tolist(), strict=True)):
-        faint = not clear[row] and amplitude <= _FAINT_SHARE * watch.amplitude
+        share = _FAINT_SHARE if watch.doubt < _DOUBTFUL_EPOCHS else _VANISHED_SHARE
+        faint = not excused[row] and amplitude <= share * watch.amplitude
         watch.silent_epochs = watch.silent_epochs + 1 if faint else 0
         if lost[row] or watch.silent_epochs >= _SILENT_EPOCHS:
             watch.doubt += _DOUBTFUL_EPOCHS / (2 * _POOL)
-            if watch.doubt >= _DOUBTFUL_EPOCHS:
-                watch.amplitude = 0.0
             continue
         if certain[row] or (plausible[row] and watch.doubt < _DOUBTFUL_EPOCHS):
             watch.doubt = 0
@@ -106,6 +110,11 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
     return found
+
+
+def _excused(epochs: Spectra) -> Mask:
+    """Faint but plainly breathing. A faint fast rhythm is more likely an unplugged sensor's hum."""
+    return np.asarray(contrast(epochs.bands, fastest_hz=0.45) > _CLEAR_CONTRAST)
 
 
 def _evidence(epochs: Spectra, counts: Mask) -> Floats:
@@ -121,6 +130,6 @@ def _judge(pooled: Floats) -> tuple[Mask, Mask]:
     count = np.maximum(pooled[:, -1], 1)
     rhythm = contrast(pooled[:, :-2].clip(min=0))
     unrest = pooled[:, -2] / count
-    cycling = (count > _POOL - 2) & (unrest > 0.62) & (rhythm > 3.2)
-    certain = (rhythm > 2.6 + 22 / count) | cycling
-    return certain, certain | (rhythm > 2.1 + 4 / count) | (unrest > 0.36)
+    cycling = (count > _POOL - 2) & (unrest > 0.55) & (rhythm > 3.2)
+    certain = (rhythm > 2.1 + 22 / count) | cycling
+    return certain, certain | (rhythm > 1.95 + 4 / count) | (unrest > 0.31)

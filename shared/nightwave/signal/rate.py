@@ -3,16 +3,25 @@
 import numpy as np
 
 from nightwave.signal.spectrum import FASTEST_HZ, SLOWEST_HZ, Spectra
-from nightwave.signal.windows import GRID_HZ, Floats, Mask, runs
+from nightwave.signal.windows import EPOCH, GRID_HZ, Floats, Mask, runs
 
 _LEAST_CONCENTRATION = 0.35
 _FEWEST_BREATHS = 1.9
+_LEAST_CONTRAST = 9
+_DRIFT_HZ = 0.18
 
 
 def epoch_rates_per_min(epochs: Spectra, is_usable: Mask) -> Floats:
     """NaN where an epoch is unusable or no one rate stands out."""
     known = is_usable & (epochs.concentration >= _LEAST_CONCENTRATION)
     return np.where(known, 60 * epochs.peak_hz, np.nan)
+
+
+def patchy_rate_per_min(grid: Floats) -> float | None:
+    """For minutes of breathing too disturbed to stage: the rate of its cleaner half minutes."""
+    pieces = [grid[first : first + EPOCH] for first in range(0, len(grid) - EPOCH + 1, EPOCH // 2)]
+    rates = [rate for piece in pieces if (rate := clip_rate_per_min(piece))]
+    return float(np.median(rates)) if len(rates) >= max(2, len(pieces) / 3) else None
 
 
 def clip_rate_per_min(grid: Floats) -> float | None:
@@ -43,7 +52,15 @@ def clip_rate_per_min(grid: Floats) -> float | None:
     near = np.flatnonzero(np.abs(rates_hz - rates_hz[best]) < 0.5 / duration_s)
     best = int(near[explained[near].argmax()])
     rate_hz = float(rates_hz[best])
+    if rate_hz * duration_s < _FEWEST_BREATHS or not SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
+        return None
+
     # Noise at 1 Hz has one free value a second; this is how often it would fit as well.
-    chance = duration_s * (1 - min(explained[best], 1)) ** max((duration_s - degree - 1) / 2, 2)
-    enough = rate_hz * duration_s >= _FEWEST_BREATHS and SLOWEST_HZ <= rate_hz <= FASTEST_HZ
-    return 60 * rate_hz if enough and chance < 0.02 else None
+    overtone = np.interp(2 * rate_hz, rates_hz, explained, right=0) * (rate_hz * duration_s < 9)
+    unexplained = max(1 - explained[best] - 0.75 * overtone, 0)
+    chance = duration_s * unexplained ** max((duration_s - degree - 1) / 2, 2)
+    # Drift fits slow sinusoids well, but their neighbours too.
+    distance = np.abs(rates_hz - rate_hz) * min(duration_s, 25)
+    beside = explained[(distance > 1) & (distance < 3.5) & (rates_hz < 1.75 * rate_hz + 0.01)]
+    stands_out = explained[best] * len(beside) >= _LEAST_CONTRAST * beside.sum()
+    return 60 * rate_hz if chance < 0.02 and (stands_out or rate_hz > _DRIFT_HZ) else None

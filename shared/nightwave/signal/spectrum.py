@@ -70,13 +70,14 @@ def spectra(windows: Floats, *, lead: int) -> Spectra:
     )
 
 
-def contrast(bands: Floats) -> Floats:
+def contrast(bands: Floats, fastest_hz: float = FASTEST_HZ) -> Floats:
     """How many times the best rate stands above its surroundings.
 
     Noise and drift have spectra without a bump, whatever their slope, and stay near 1.
     """
     at, beside = np.split(bands, 2, axis=-1)
-    return np.asarray((at / (beside + 1e-3 * at.max(axis=-1, keepdims=True) + TINY)).max(axis=-1))
+    ratios = at / (beside + 1e-3 * at.max(axis=-1, keepdims=True) + TINY)
+    return np.asarray(ratios[..., : np.searchsorted(_CANDIDATES_HZ, fastest_hz)].max(axis=-1))
 
 
 @cache

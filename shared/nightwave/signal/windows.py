@@ -32,7 +32,7 @@ def to_grid(recording: Recording) -> Floats:
     length = int(recording.duration_s * GRID_HZ + 1e-4)
     if length == 0:
         return np.empty(0)
-    return _resample(_observed(recording)[None], recording.rate_hz, length)[0]
+    return _resample(_observed(recording)[None], recording.rate_hz, length).ravel()
 
 
 def cut(grid: Floats, n_epochs: int, *, lead: int) -> Floats:

@@ -8,16 +8,19 @@ from torch import Tensor, nn
 from nightwave.signal.breathing import breathing_of
 from nightwave.signal.features import ENVELOPE_FEATURES, ENVELOPE_STEP_S, envelope_features
 from nightwave.signal.recording import Recording
-from nightwave.signal.windows import GRID_HZ, runs
+from nightwave.signal.windows import GRID_HZ, lasting, runs
 from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
 
 # Class 0 is breathing.
 KINDS = (EventKind.APNEA, EventKind.HYPOPNEA)
 _LONGEST_EVENT_S = 120
+# A single gasp does not end an event.
+_SHORTEST_RECOVERY_S = 6
 
 
 class BreathEvents(nn.Module):
-    def __init__(self, width: int = 24, threshold: float = 0.5) -> None:
+    def __init__(self, width: int = 24, threshold: float = 0.8) -> None:
+        """An event lasts while it is likelier than not, and counts if it reaches `threshold`."""
         super().__init__()
         self.threshold = threshold
         self.first = nn.Conv1d(ENVELOPE_FEATURES, width, 5, padding=2)
@@ -42,10 +45,16 @@ class BreathEvents(nn.Module):
             return []
         logits: Tensor = self(torch.from_numpy(envelope_features(grid))[None])
         chances = logits[0].mT.softmax(dim=0)[1:].numpy()
+        either = chances.sum(axis=0)
         events = []
-        for first, last in runs(chances.sum(axis=0) > self.threshold).tolist():
+        for first, last in runs(
+            ~lasting(either <= 0.5, _SHORTEST_RECOVERY_S / ENVELOPE_STEP_S)
+        ).tolist():
             duration_s = float((last - first) * ENVELOPE_STEP_S)
-            if MIN_EVENT_S <= duration_s <= _LONGEST_EVENT_S:
+            if (
+                MIN_EVENT_S <= duration_s <= _LONGEST_EVENT_S
+                and either[first:last].max() >= self.threshold
+            ):
                 kind = KINDS[int(chances[:, first:last].sum(axis=1).argmax())]
                 events.append(Event(float(first * ENVELOPE_STEP_S), duration_s, kind))
         return events

@@ -30,7 +30,7 @@ class _State:
 
 
 class BreathLive(nn.Module):
-    def __init__(self, width: int = 64) -> None:
+    def __init__(self, width: int = 48) -> None:
         super().__init__()
         self.inputs = EpochInputs(width)
         self.memory = nn.LSTM(width, width, batch_first=True)
@@ -40,7 +40,7 @@ class BreathLive(nn.Module):
         self._layout = [width, width, EPOCH_FEATURES, 1, 1]
 
     def forward(self, features: Tensor, usable: Tensor) -> Tensor:
-        """Logits for nights from their start, as `advance` gives them an epoch at a time."""
+        """Logits for nights from their first breath, as `advance` gives them an epoch at a time."""
         seen = usable[..., None]
         usual = (features * seen).cumsum(1) / seen.cumsum(1).clamp(min=1)
         local = self.inputs(features, usual, usable)
@@ -79,7 +79,8 @@ class BreathLive(nn.Module):
         # One cell of `memory`; calling the layer itself costs several times more for one epoch.
         weights = self.memory.all_weights[0]
         hidden, cell = torch.lstm_cell(local, (hidden, cell), *weights)
-        kept = torch.cat([hidden, cell, usual, known], dim=1) * (absent < _FORGET_AFTER_EPOCHS)
+        begun = (known > 0) & (absent < _FORGET_AFTER_EPOCHS)
+        kept = torch.cat([hidden, cell, usual, known], dim=1) * begun
         return self.head(torch.cat([local, hidden], dim=1)), torch.cat([kept, absent], dim=1)
 
 

@@ -12,6 +12,9 @@ from nightwave.signal.features import night_features
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import SCORED_STAGES
 
+# Epochs in one step of the LSTM, which is there for the course of the night.
+_STRIDE = 3
+
 
 class BreathStager(nn.Module):
     def __init__(self, width: int = 48) -> None:
@@ -27,9 +30,11 @@ class BreathStager(nn.Module):
         """Logits, from features shaped (nights, epochs, features)."""
         seen = usable[..., None]
         usual = (features * seen).sum(1, keepdim=True) / seen.sum(1, keepdim=True).clamp(min=1)
-        local = self.inputs(features, usual, usable)
-        local = local + nn.functional.gelu(self.neighbours(local.mT).mT)
-        logits: Tensor = self.head(torch.cat([local, self.memory(local)[0]], dim=-1))
+        local = self.inputs(features, usual, usable).mT
+        local = local + nn.functional.gelu(self.neighbours(local))
+        wide = self.memory(nn.functional.avg_pool1d(local, _STRIDE, ceil_mode=True).mT)[0]
+        wide = wide.repeat_interleave(_STRIDE, dim=1)[:, : local.shape[2]]
+        logits: Tensor = self.head(torch.cat([local.mT, wide], dim=-1))
         return logits
 
     @torch.inference_mode()
