@@ -76,8 +76,13 @@ class Night:
         tables = [path for path in self.scorings if path.name.lower().endswith(".windows.csv")]
         scheme = self.details.get("scheme")
         found = [read_scoring(path, scheme=scheme) for path in self.scorings if path not in tables]
+        warnings = []
         if not self.scorings and self.recording.suffix.lower() in (".edf", ".bdf"):
-            found = _own_annotations(self.recording, scheme)
+            try:
+                found = [read_scoring(self.recording, scheme=scheme)]
+            except InputError as error:
+                # A recording need not carry a scoring; whoever needs one passes this on.
+                warnings.append(f"No scoring file belongs to it, and {error}")
         aligned = [scoring.aligned(recording) for scoring in found]
         staged = next((each for each in aligned if each.hypnogram), Scoring(None, None))
         events = next((each.events for each in aligned if each.events is not None), None)
@@ -87,7 +92,7 @@ class Night:
             events,
             _read_windows(tables[0]) if tables else None,
             *self._ahi(recording, staged.hypnogram, events),
-            warnings=tuple(warning for each in aligned for warning in each.warnings),
+            warnings=(*warnings, *(warning for each in aligned for warning in each.warnings)),
         )
 
     def _ahi(
@@ -177,10 +182,11 @@ def _in_manifest(path: Path) -> list[Night]:
     beside: dict[Path, dict[str, list[Path]]] = {}
     for line, name, details in zip(table.lines, names, details_of(table), strict=True):
         recording = path.parent / name.replace("\\", "/")
-        if not name or recording in nights:
-            raise InputError(
-                f"{path}, line {line}: {name or 'no recording'} is listed{' twice' if name else ''}"
-            )
+        if not name:
+            raise InputError(f"{path}, line {line}: the recording is missing")
+        if recording in nights:
+            raise InputError(f"{path}, line {line}: {name} is listed twice")
+        yes_or_no(details.get("simulated", ""), "simulated")  # Refused now, not after a training.
         listed = details.get("scoring", "").replace("\\", "/").split(";")
         scorings = tuple(path.parent / each.strip() for each in listed if each.strip())
         if not scorings:
@@ -211,14 +217,6 @@ def details_of(table: Table) -> list[dict[str, str]]:
         {name: cell for name, cell in zip(columns, row, strict=True) if cell}
         for row in zip(*columns.values(), strict=True)
     ]
-
-
-def _own_annotations(path: Path, scheme: str | None) -> list[Scoring]:
-    """A recording need not carry a scoring; whoever needs one says that there is none."""
-    try:
-        return [read_scoring(path, scheme=scheme)]
-    except InputError:
-        return []
 
 
 def _read_windows(path: Path) -> tuple[Window, ...]:

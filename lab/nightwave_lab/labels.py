@@ -1,6 +1,7 @@
 """What people write in a table of patients: groups, sexes, yes and no."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from nightwave.errors import InputError
@@ -17,7 +18,8 @@ _SEXES = {
 
 
 def canonical(text: str) -> str:
-    return " ".join(text.casefold().split())
+    plain = unicodedata.normalize("NFKC", text).replace("\0", "")
+    return " ".join(plain.casefold().split()).removesuffix(".")
 
 
 def labels_in(details: Mapping[str, str], column: str) -> list[str]:

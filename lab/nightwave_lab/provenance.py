@@ -5,10 +5,13 @@ A card may travel, so it lists a site's nights by fingerprints and never by name
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from safetensors.torch import save
 from torch import nn
 
+from nightwave.errors import InputError
+from nightwave.models.bundle import CARD_FILE, read_card
 from nightwave.models.card import Card, Evaluation, Role
 from nightwave.signal.recording import Recording
 from nightwave_lab.dataset import Night
@@ -41,6 +44,11 @@ def inherited(card: Card) -> list[Evaluation]:
         for each in card.evaluations
         if each.use != "held out"
     ]
+
+
+def refuse_to_overwrite(source: Card, folder: Path) -> None:
+    if (folder / CARD_FILE).is_file() and read_card(folder) == source:
+        raise InputError(f"{folder} holds the model to build on; give --out another folder")
 
 
 class Exposure:

@@ -8,7 +8,13 @@ from nightwave_lab.ablations._cohorts import MadeUpNight
 from nightwave_lab.recipes import Job, run_recipe
 
 RATES_HZ = {"W": 0.42, "N1": 0.27, "N2": 0.2, "N3": 0.13, "R": 0.34}
-TINY = {"width": 4, "samples_per_epoch": 32, "window_epochs": 16, "learning_rate": 0.004}
+TINY = {
+    "width": 4,
+    "samples_per_epoch": 32,
+    "window_epochs": 16,
+    "batch_size": 4,
+    "learning_rate": 0.004,
+}
 
 
 def easy_night(seed, *, epochs=64, ahi=0, rates_hz=RATES_HZ, **details):

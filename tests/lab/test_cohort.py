@@ -1,7 +1,5 @@
 """The regression runs on statsmodels; here it is checked against the textbook formulas."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,6 +8,7 @@ from nightwave.errors import InputError
 from nightwave_lab.ablations._cohorts import write_cohort
 from nightwave_lab.cohort import analyse_cohort
 from tests.lab.easy import RATES_HZ, easy_night
+from tests.lab.in_process import nightwave
 
 
 @pytest.fixture
@@ -28,12 +27,10 @@ def table(folder, columns):
     return folder / "cohort.csv"
 
 
-def test_the_fit_matches_the_normal_equations(run_cli, people, tmp_path):
-    done = run_cli(
+def test_the_fit_matches_the_normal_equations(people, tmp_path):
+    fit = nightwave(
         "cohort", table(tmp_path, people), "--measure", "latency", "--variable", "drug", "--json"
     )
-    assert done.returncode == 0, done.stderr
-    fit = json.loads(done.stdout)
 
     x = np.column_stack([np.ones(200), people["drug"], people["age"], people["sex"] == "M"])
     inverse = np.linalg.inv(x.T @ x)

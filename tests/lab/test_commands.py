@@ -105,6 +105,13 @@ def test_train_names_a_mistake_in_its_arguments(tmp_path, arguments, cause):
         nightwave("train", *arguments, "--out", tmp_path)
 
 
+def test_the_model_to_build_on_is_never_overwritten(trained, data):
+    out = trained[0]
+    for command in (["distill", "--teacher", out], ["train", "he-events", f"--set=model={out}"]):
+        with pytest.raises(InputError, match="holds the model to build on"):
+            nightwave(*command, data, "--out", out)
+
+
 def test_train_lists_its_recipes():
     recipes = nightwave("train", "--json")["recipes"]
     assert recipes["he-retrain"]["required"] == ["model", "group"]

@@ -15,6 +15,7 @@ from nightwave_lab.evaluation.compare import compare
 from nightwave_lab.evaluation.page import evaluation_html
 from nightwave_lab.evaluation.summary import summarise
 from nightwave_lab.provenance import Exposure
+from tests.lab.in_process import nightwave
 
 CARD = Card(name="m", version="1", parts={}, trained_on="nothing")
 STAGES = {"w": "wake", "l": "light", "d": "deep", "r": "rem", "?": "unscored"}
@@ -61,6 +62,11 @@ def test_a_night_that_gets_no_ahi_is_counted_and_named_in_a_warning():
     assert found["ahi"]["severity"]["confusion"][1] == [0, 0, 1, 0]
     assert any("got none from the model" in warning for warning in found["warnings"])
     assert found["staging"] is found["events"] is None
+
+
+def test_a_corrected_model_scoring_is_not_passed_off_as_independent():
+    found = summary_of(compared("wl", "wl", labels="model-labelled, corrected by a clinician"))
+    assert "favours that model" in found["warnings"][0]
 
 
 def test_events_are_compared_by_minute_and_by_overlap():
@@ -137,11 +143,11 @@ def test_a_night_is_recognised_by_signal_file_patient_or_public_name(tmp_path):
         assert exposure.of(Night(name, tmp_path / f"{name}.edf"), marks) == use
 
 
-def test_evaluate_takes_the_real_nights_as_they_are(run_cli, reference_data, tmp_path):
-    done = run_cli("evaluate", reference_data / "nights", "--out", tmp_path, "--json")
+def test_evaluate_takes_the_real_nights_as_they_are(reference_data, tmp_path):
+    found = nightwave(
+        "evaluate", reference_data / "nights", "--model=bundled", "--out", tmp_path, "--json"
+    )
 
-    assert done.returncode == 0, done.stderr
-    found = json.loads(done.stdout)
     assert found == json.loads((tmp_path / "evaluation.json").read_text())
     assert (found["nights"], found["staging"]["nights"], found["events"]["nights"]) == (8, 2, 7)
     assert found["staging"]["kappa"] > 0.2

@@ -62,7 +62,7 @@ def test_fine_tuning_on_two_nights_beats_both_the_old_model_and_a_new_one(belts,
     def kappa(recipe, name, **options):
         return fit(recipe, data, tmp_path / name, **options)["test"]["kappa"]
 
-    tuned = kappa("fine-tune", "tuned", model=model, steps=25, learning_rate=0.004)
+    tuned = kappa("fine-tune", "tuned", model=model, batch_size=4, steps=25, learning_rate=0.004)
     old = kappa("fine-tune", "old", model=model, steps=1, learning_rate=1e-9)
     new = kappa("ressleepnet", "new", **TINY, steps=25)
     assert tuned > max(old, new) + 0.1

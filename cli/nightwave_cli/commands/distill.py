@@ -37,7 +37,10 @@ def distill(
     """Train the live stager to agree with a full-night model, on nights without labels."""
     from nightwave.models.library import resolve_bundle
     from nightwave_lab.distillation import distill_bundle, readable_recordings
+    from nightwave_lab.provenance import refuse_to_overwrite
 
+    source = resolve_bundle(teacher)
+    refuse_to_overwrite(source.card, folder)
     warnings: list[str] = []
     if data is None:
         from nightwave_cli.site import stored_recordings
@@ -52,7 +55,7 @@ def distill(
     with phases() as advance:
         bundle, figures = distill_bundle(
             recordings,
-            resolve_bundle(teacher),
+            source,
             simulated=simulated,
             steps=steps,
             seed=seed,

@@ -5,6 +5,7 @@ Prints one JSON object. docs/training.md has the results and says how little the
 
 import argparse
 import json
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -70,7 +71,7 @@ class _Bench:
 
     def fit(self, recipe: str, cohort: str = "clinic", **options: Any) -> tuple[Results, Path]:
         """The figures on the test nights, and the bundle's folder."""
-        steps = max(round(self._scale * options.pop("steps", 250)), 1)
+        steps = max(round(self._scale * options.pop("steps", 200)), 1)
         options = {"learning_rate": 0.004, **options, "steps": steps}
         key = repr((recipe, cohort, options))
         if key not in self._done:
@@ -184,7 +185,10 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error(f"there is no experiment {unknown[0]!r}")
     with tempfile.TemporaryDirectory() as folder:
         bench = _Bench(Path(folder), options.seed, options.scale)
-        results = {name: _EXPERIMENTS[name](bench) for name in options.experiments or _EXPERIMENTS}
+        results = {}
+        for name in options.experiments or _EXPERIMENTS:
+            results[name] = _EXPERIMENTS[name](bench)
+            print(name, json.dumps(results[name]), file=sys.stderr, flush=True)
     print(json.dumps({"nights": "simulated", "seed": options.seed, **results}, indent=2))
 
 

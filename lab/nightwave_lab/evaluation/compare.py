@@ -66,7 +66,7 @@ def compare_nights(
             reference = night.reference(recording)
             scored = reference.hypnogram, reference.events, reference.windows, reference.ahi
             if all(part is None for part in scored):
-                raise InputError("no scoring was found for it")
+                raise InputError(" ".join(reference.warnings) or "nothing in it is scored")
         except (InputError, OSError) as error:
             left_out[night.name] = str(error)
         else:

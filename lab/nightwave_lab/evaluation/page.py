@@ -33,7 +33,7 @@ _STATISTICS = {
 
 def exposure(summary: Json) -> str:
     uses = [f"{summary['use'][use]} {text}" for use, text in _USES.items() if use in summary["use"]]
-    return f"Nights: {summary['nights']}, of which {'; '.join(uses)}."
+    return f"Of {_nights(summary['nights'])}: {'; '.join(uses)}."
 
 
 def headline(summary: Json) -> list[Figure]:
@@ -50,7 +50,7 @@ def headline(summary: Json) -> list[Figure]:
     if ahi := summary["ahi"]:
         figures += [
             Figure("AHI mean absolute error", number(ahi["mae"], "/h"), _nights(ahi["n"])),
-            Figure("AHI ICC", _icc(ahi["icc"]), "with its 95% interval; needs 3 nights"),
+            Figure("AHI ICC", _icc(ahi["icc"]), "95% interval" if ahi["icc"] else "needs 3 nights"),
             Figure("Severity grade right", _percent(ahi["severity"]["accuracy"])),
         ]
     if events := summary["events"]:

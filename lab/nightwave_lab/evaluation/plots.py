@@ -83,13 +83,15 @@ def roc(positive: Sequence[bool], scores: Sequence[float]) -> str:
     return _embedded(figure)
 
 
-def survival(curves: Mapping[str, Any]) -> str:
+def survival(curves: Mapping[str, Any], everybody: Mapping[str, Any]) -> str:
     figure, axes = _axes("Mean sleep bout (min)", "Share of nights with longer bouts")
     for side, colour in (("reference", _BLUE), ("model", _ORANGE)):
         times = [0, *curves[side]["times"]]
         share, low, high = ([1, *curves[side][key]] for key in ("share", "low", "high"))
         axes.step(times, share, where="post", color=colour, label=side.capitalize())
         axes.fill_between(times, low, high, step="post", color=colour, alpha=0.12, linewidth=0)
+    longest = max(everybody[side]["times"][-1] for side in ("reference", "model"))
+    axes.set_xlim(0, 1.05 * max(longest, 1))
     axes.legend(frameon=False)
     return _embedded(figure)
 

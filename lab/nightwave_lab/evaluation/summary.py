@@ -248,6 +248,9 @@ def _warnings(comparisons: Sequence[Comparison], left_out: Mapping[str, str]) ->
         "are simulated, which says nothing of accuracy on people": sum(
             each.night.simulated for each in comparisons
         ),
+        "have a reference that began as a model's scoring, which favours that model": sum(
+            "model-labelled" in each.night.details.get("labels", "") for each in comparisons
+        ),
         "have no reference stages, so their reference AHI is per hour of recording": sum(
             each.ahi_from == "recording time" for each in comparisons
         ),

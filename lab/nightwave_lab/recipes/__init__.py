@@ -65,7 +65,10 @@ class Job:
                 device=self.device,
             ),
             checkpoint=self.out / "checkpoints" / f"{phase}.safetensors",
-            identity={**options.model_dump(mode="json", exclude={"steps"}), **(identity or {})},
+            identity={
+                **options.model_dump(mode="json", exclude={"steps", "name"}),
+                **(identity or {}),
+            },
             on_step=lambda done: self.on_progress(f"Training the {phase}", done, options.steps),
         )
 

@@ -15,7 +15,13 @@ from nightwave.models.library import resolve_bundle
 from nightwave_lab.dataset import find_nights
 from nightwave_lab.evaluation.compare import cards_behind, compare_nights
 from nightwave_lab.evaluation.summary import summarise
-from nightwave_lab.provenance import Exposure, inherited, is_independent, version_of
+from nightwave_lab.provenance import (
+    Exposure,
+    inherited,
+    is_independent,
+    refuse_to_overwrite,
+    version_of,
+)
 from nightwave_lab.recipes import Job, RecipeOptions
 from nightwave_lab.training.examples import Example, Extract, prepare_examples, split_by_patient
 from nightwave_lab.training.loop import R
@@ -42,6 +48,8 @@ class Study:
             raise InputError("this recipe needs a folder or a manifest of nights")
         self._job, self._options = job, options
         self._base = resolve_bundle(options.model) if options.model else None
+        if self._base:
+            refuse_to_overwrite(self._base.card, job.out)
         self._cache = job.out / "prepared"
         self._base_version = self._base and version_of(self._base.networks)
         self._histories: dict[str, Any] = {}

@@ -22,6 +22,7 @@ from nightwave_lab.training.staging import Staging, cross_entropy, number_source
 
 
 class MultiTaskOptions(StudyOptions, frozen=True):
+    batch_size: int = Field(default=2, ge=1)
     # The paper's two balancing factors.
     ahi_weight: float = Field(default=0.001, ge=0)
     adversary_weight: float = Field(default=1.0, ge=0)

@@ -28,7 +28,7 @@ def class_indices(stages: Iterable[object], classes: Sequence[str]) -> NDArray[n
 def signal_and_stages(config: StagerConfig) -> Extract:
     def extract(_: Night, recording: Recording, reference: Reference) -> Arrays:
         if reference.hypnogram is None:
-            raise InputError("it has no scored stages")
+            raise InputError(" ".join(["it has no scored stages.", *reference.warnings]))
         if getattr(config, "classes", 4) == 4:
             stages = class_indices(reference.hypnogram.stages, SCORED_STAGES)
         elif reference.aasm is None:
