@@ -8,9 +8,7 @@ from scipy import interpolate, ndimage, signal
 
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from nightwave.signal.windows import Floats, Mask
 
 _LIGHT_MM_GHZ = 299.79
 _CHIRP_SAMPLES = 32
@@ -38,8 +36,8 @@ class Scene:
 
     frames: Frames
     chest_mm: Floats
-    present: Flags
-    moving: Flags
+    present: Mask
+    moving: Mask
 
 
 def simulate_radar(
@@ -69,7 +67,7 @@ def simulate_radar(
 
     def per_posture(draws: Floats) -> Floats:
         """A value that is drawn anew in each movement."""
-        return ndimage.uniform_filter1d(draws[posture], max(1, round(radar.rate_hz)), origin=0)
+        return ndimage.uniform_filter1d(draws[posture], max(1, round(radar.rate_hz)))
 
     postures = posture[-1] + 1
     speed_mm_s = ndimage.gaussian_filter1d(rng.normal(size=len(time_s)), 0.2 * radar.rate_hz)

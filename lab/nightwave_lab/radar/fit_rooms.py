@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 from nightwave.signal.windows import Floats, Mask
 from nightwave.sleep.room import BedArea, _fitted
 from nightwave.sleep.room._tags import tag
-from nightwave.sleep.room.discovery import DAYS, candidates
+from nightwave.sleep.room.discovery import candidates
 from nightwave.sleep.room.occupancy import (
     STEP_S,
     Observations,
@@ -24,9 +24,10 @@ from nightwave_lab.radar.homes import Home, simulate_home
 from nightwave_lab.radar.routines import DAY_S
 
 # Benchmarks and tests use seeds from 1000 up.
-FITTING_SEEDS = range(16)
+FITTING_SEEDS = range(12)
 
-_LABELLED_DAYS = 3
+_DAYS = 3
+_LABELLED_DAYS = 2
 
 
 class _Labelled(NamedTuple):
@@ -38,9 +39,9 @@ def fit(seeds: range = FITTING_SEEDS) -> str:
     """The text of the module of fitted parameters."""
     features, is_bed, labelled = [], [], []
     for seed in seeds:
-        home = simulate_home(seed, DAYS)
+        home = simulate_home(seed, _DAYS)
         beds = {}
-        for candidate in candidates(home.summaries(DAYS)):
+        for candidate in candidates(home.summaries(_DAYS)):
             bed = home.bed_under(candidate.area)
             used = candidate.features()[candidate.stationary_s > 0]
             features.append(used)
@@ -86,7 +87,7 @@ def _fit_hmm(labelled: list[_Labelled]) -> tuple[Floats, Floats]:
 
     def wrong_steps(weight: float) -> int:
         return sum(
-            np.count_nonzero(viterbi(seen, log_transition, weight * log_emission)[0] != in_bed)
+            int((viterbi(seen, log_transition, weight * log_emission)[0] != in_bed).sum())
             for seen, in_bed in labelled
         )
 

@@ -88,8 +88,8 @@ class _Diary:
         self._now, self._here = 0, furniture.door
         # Some work at the desk all day, some live on the couch, some are mostly out.
         self._habits = rng.dirichlet([1, 1, 3])
-        self._turns_per_hour = rng.uniform(2, 12)
-        self._fidgets_per_hour = rng.uniform(12, 50)
+        self._turns_per_hour = rng.uniform(2, 16)
+        self._fidgets_per_hour = rng.uniform(30, 90)
 
     def lie(self, until: int) -> None:
         self.restless[self._now : self._now + self._rng.integers(5, 30)] = True

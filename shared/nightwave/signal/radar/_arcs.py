@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nightwave.signal.radar._baseband import Echoes, Flags, Floats
+from nightwave.signal.radar._baseband import Echoes
+from nightwave.signal.windows import Floats, Mask
 
 TINY = 1e-30
 # From this frame rate on, a breath's speed changes little from frame to frame.
@@ -25,7 +26,7 @@ class Arcs:
     off_line: Floats
     off_circle: Floats
 
-    def curved(self, echoes: Echoes, noise: Floats, rate_hz: float) -> Flags:
+    def curved(self, echoes: Echoes, noise: Floats, rate_hz: float) -> Mask:
         """Where the circle can be believed: one fitted to plain noise halves the line's error."""
         gentle = (self.radius**2 > 3 * self.variance) & (self.off_circle < 0.85 * self.off_line)
         # A body is many reflectors, and the echo of several fills its circle like a disc.
@@ -35,7 +36,7 @@ class Arcs:
         across = (whole - np.abs((swing**2).mean(axis=0))) / 2
         disc = (across > 0.22 * whole) & (across > 2 * noise)
         bent = gentle | disc | (self.off_circle < 0.3 * self.off_line)
-        return bent & (self.radius**2 < 1e4 * self.variance)
+        return np.asarray(bent & (self.radius**2 < 1e4 * self.variance))
 
     def distance(self, echo: Echoes, channel: int, curved: bool) -> Floats:
         """How far one channel's echoes lie from its circle or line."""
@@ -66,7 +67,7 @@ def fit_arcs(echoes: Echoes) -> Arcs:
     )
 
 
-def travel(echoes: Echoes, arcs: Arcs, curved: Flags, rate_hz: float) -> tuple[Floats, Floats]:
+def travel(echoes: Echoes, arcs: Arcs, curved: Mask, rate_hz: float) -> tuple[Floats, Floats]:
     """Distance along each arc since the frame before, and how far to trust it, from 0 to 1.
 
     Distance rather than angle, because a short arc's radius is uncertain and its length is not.

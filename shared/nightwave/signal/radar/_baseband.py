@@ -7,10 +7,9 @@ from scipy import fft
 from nightwave.errors import InputError
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import MIN_RATE_HZ
+from nightwave.signal.windows import Floats, Mask
 
 Echoes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 # Deep breaths at 60 GHz turn the phase by about a radian a frame at this rate. Faster frames
 # tell nothing more, so they are averaged, which lowers their noise.
@@ -46,8 +45,8 @@ class Baseband:
         """Rows of NaN where frames are missing."""
         start, stop, _ = span.indices(len(self))
         span = slice(start * self._group, stop * self._group)
-        values, known = self._frames.values[span], self._complete[span]
-        values = np.where(known.reshape(-1, *[1] * (values.ndim - 1)), values, 0).astype(np.float64)
+        frames, known = self._frames.values[span], self._complete[span]
+        values = np.where(known.reshape(-1, *[1] * (frames.ndim - 1)), frames, 0).astype(np.float64)
         starts = np.arange(0, len(values), self._group)
         counts = np.add.reduceat(known.astype(np.int64), starts)
         if self._group > 1:
@@ -60,7 +59,7 @@ class Baseband:
         echoes[counts == 0] = np.nan
         return echoes
 
-    def known(self) -> Flags:
+    def known(self) -> Mask:
         return np.logical_or.reduceat(self._complete, np.arange(len(self)) * self._group)
 
     def on_frames(self, values: Floats) -> NDArray[np.float32]:
@@ -71,7 +70,7 @@ class Baseband:
             values = np.interp(np.arange(len(frames)), centres, values)
         return np.where(self._complete, values, np.nan).astype(np.float32)
 
-    def flags_on_frames(self, flags: Flags) -> Flags:
+    def flags_on_frames(self, flags: Mask) -> Mask:
         return np.repeat(flags, self._group)[: len(self._frames.values)]
 
 

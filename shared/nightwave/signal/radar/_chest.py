@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from nightwave.signal.radar._arcs import TINY, Arcs, fit_arcs, travel
-from nightwave.signal.radar._baseband import Echoes, Flags, Floats
+from nightwave.signal.radar._baseband import Echoes
+from nightwave.signal.windows import Floats, Mask
 
 _BREATHING_HZ = (0.1, 0.8)
 _MOST_CHANNELS = 32
@@ -25,9 +26,9 @@ class Reading:
     # Radians of phase since the frame before.
     steps: Floats
     # The chest is seen to breathe.
-    breathing: Flags
+    breathing: Mask
     # The echo has left the place where it was while the chest last breathed.
-    displaced: Flags
+    displaced: Mask
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,19 @@ class _Lock:
 
     channels: NDArray[np.intp]
     arcs: Arcs
-    curved: Flags
+    curved: Mask
     weights: Floats
     noise: float
+
+    @property
+    def channel(self) -> int:
+        """The one with the most weight."""
+        return int(self.channels[np.abs(self.weights).argmax()])
+
+    def distance(self, echo: Echoes) -> Floats:
+        """How far that channel's echoes lie from its arc."""
+        best = int(np.abs(self.weights).argmax())
+        return self.arcs.distance(echo, best, self.curved[best])
 
 
 class Chest:
@@ -81,7 +92,7 @@ class Chest:
         steps = _fuse(distance / radius, trust, weights)
         # An empty room's last digit flickers between a few points, which lie on a perfect arc.
         coarse = len(np.unique(context[:, channels[best]])) < _FEWEST_LEVELS
-        if coarse or not _is_breathing(steps, z[:, best], snr, hz, band):
+        if coarse or not (self._gasps(context) or _is_breathing(steps, z[:, best], snr, hz, band)):
             reading = self._coast(context, block)
             if self._restless(context):
                 # A movement that went unnoticed: the old arc is gone, but the body is not.
@@ -110,25 +121,34 @@ class Chest:
             return Reading(np.zeros(len(no)), no, no)
         distance, trust = travel(context[:, lock.channels], lock.arcs, lock.curved, self._rate_hz)
         steps = _fuse(distance / self._radius[lock.channels], trust, lock.weights)
-        best = int(np.abs(lock.weights).argmax())
-        echo = ndimage.uniform_filter1d(context[:, lock.channels[best]], round(3 * self._rate_hz))
-        away = lock.arcs.distance(echo[block], best, lock.curved[best])
-        return Reading(steps[block], no, away > 0.3 * self._radius[lock.channels[best]])
+        # Fitted blocks are smoothed too; a pause must not be noisier than the breaths around it.
+        steps = ndimage.gaussian_filter1d(steps, 0.08 * self._rate_hz)
+        echo = ndimage.uniform_filter1d(context[:, lock.channel], round(3 * self._rate_hz))
+        displaced = lock.distance(echo[block]) > 0.3 * self._radius[lock.channel]
+        return Reading(steps[block], no, displaced)
 
     def _restless(self, context: Echoes) -> bool:
-        if self._lock is None:
+        if (lock := self._lock) is None:
             return False
-        channel = self._lock.channels[np.abs(self._lock.weights).argmax()]
-        swing = np.abs(context[:, channel] - np.roll(context[:, channel], round(self._rate_hz)))
-        return bool(np.quantile(swing, 0.75) > 0.5 * self._radius[channel] + 3 * self._lock.noise)
+        swing = np.quantile(_swings(context[:, lock.channel], self._rate_hz), 0.75)
+        return bool(swing > 0.5 * self._radius[lock.channel] + 3 * lock.noise)
 
-    def _oriented(self, channels: NDArray[np.intp], arcs: Arcs, curved: Flags) -> Echoes:
+    def _gasps(self, context: Echoes) -> bool:
+        """A few breaths between apneas have no rhythm, but they retrace the known arc."""
+        if (lock := self._lock) is None:
+            return False
+        echo = context[:, lock.channel]
+        usual, gasp = np.quantile(_swings(echo, self._rate_hz), (0.5, 0.97))
+        away = np.quantile(lock.distance(echo), 0.97)
+        return bool(gasp > max(4 * usual, 3 * away, 0.15 * self._radius[lock.channel]))
+
+    def _oriented(self, channels: NDArray[np.intp], arcs: Arcs, curved: Mask) -> Echoes:
         """Anticlockwise where the centre is known; elsewhere the way it last pointed."""
         wanted = np.where(curved, 1j * (arcs.mean - arcs.centre), self._tangent[channels])
         return np.where((arcs.tangent * wanted.conj()).real < 0, -arcs.tangent, arcs.tangent)
 
     def _updated_radius(
-        self, channels: NDArray[np.intp], arcs: Arcs, curved: Flags
+        self, channels: NDArray[np.intp], arcs: Arcs, curved: Mask
     ) -> tuple[Floats, Floats]:
         """A Kalman step. The radius scales breath depth, so one poor fit must not move it."""
         spread = np.sqrt(arcs.variance)
@@ -145,14 +165,19 @@ class Chest:
         self._share *= 0.8
         self._share[channels] += np.abs(weights)
         share = self._share[channels]
-        return np.copysign(share / share.sum(), weights)
+        return np.asarray(np.copysign(share / (share.sum() + TINY), weights))
+
+
+def _swings(echo: Echoes, rate_hz: float) -> Floats:
+    """How far the echo gets in a second."""
+    return np.abs(echo[round(rate_hz) :] - echo[: -round(rate_hz)])
 
 
 def _bands(power: Floats) -> list[Floats]:
     return np.array_split(power, int(np.clip(len(power) // 24, 1, 12)))
 
 
-def _occupied(power: Floats, floor: Floats, hz: Floats) -> Flags:
+def _occupied(power: Floats, floor: Floats, hz: Floats) -> Mask:
     """Each channel's frequencies up to the last that holds more than noise.
 
     A short arc needs only the breathing band; several turns a breath need many harmonics.
@@ -164,7 +189,7 @@ def _occupied(power: Floats, floor: Floats, hz: Floats) -> Flags:
     return np.repeat(passed, [len(part) for part in bands], axis=0) | (hz < 2.0)[:, None]
 
 
-def _mrc_pca(steps: Floats, noise: Floats, hz: Floats, band: Flags) -> Floats:
+def _mrc_pca(steps: Floats, noise: Floats, hz: Floats, band: Mask) -> Floats:
     """Maximal-ratio weights; each channel's gain is its part in the first principal component."""
     if steps.shape[1] == 1:
         return np.ones(1)
@@ -185,13 +210,16 @@ def _fuse(steps: Floats, trust: Floats, weights: Floats) -> Floats:
     return np.asarray((steps * trust) @ weights / np.maximum(trust @ np.abs(weights), 0.3))
 
 
-def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Flags) -> bool:
+def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Mask) -> bool:
     """Tells breathing from noise, from drift (slower) and from a fan (faster)."""
     if snr < 3:
         return False
     power = fft.dct(np.cumsum(steps), norm="ortho") ** 2
     share = power[band].sum() / (power[hz > 0.04].sum() + TINY)
-    if share > 0.85:
+    # Drift that wanders falls off as 1/f^2, and breathing much faster.
+    speed_power, above = power * hz**2, (hz > 0.8) & (hz < 1.4)
+    steep = above.sum() > 8 and speed_power[band].mean() > 3 * speed_power[above].mean()
+    if share > (0.3 if steep else 0.85):
         return True
     # Unlike drift, the echo of breathing goes about as far in a second or two as in nine.
     second = max(1, min(round(2 * hz[-1]), len(echo) // 20))
@@ -205,7 +233,7 @@ def _is_breathing(steps: Floats, echo: Echoes, snr: float, hz: Floats, band: Fla
     return bool(share > (np.interp(snr, (5, 40), (0.55, 0.15)) if plateau else 0.72))
 
 
-def _stirring(echo: Echoes, noise: float, rate_hz: float) -> Flags:
+def _stirring(echo: Echoes, noise: float, rate_hz: float) -> Mask:
     """The frames of a breathing context that hold breaths: it may reach into an empty bed."""
     size = max(5, round(4 * rate_hz))
     swing = np.abs(echo - ndimage.uniform_filter1d(echo, size)) ** 2

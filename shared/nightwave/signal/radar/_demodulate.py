@@ -1,18 +1,19 @@
 """A whole recording and a live stream, read block by block in the same way."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import signal
 
 from nightwave.signal.frames import Frames
-from nightwave.signal.radar._baseband import Baseband, Echoes, Flags, Floats, bridge_gaps
+from nightwave.signal.radar._baseband import Baseband, Echoes, bridge_gaps
 from nightwave.signal.radar._chest import Chest, Reading
 from nightwave.signal.radar._movement import REFERENCE_S, agitation, cell_frames, find_movements
 from nightwave.signal.radar._presence import LONGEST_PAUSE_S, find_presence
 from nightwave.signal.radar.epochs import by_epoch
 from nightwave.signal.recording import Recording, Sensor
-from nightwave.signal.windows import lasting, runs
+from nightwave.signal.windows import Floats, Mask, lasting, runs
 
 _BLOCK_S = 30.0
 _CONTEXT_S = 60.0
@@ -20,6 +21,13 @@ _CONTEXT_S = 60.0
 _BASELINE_HZ = 0.02
 # After a longer gap the chest may be anywhere.
 _LONGEST_BRIDGED_S = 5.0
+# Steps near half a turn mean that others went past it.
+_HURRIED_RAD = 2.5
+_MOST_HURRIED = 0.02
+_TOO_SLOW = (
+    "The radar's frame rate is too low for the deepest breaths, which may be distorted: "
+    "the chest moves nearly half a phase turn, or more, from one frame to the next."
+)
 
 
 def demodulate(frames: Frames) -> Recording:
@@ -35,7 +43,9 @@ def demodulate(frames: Frames) -> Recording:
     phase = signal.lfilter([leak], [1, -leak], reading.steps)
     phase = signal.lfilter([leak], [1, -leak], np.diff(phase[::-1], prepend=phase[-1]))[::-1]
     present = find_presence(reading.breathing, moving, reading.displaced, rate_hz)
-    return _on_frames(frames, echoes, phase, present, moving)
+    hurried = np.abs(reading.steps[present & ~moving]) > _HURRIED_RAD
+    warnings = (_TOO_SLOW,) if hurried.sum() > _MOST_HURRIED * len(hurried) else ()
+    return replace(_on_frames(frames, echoes, phase, present, moving), warnings=warnings)
 
 
 class LiveDemodulator:
@@ -89,7 +99,7 @@ class LiveDemodulator:
 
 
 def _read(
-    chest: Chest, echoes: Baseband | Echoes, moving: Flags, known: Flags, first: int, rate_hz: float
+    chest: Chest, echoes: Baseband | Echoes, moving: Mask, known: Mask, first: int, rate_hz: float
 ) -> Reading:
     """Frames from `first` on. No context reaches across a movement or a long gap."""
     steps = np.zeros(len(moving))
@@ -121,7 +131,7 @@ def _leak(rate_hz: float) -> float:
 
 
 def _on_frames(
-    frames: Frames, baseband: Baseband, phase: Floats, present: Flags, moving: Flags
+    frames: Frames, baseband: Baseband, phase: Floats, present: Mask, moving: Mask
 ) -> Recording:
     return Recording(
         baseband.on_frames(phase * present),

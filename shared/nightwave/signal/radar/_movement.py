@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from nightwave.signal.radar._arcs import TINY, fit_arcs
-from nightwave.signal.radar._baseband import Baseband, Echoes, Flags, Floats
-from nightwave.signal.windows import lasting
+from nightwave.signal.radar._baseband import Baseband, Echoes
+from nightwave.signal.windows import Floats, Mask, lasting
 
 REFERENCE_S = 180.0
 # In severe apnea the chest rests most of the time, so the median would call every breath a move.
@@ -59,7 +59,7 @@ def _off_arc(z: Echoes, cell: int) -> Floats:
     return np.where(np.isnan(windows).any(axis=0), 0, fit_arcs(np.nan_to_num(windows)).off_circle)
 
 
-def find_movements(power: Floats, rate_hz: float) -> Flags:
+def find_movements(power: Floats, rate_hz: float) -> Mask:
     """The cells whose `agitation` stands out from the minutes before and the minutes after."""
     cell_s = cell_frames(rate_hz) / rate_hz
     # Gaps say nothing of the usual level.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from nightwave.signal.radar._baseband import Flags
-from nightwave.signal.windows import runs
+from nightwave.signal.windows import Mask, runs
 
 # Stillness for longer than this is an empty bed, whatever else is seen.
 LONGEST_PAUSE_S = 180.0
@@ -14,7 +13,7 @@ _LONGEST_DISPLACED_S = 45.0
 _LEAST_BREATHING_S = 60.0
 
 
-def find_presence(breathing: Flags, moving: Flags, displaced: Flags, rate_hz: float) -> Flags:
+def find_presence(breathing: Mask, moving: Mask, displaced: Mask, rate_hz: float) -> Mask:
     present = breathing | moving
     for start, stop in runs(~present):
         left = displaced[start:stop].mean() > 0.5

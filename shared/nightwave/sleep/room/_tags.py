@@ -14,7 +14,8 @@ from nightwave.sleep.room._tracks import Complexes, follow
 HABIT_S = 180
 _SETTLING_S = 45
 _RESTLESS_JERK = 0.55
-_MACHINE_JERK = 0.4
+_RESTING_JERK = 0.2
+_LEAST_REST = 0.03
 _WALK_M_IN_4_S = 1.5
 _JUMP_M = 1.0
 _LEAST_BREATH_RAD = 0.01
@@ -52,7 +53,8 @@ def tag(frames: Frames) -> Tags:
     jumps = np.abs(np.diff(_held(place), axis=0, prepend=place[:1])) > _JUMP_M
     # What a track did before it jumped was done by something else.
     objects = jumps | walking
-    machine = _running_mean(jerk, HABIT_S, objects) > _MACHINE_JERK
+    resting = np.where(np.isnan(jerk), np.nan, _running_mean(jerk, 11) < _RESTING_JERK)
+    machine = _running_mean(resting, HABIT_S, objects) < _LEAST_REST
     # Somebody who has just arrived has been restless all along, but unlike a fan, not for long.
     machine &= _run_lengths(objects, seen) > HABIT_S / 2
     moving = seen & (walking | restless) & ~machine

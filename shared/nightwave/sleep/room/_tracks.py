@@ -13,7 +13,7 @@ REACH_M = 15.0
 _MOST_TRACKS = 8
 # Squared metres. A target that jumps further than this allows is one gone and another come.
 _LOST_COST = 1.0
-_ECHO_COST = 0.1
+_ECHO_COST = 0.25
 _CHUNK = 16384
 
 
@@ -32,7 +32,7 @@ def follow(frames: Frames) -> tuple[Complexes, Complexes]:
     values[~np.take_along_axis(seen, slots, axis=1)] = np.nan
     values[~np.isfinite(values)] = np.nan
     angle = np.deg2rad(values[..., 1])
-    places = values[..., 0] * (np.sin(angle) + 1j * np.cos(angle))
+    places = (values[..., 0] * (np.sin(angle) + 1j * np.cos(angle))).astype(np.complex64)
     echoes = values[..., 2] + 1j * values[..., 3]
 
     order = np.tile(np.arange(tracks), (len(places), 1))
