@@ -33,7 +33,7 @@ def link(page, name):
 
 def submit(page, control):
     """Click what sends a form, and wait for the page that follows."""
-    with page.expect_navigation():
+    with page.expect_event("load"):
         control.click()
 
 

@@ -213,9 +213,9 @@ def test_the_audit_log_has_who_saw_and_who_changed(clinic):
     clinic.clinician.call("PATCH", f"/patients/{patient}", json={"sex": "other"})
     log = clinic.admin.get("/audit", patient_id=patient)["items"]
     assert [(event["user_name"], event["action"]) for event in log] == [
-        ("Clinician", "PATCH /api/v1/patients/{patient_id}"),
-        ("Clinician", "GET /api/v1/patients/{patient_id}/trend"),
-        ("Admin", "POST /api/v1/patients"),
+        ("Clinician", "PATCH /patients/{patient_id}"),
+        ("Clinician", "GET /patients/{patient_id}/trend"),
+        ("Admin", "POST /patients"),
     ]
 
 

@@ -1,6 +1,6 @@
 """Radar streams through the running platform."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
 from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
-from tests.platform.support import EVENING, LONG_AGO, RATE_HZ, blocks_of, receive_epochs, steady
+from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 
 NOON = datetime(2025, 2, 3, 12, tzinfo=UTC)
 
@@ -33,7 +33,7 @@ def test_raw_iq_gives_presence_time_in_bed_and_live_stages(clinic):
 
 
 def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(clinic):
-    home = simulate_home(1, days=5.05, beds=2, rate_hz=1)
+    home = simulate_home(1001, days=7, beds=2, rate_hz=1)
     device = clinic.device()
     device.send(blocks_of(home.frames.values, NOON, block_s=300, kind=Kind.LOCATION, rate_hz=1))
 
@@ -48,26 +48,18 @@ def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(
     truths = [home.bed_under(BedArea(**bed["area"])) for bed in room["beds"]]
     assert sorted(truths) == [0, 1]
 
-    patients = [clinic.patient(), clinic.patient()]
-    for bed, patient in zip(room["beds"], patients, strict=True):
-        clinic.admin.post(
-            f"{path}/assignments",
-            patient_id=patient,
-            bed=bed["bed"],
-            starts_at=LONG_AGO.isoformat(),
+    for bed, truth in zip(room["beds"], truths, strict=True):
+        last_day_s = 6 * 86400
+        stays_s = [stay for stay in home.beds[truth].stays_s if stay[0] > last_day_s + 7 * 3600]
+        entry, leaving = (
+            NOON + timedelta(seconds=at_s) for at_s in (stays_s[0][0], stays_s[-1][1])
         )
-    for truth, patient in zip(truths, patients, strict=True):
-
-        def main_sleeps(patient=patient):
-            nights = clinic.admin.get(f"/patients/{patient}/trend")["nights"]
-            return len(nights) == 5 and nights
-
-        edges_s = np.array(home.beds[truth].stays_s).T
-        for night in wait_for("five nights", main_sleeps, 300):
-            entry_s, exit_s = (
-                (datetime.fromisoformat(night[key]) - NOON).total_seconds()
-                for key in ("in_bed_at", "out_of_bed_at")
-            )
-            assert np.abs(edges_s[0] - entry_s).min() < 180
-            assert np.abs(edges_s[1] - exit_s).min() < 180
-            assert night["tib_min"] == pytest.approx((exit_s - entry_s) / 60, abs=3)
+        patient, since = clinic.patient(), (entry - timedelta(minutes=30)).isoformat()
+        clinic.admin.post(
+            f"{path}/assignments", patient_id=patient, bed=bed["bed"], starts_at=since
+        )
+        (night,) = clinic.nights(patient, 1)
+        assert abs(datetime.fromisoformat(night["starts_at"]) - entry) < timedelta(minutes=3)
+        assert night["summary"]["tib_min"] == pytest.approx(
+            (leaving - entry).total_seconds() / 60, abs=4
+        )

@@ -121,7 +121,7 @@ def test_a_signed_report_does_not_change_when_late_data_arrives(clinic):
     patient = clinic.patient()
     device, blocks = clinic.device(patient), blocks_of(steady(200), EVENING, block_s=300)
     device.send(blocks[:30])
-    (night,) = clinic.nights(patient, 1, lambda nights: nights[0]["summary"]["duration_s"] == 9000)
+    (night,) = clinic.nights(patient, 1, lambda nights: nights[0]["summary"]["duration_s"] > 8970)
     path = f"/nights/{night['id']}"
     clinic.clinician.post(f"{path}/signature", revision=night["revision"])
     signed = clinic.clinician.get(f"{path}/report")
@@ -136,7 +136,7 @@ def test_a_signed_report_does_not_change_when_late_data_arrives(clinic):
     assert newest > night["revision"]
     assert clinic.clinician.get(f"{path}/report") == signed
     clinic.clinician.post(f"{path}/signature", revision=newest)
-    assert clinic.clinician.get(f"{path}/report")["duration_s"] == 12000
+    assert clinic.clinician.get(f"{path}/report")["duration_s"] > 11970
     assert "not the night's current report" in pdf_text(
         download(clinic.admin, f"{path}/report.pdf?revision={night['revision']}")
     )

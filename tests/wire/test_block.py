@@ -9,6 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from nightwave import wire
 from nightwave.signal.frames import FRAME_AXES, Kind
+from nightwave.wire.block import unpack_stored
 
 GOOD = {"v": 1, "boot": 7, "seq": 3, "start": 1.7e9, "rate_hz": 10, "kind": "displacement"}
 
@@ -47,6 +48,20 @@ def test_int16_is_within_a_step_and_keeps_gaps(block):
     known = sent[np.isfinite(sent)]
     step = np.ptp(known) / 65534 if known.size else 0
     np.testing.assert_allclose(wire.decode(wire.encode(block)).values, sent, rtol=1e-6, atol=step)
+
+
+@given(
+    st.lists(
+        st.tuples(blocks(), st.sampled_from(["int16", "float32"]), st.integers(1, 3)), max_size=4
+    )
+)
+def test_stored_messages_read_together_as_they_do_alone(sent):
+    messages = [
+        wire.encode(block, precision) for block, precision, times in sent for _ in range(times)
+    ]
+    for together, alone in zip(unpack_stored(messages), map(wire.unpack, messages), strict=True):
+        assert header(together) == header(alone)
+        np.testing.assert_array_equal(together.values, alone.values, strict=True)
 
 
 @given(blocks(), st.data())

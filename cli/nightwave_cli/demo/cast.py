@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-WEEKS = 3
 CPAP_DAYS_AGO = 10
 CBTI_DAYS_AGO = 14
 
@@ -24,6 +23,7 @@ class Case:
     # The simulator's seed for their way of breathing.
     person: int
     sleep: Callable[[int], Sleep]
+    nights: int = 7
     treatment: tuple[str, str, int] | None = None
     # Days since their device last worked.
     silent_days: int = 0
@@ -44,7 +44,7 @@ def _on_cpap(days_ago: int) -> Sleep:
 
 
 INSOMNIA = Case(
-    "Insomnia, in CBT-I", 11, _insomnia, ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1)
+    "Insomnia, in CBT-I", 11, _insomnia, 21, ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1)
 )
 CAST = (
     INSOMNIA,
@@ -52,9 +52,10 @@ CAST = (
         "Severe apnea, now on CPAP",
         12,
         _on_cpap,
+        21,
         ("cpap", "auto, 6 to 12 cmH2O", CPAP_DAYS_AGO + 1),
     ),
-    Case("Apnea, getting worse", 13, lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85)),
+    Case("Apnea, getting worse", 13, lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85), 14),
     Case("Insomnia, untreated", 14, lambda _: Sleep(-1.25, 7, 2, 65, 70)),
     Case("Healthy sleeper", 15, lambda _: Sleep()),
     Case("Sensor unplugged", 16, lambda _: Sleep(-0.5, 7, ahi=7), silent_days=3),

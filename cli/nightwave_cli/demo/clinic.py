@@ -11,6 +11,7 @@ from sqlalchemy import Engine, select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.signal.recording import Sensor
 from nightwave.sleep.statistics import sleep_statistics
 from nightwave.store.tables import Patient, User
 from nightwave_api.auth.passwords import generate_password, hash_password
@@ -19,11 +20,11 @@ from nightwave_api.fields import time_zones
 from nightwave_api.uploads.service import store_recording
 from nightwave_api.users.service import Account
 from nightwave_cli.client import Client
-from nightwave_cli.demo.cast import CAST, CBTI_DAYS_AGO, INSOMNIA, WEEKS, Case
+from nightwave_cli.demo.cast import CAST, CBTI_DAYS_AGO, INSOMNIA, Case
 from nightwave_lab.simulator import Profile, SimulatedNight, simulate_night
 
 LOGINS = {role: f"{role}@demo.example" for role in ("clinician", "patient", "admin")}
-PAST_NIGHTS = sum(7 * WEEKS - case.silent_days for case in CAST)
+PAST_NIGHTS = sum(case.nights for case in CAST)
 
 _RATE_HZ = 4
 
@@ -69,9 +70,9 @@ def store_past(engine: Engine, url: str, demo: Demo, on_night: Callable[[], obje
     """Only the breathing is stored; the workers make the reports."""
     api = Client(url, LOGINS["patient"], demo.password)
     today = clock.now().astimezone(demo.zone).date()
-    for days_ago in range(1, 7 * WEEKS + 1):
+    for days_ago in range(1, max(case.silent_days + case.nights for case in CAST) + 1):
         for case, patient_id in demo.patient_ids.items():
-            if days_ago <= case.silent_days:
+            if not 0 < days_ago - case.silent_days <= case.nights:
                 continue
             morning = today - timedelta(days=days_ago)
             start, night = simulate(case, morning, days_ago, demo.zone)
@@ -98,7 +99,11 @@ def simulate(
     )
     start = datetime.combine(morning, time(), zone) + timedelta(seconds=round(3600 * to_bed_h))
     return start, simulate_night(
-        seed, profile, duration_s=round(120 * (up_h - to_bed_h)) * 30, rate_hz=_RATE_HZ
+        seed,
+        profile,
+        duration_s=round(120 * (up_h - to_bed_h)) * 30,
+        rate_hz=_RATE_HZ,
+        sensor=Sensor.RADAR,
     )
 
 

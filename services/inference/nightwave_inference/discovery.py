@@ -2,11 +2,9 @@
 
 from sqlalchemy.orm import Session
 
-from nightwave.clock import DAY_US
 from nightwave.settings import Settings
 from nightwave.sleep.room import discover_beds, match_bed
-from nightwave.store.blocks import Span, survey_again
-from nightwave.store.rooms import WEEK_DAYS, last_week, sites_in
+from nightwave.store.rooms import last_week, sites_in
 from nightwave.store.tables import LiveCursor, Stream
 
 # Well clear of the beds that a device numbers itself.
@@ -31,5 +29,3 @@ def discover(session: Session, _: Settings, subject: str) -> None:
         session.add(bed)
         session.flush()
         session.add(LiveCursor(stream_id=bed.id, next_us=room.head_us))
-    if new:
-        survey_again(session, Span(room.id, room.head_us - WEEK_DAYS * DAY_US, room.head_us))

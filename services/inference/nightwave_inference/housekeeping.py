@@ -28,7 +28,11 @@ _REFUSED_PER_DEVICE = 1000
 
 def keep_house(session: Session, settings: Settings, _: str) -> float:
     now = clock.now()
-    session.execute(delete(LiveEpochRow).where(LiveEpochRow.created_at < now - _LIVE_EPOCHS))
+    # By id, which has an index and rises with time.
+    young = select(LiveEpochRow.id).where(LiveEpochRow.created_at >= now - _LIVE_EPOCHS)
+    newest_id = session.scalar(select(func.max(LiveEpochRow.id))) or 0
+    first_kept = session.scalar(young.order_by(LiveEpochRow.id).limit(1)) or newest_id + 1
+    session.execute(delete(LiveEpochRow).where(LiveEpochRow.id < first_kept))
     session.execute(delete(Login).where(Login.refresh_expires_at < now))
     session.execute(delete(LoginAttempt).where(LoginAttempt.at < now - _LOGIN_ATTEMPTS))
     rank = func.row_number().over(

@@ -20,8 +20,9 @@ from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import Period, join
 from nightwave.sleep.room import summarize
 from nightwave.store.blocks import Span, load_blocks
+from nightwave.store.chunk_format import decoded
 from nightwave.store.rooms import sites_in
-from nightwave.store.tables import Stream, Tile
+from nightwave.store.tables import Assignment, Stream, Tile
 from nightwave.wire.assembly import assemble, usual_layout
 
 TILE_US = 10 * MINUTE_US
@@ -38,12 +39,17 @@ def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> 
         delete(Tile).where(Tile.stream_id.in_(sites), Tile.start_us.between(from_us, to_us - 1))
     )
     (stored,) = load_blocks(session, [Span(stream.id, from_us - TILE_US, to_us + TILE_US)])
-    blocks = [wire.unpack(block.message) for block in stored]
+    blocks = decoded(stored)
+    assignments = session.scalars(select(Assignment).where(Assignment.stream_id.in_(sites))).all()
     for start_us in range(from_us, to_us, TILE_US):
         if (frames := _around(blocks, start_us)) is None:
             continue
         for stream_id, site in sites.items():
-            if is_watched(frames.kind, site):
+            # Assigning a bed for a time that is past has that time surveyed again.
+            somebodys = any(
+                each.stream_id == stream_id and _covers(each, start_us) for each in assignments
+            )
+            if somebodys and is_watched(frames.kind, site):
                 present = _present_bits(breathing(frames, site))
                 session.add(Tile(stream_id=stream_id, start_us=start_us, present=present))
         if frames.kind is Kind.LOCATION:
@@ -64,6 +70,11 @@ def present_periods(session: Session, stream_id: int, within: Period) -> list[Pe
         )
     )
     return join(period for start_us, bits in tiles for period in _periods(start_us, bits))
+
+
+def _covers(assignment: Assignment, tile_us: int) -> bool:
+    ended = assignment.ends_at is not None and to_us(assignment.ends_at) <= tile_us
+    return not ended and to_us(assignment.starts_at) < tile_us + TILE_US
 
 
 def _around(blocks: Sequence[wire.Block], start_us: int) -> Frames | None:

@@ -7,11 +7,11 @@ from itertools import pairwise
 from nightwave import wire
 from nightwave.beds import LiveBreathing, Site, is_watched
 from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US
-from nightwave.live import WARMUP_S, BedState
+from nightwave.live import BedState
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.store.blocks import Span
-from nightwave.store.chunk_format import Stored
+from nightwave.store.chunk_format import Stored, decoded
 from nightwave.wire.assembly import Layout, assemble, usual_layout
 from nightwave_realtime.trace import Tracer
 
@@ -23,7 +23,6 @@ _HOLE_WAIT_US = 60 * SECOND_US
 _SLACK_US = 2000
 _RETRY_US = SECOND_US
 _CLOCK_LEAD_US = 5 * MINUTE_US
-_WARMUP_US = -(-round(WARMUP_S * SECOND_US) // EPOCH_US) * EPOCH_US
 
 
 @dataclass
@@ -33,6 +32,7 @@ class Bed:
     # Epochs before this are already stored.
     next_us: int
     site: Site | None = None
+    warmup_epochs: int = 0
     head_us: int = 0
     state: BedState | None = None
     unscored_epochs: int = 0
@@ -40,7 +40,7 @@ class Bed:
 
     def __post_init__(self) -> None:
         # After a restart the recent past is staged again, unseen, to rebuild the state.
-        self.read_us = max(0, self.next_us - _WARMUP_US)
+        self.read_us = max(0, self.next_us - self.warmup_epochs * EPOCH_US)
         self._retry_at_us = 0
         self._source: tuple[Layout, LiveBreathing] | None = None
 
@@ -61,7 +61,7 @@ class Bed:
         self, stored: Sequence[Stored], now_us: int, next_after: Callable[[int], Stored | None]
     ) -> Recording | None:
         """The whole epochs from `read_us`, which moves past them. `stored` is of `span`."""
-        blocks = [wire.unpack(block.message) for block in stored]
+        blocks = decoded(stored)
         reach_us = max((block.end_us for block in stored), default=self.read_us)
         hole_us = _first_hole_us(blocks, stored, now_us)
         until_us = min(self.span.to_us, reach_us if hole_us is None else hole_us)
@@ -93,7 +93,7 @@ class Bed:
             # It arrived while we looked; the next turn reads it in its place.
             return True
         pair = [*stored[-1:], following]
-        if _first_hole_us([wire.unpack(each.message) for each in pair], pair, now_us) is not None:
+        if _first_hole_us(decoded(pair), pair, now_us) is not None:
             return False
         if following.start_us > now_us + _CLOCK_LEAD_US:
             return False

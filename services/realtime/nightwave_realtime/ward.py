@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session, aliased
 
 from nightwave.clock import EPOCH_US, SECOND_US
 from nightwave.errors import NightwaveError
-from nightwave.live import LiveEpoch, LiveStager
+from nightwave.live import WARMUP_S, LiveEpoch, LiveStager
 from nightwave.models.bundle import Bundle
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
@@ -27,6 +27,9 @@ from nightwave_realtime.bed import Bed
 
 _log = logging.getLogger(__name__)
 _BATCH_EPOCHS = 2000
+# Beds that are taken over together share this, so that a restart delays a fleet by seconds.
+_WARMUP_BUDGET_EPOCHS = 10_000
+_LEAST_WARMUP_EPOCHS = 10
 _NEW_NIGHT_EPOCHS = LONGEST_ABSENCE.total_seconds() / EPOCH_S
 _EPOCHS = Counter("nightwave_live_epochs", "Epochs staged live")
 _LATENCY_S = Histogram(
@@ -59,14 +62,19 @@ class Ward:
                 .where(Device.shard.in_(shards), Device.revoked_at.is_(None), source.head_us > 0)
             ).all()
             sites = sites_in(session, {row[1] for row in rows if row[0] != row[1]})
-        known, self._beds = self._beds, {}
+        known, self._beds, joining = self._beds, {}, []
         for stream_id, source_id, head_us, next_us in rows:
             bed = known.get(stream_id)
             # A cursor ahead of ours means that another replica had this bed meanwhile.
             if bed is None or (next_us or 0) > bed.next_us or sites.get(stream_id) != bed.site:
-                bed = Bed(stream_id, source_id, next_us or 0, sites.get(stream_id))
-            bed.head_us = head_us
-            self._beds[stream_id] = bed
+                joining.append((stream_id, source_id, head_us, next_us or 0))
+            else:
+                bed.head_us, self._beds[stream_id] = head_us, bed
+        share = _WARMUP_BUDGET_EPOCHS // max(1, sum(next_us > 0 for *_, next_us in joining))
+        warmup_epochs = min(max(share, _LEAST_WARMUP_EPOCHS), WARMUP_S // EPOCH_S)
+        for stream_id, source_id, head_us, next_us in joining:
+            site = sites.get(stream_id)
+            self._beds[stream_id] = Bed(stream_id, source_id, next_us, site, warmup_epochs, head_us)
 
     def notice(self, heads_us: Iterable[tuple[int, int]]) -> bool:
         """False if a stream is new here, and a roll call would find it."""

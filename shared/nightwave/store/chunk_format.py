@@ -2,12 +2,13 @@
 
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nightwave.errors import NightwaveError
+from nightwave.wire.block import Block, unpack_stored
 
 _VERSION = 1
 _COUNT = struct.Struct("<I")
@@ -22,6 +23,10 @@ class Stored(NamedTuple):
     end_us: int
     received_us: int
     message: bytes
+
+
+def decoded(stored: Iterable[Stored]) -> list[Block]:
+    return unpack_stored(block.message for block in stored)
 
 
 def pack_chunk(blocks: Sequence[Stored]) -> bytes:

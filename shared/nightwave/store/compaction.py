@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from nightwave.clock import HOUR_US
 from nightwave.store.blocks import Span, lock_streams
-from nightwave.store.chunk_format import Stored, pack_chunk, unpack_chunk
+from nightwave.store.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
 from nightwave.store.tables import BlockRow, Chunk
-from nightwave.wire import Block, unpack
+from nightwave.wire import Block
 
 # Bounds the memory of a reader, and how long ingest waits for a compaction.
 _MOST_BYTES = 4 * 2**20
@@ -37,7 +37,7 @@ def compact_next(session: Session, stream_id: int, before_us: int) -> bool:
     stored = _oldest(session, stream_id, before_us)
     if not stored:
         return False
-    blocks = [unpack(block.message) for block in stored]
+    blocks = decoded(stored)
     chunk = _chunk(stream_id, stored, blocks)
     lock_streams(session, [stream_id])
     deleted = session.scalars(
@@ -71,7 +71,7 @@ def erase_signal(session: Session, span: Span) -> None:
             b for b in unpack_chunk(data) if b.end_us <= span.from_us or b.start_us >= span.to_us
         ]
         if kept:
-            session.add(_chunk(span.stream_id, kept, [unpack(block.message) for block in kept]))
+            session.add(_chunk(span.stream_id, kept, decoded(kept)))
 
 
 def _oldest(session: Session, stream_id: int, before_us: int) -> list[Stored]:

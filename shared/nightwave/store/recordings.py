@@ -16,6 +16,7 @@ from nightwave.clock import SECOND_US, from_us, to_us
 from nightwave.signal.recording import Recording, Sensor
 from nightwave.sleep.nights import Period
 from nightwave.store.blocks import Span, load_blocks, next_block
+from nightwave.store.chunk_format import decoded
 from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Night, Stream
 from nightwave.wire.assembly import Layout, assemble, overlap_s, usual_layout
@@ -45,7 +46,7 @@ def load_recording(session: Session, stream: Stream, period: Period) -> Recordin
     while at_us < end_us:
         until_us = min(end_us, at_us + round(piece_s * SECOND_US))
         (stored,) = load_blocks(session, [Span(stream.source_id, at_us, until_us)])
-        blocks = [wire.unpack(block.message) for block in stored]
+        blocks = decoded(stored)
         layout = layout or usual_layout(blocks or [probe])
         reach_us = max([reach_us, *(block.end_us for block in blocks)])
         is_final = until_us == end_us

@@ -11,7 +11,7 @@ from nightwave.clock import DAY_US
 from nightwave.sleep.room import BedArea, RoomSummary
 from nightwave.store.tables import Stream, Tile
 
-WEEK_DAYS = 7
+_WEEK_DAYS = 7
 
 
 def sites_in(session: Session, room_ids: Iterable[int | None]) -> dict[int, Site]:
@@ -32,8 +32,8 @@ def sites_in(session: Session, room_ids: Iterable[int | None]) -> dict[int, Site
 
 def last_week(session: Session, room: Stream) -> list[RoomSummary]:
     """The seven times 24 hours up to the room's latest block, oldest first."""
-    from_us = room.head_us - WEEK_DAYS * DAY_US
-    days = [RoomSummary()] * WEEK_DAYS
+    from_us = room.head_us - _WEEK_DAYS * DAY_US
+    days = [RoomSummary()] * _WEEK_DAYS
     tiles = select(Tile.start_us, Tile.occupancy).where(
         Tile.stream_id == room.id, Tile.start_us.between(from_us, room.head_us - 1)
     )

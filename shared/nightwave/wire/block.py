@@ -3,8 +3,10 @@
 import json
 import math
 import struct
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
@@ -119,8 +121,8 @@ def unpack(message: bytes) -> Block:
     """Read the binary form at any size: JSON within the limit can pack to more."""
     if len(message) < _HEADER.size:
         raise WireError(f"a binary message has a header of {_HEADER.size} bytes")
-    _, version, code, flags, bed, boot, seq, start_us, rate_hz, n_frames, *free = (
-        _HEADER.unpack_from(message)
+    _, version, code, flags, bed, boot, seq, start_us, rate_hz, *lengths = _HEADER.unpack_from(
+        message
     )
     if version != _VERSION:
         raise WireError(f"unknown version {version}; this release reads version {_VERSION}")
@@ -129,13 +131,40 @@ def unpack(message: bytes) -> Block:
             raise InputError(f"unknown kind code {code}")
         if flags & ~(_FLAG_LAST | _FLAG_INT16):
             raise InputError(f"unknown flags {flags:#x}")
-        kind = _KINDS[code]
-        shape = (n_frames, *(a if isinstance(a, int) else free.pop(0) for a in FRAME_AXES[kind]))
-        values = _read_values(message, math.prod(shape), int16=bool(flags & _FLAG_INT16))
-        last = bool(flags & _FLAG_LAST)
-        return Block(boot, seq, start_us, rate_hz, kind, values.reshape(shape), bed, last)
+        kind, int16 = _KINDS[code], bool(flags & _FLAG_INT16)
+        shape = _shape(kind, *lengths)
+        _check_body(message, math.prod(shape), int16=int16)
+        values = _values([message], int16=int16).reshape(shape)
+        return Block(boot, seq, start_us, rate_hz, kind, values, bed, bool(flags & _FLAG_LAST))
     except InputError as error:
         raise _about(boot, seq, error) from error
+
+
+def unpack_stored(messages: Iterable[bytes]) -> list[Block]:
+    """Many messages that `unpack` has accepted before, several times faster than one by one."""
+    blocks = []
+    headed = ((_HEADER.unpack_from(message)[2:], message) for message in messages)
+    for form, alike in groupby(
+        headed, lambda each: (each[0][0], each[0][1] & _FLAG_INT16, each[0][7:])
+    ):
+        code, int16, lengths = form
+        headers, bodies = zip(*alike, strict=True)
+        kind = _KINDS[code]
+        rows = _values(bodies, int16=bool(int16)).reshape(-1, *_shape(kind, *lengths))
+        for (_, flags, bed, boot, seq, start_us, rate_hz, *_), values in zip(
+            headers, rows, strict=True
+        ):
+            # Past the constructor, whose checks would take most of the time.
+            block = object.__new__(Block)
+            vars(block).update(boot=boot, seq=seq, start_us=start_us, rate_hz=rate_hz, kind=kind)
+            vars(block).update(values=values, bed=bed, last=bool(flags & _FLAG_LAST))
+            blocks.append(block)
+    return blocks
+
+
+def _shape(kind: Kind, n_frames: int, *free: int) -> tuple[int, ...]:
+    lengths = iter(free)
+    return (n_frames, *(a if isinstance(a, int) else next(lengths) for a in FRAME_AXES[kind]))
 
 
 def _quantise(values: Samples) -> bytes:
@@ -148,20 +177,27 @@ def _quantise(values: Samples) -> bytes:
     return _SCALE.pack(scale, offset) + counts.tobytes()
 
 
-def _read_values(message: bytes, count: int, *, int16: bool) -> Samples:
+def _check_body(message: bytes, count: int, *, int16: bool) -> None:
     wanted = _HEADER.size + (_SCALE.size + 2 * count if int16 else 4 * count)
     if len(message) != wanted:
         raise InputError(f"the header describes {wanted} bytes but the message has {len(message)}")
+    if int16:
+        scale, offset = _SCALE.unpack_from(message, _HEADER.size)
+        if not abs(offset) + 32767 * abs(scale) <= _FLOAT32_MAX * (1 + 1e-9):
+            raise InputError("scale and offset must give values that fit a 32-bit float")
+
+
+def _values(messages: Sequence[bytes], *, int16: bool) -> Samples:
+    """A row for each of some messages of one length."""
+    bodies = np.frombuffer(b"".join(messages), np.uint8).reshape(len(messages), -1)[
+        :, _HEADER.size :
+    ]
     if not int16:
-        floats = np.frombuffer(message, "<f4", offset=_HEADER.size)
+        floats = bodies.view("<f4")
         return np.where(np.isfinite(floats), floats, np.float32("nan"))
-    scale, offset = _SCALE.unpack_from(message, _HEADER.size)
-    if not abs(offset) + 32767 * abs(scale) <= _FLOAT32_MAX * (1 + 1e-9):
-        raise InputError("scale and offset must give values that fit a 32-bit float")
-    counts = np.frombuffer(message, "<i2", offset=_HEADER.size + _SCALE.size)
-    values: Samples = np.where(counts == _INT16_MISSING, np.nan, counts * scale + offset).astype(
-        np.float32
-    )
+    scaling, counts = bodies[:, : _SCALE.size].view("<f8"), bodies[:, _SCALE.size :].view("<i2")
+    scaled = np.where(counts == _INT16_MISSING, np.nan, counts) * scaling[:, :1] + scaling[:, 1:]
+    values: Samples = scaled.astype(np.float32)
     return values
 
 

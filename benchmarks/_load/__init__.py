@@ -1,0 +1,1 @@
+"""Many beds, cheaply, for the benchmarks of the platform."""

@@ -1,0 +1,29 @@
+"""One simulated night, as the blocks that a 20 Hz radar sends."""
+
+from collections.abc import Sequence
+
+from sqlalchemy.orm import Session
+
+from benchmarks._load.clinic import BLOCK_S, RATE_HZ
+from nightwave import wire
+from nightwave.signal.recording import Sensor
+from nightwave.store.blocks import Arrival, store_blocks
+from nightwave.wire.cutting import as_frames, cut
+from nightwave_cli.client import wait_for
+from nightwave_cli.smoke import all_surveyed
+from nightwave_cli.stack.stack import Stack
+from nightwave_lab.simulator import Profile, simulate_night
+
+
+def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> list[wire.Block]:
+    night = simulate_night(
+        1, Profile(ahi=10), duration_s=duration_s, rate_hz=RATE_HZ, sensor=Sensor.RADAR
+    )
+    return list(cut(as_frames(night.recording), 1, start_us, BLOCK_S * RATE_HZ, last=last))
+
+
+def store_and_survey(stack: Stack, stream_id: int, blocks: Sequence[wire.Block]) -> None:
+    with Session(stack.engine) as db:
+        store_blocks(db, [Arrival(stream_id, b, wire.encode(b), b.end_us) for b in blocks], 0)
+        db.commit()
+        wait_for("the survey", lambda: all_surveyed(db))
