@@ -139,7 +139,7 @@ def chest(per_min, turns=1):
     return np.exp(1j * np.pi * turns * np.sin(2 * np.pi * per_min / 60 * TIME_S)) + NOISE
 
 
-@pytest.mark.parametrize("swing_rad", [0, 0.1, 0.5, 2], ids=["furniture", "hum", "rattle", "blades"])
+@pytest.mark.parametrize("swing_rad", [0, 0.1, 0.5, 2])
 def test_a_fan_is_nobody_even_on_the_bed(swing_rad):
     frames = targets(np.exp(1j * swing_rad * np.sin(2 * np.pi * 13.7 * TIME_S)) + NOISE)
     assert summarize(frames) == RoomSummary()
