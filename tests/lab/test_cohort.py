@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 from nightwave.errors import InputError
-from nightwave_lab.ablations._cohorts import write_cohort
+from nightwave_lab.ablations._cohorts import RATES_HZ, easy_night, write_cohort
 from nightwave_lab.cohort import analyse_cohort
-from tests.lab.easy import RATES_HZ, easy_night
 from tests.lab.in_process import nightwave
 
 

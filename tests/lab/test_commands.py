@@ -7,9 +7,9 @@ import pytest
 
 from nightwave.errors import InputError
 from nightwave.models.bundle import load_bundle
-from nightwave_lab.ablations._cohorts import write_cohort
+from nightwave_lab.ablations._cohorts import easy_night, write_cohort
 from nightwave_lab.recipes import Job, run_recipe
-from tests.lab.easy import TINY, easy_night, fit
+from tests.lab.easy import TINY, fit
 from tests.lab.in_process import nightwave
 from tests.lab.torchrun import torchrun
 

@@ -6,8 +6,8 @@ from nightwave.errors import InputError
 from nightwave.formats import write_edf
 from nightwave.models.bundle import load_bundle
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave_lab.ablations._cohorts import EEG_CHANNEL, write_cohort
-from tests.lab.easy import RATES_HZ, TINY, easy_night, fit
+from nightwave_lab.ablations._cohorts import EEG_CHANNEL, RATES_HZ, easy_night, write_cohort
+from tests.lab.easy import TINY, fit
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from nightwave.models.architectures.zhao_stager import ZhaoConfig, ZhaoStager
-from nightwave_lab.ablations._cohorts import write_cohort
+from nightwave_lab.ablations._cohorts import easy_night, write_cohort
 from nightwave_lab.dataset import Night
 from nightwave_lab.recipes.zhao_stager import ConditionalAdversary, Options
-from tests.lab.easy import TINY, easy_night, fit
+from tests.lab.easy import TINY, fit
 
 
 @pytest.fixture

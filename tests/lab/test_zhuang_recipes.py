@@ -8,9 +8,9 @@ from nightwave.formats import write_edf
 from nightwave.models.architectures.ressleepnet import ResSleepNet
 from nightwave.models.bundle import load_bundle
 from nightwave.models.waveform import StagerConfig
-from nightwave_lab.ablations._cohorts import write_cohort
+from nightwave_lab.ablations._cohorts import RATES_HZ, easy_night, write_cohort
 from nightwave_lab.recipes.ressleepnet import domain_discriminator
-from tests.lab.easy import RATES_HZ, TINY, easy_night, fit
+from tests.lab.easy import TINY, fit
 
 
 @pytest.fixture(scope="module")

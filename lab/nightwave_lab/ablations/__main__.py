@@ -17,50 +17,52 @@ import numpy as np
 from nightwave.models.architectures.he_events import SAMPLES_PER_EPOCH, HeEvents, events_from
 from nightwave.models.bundle import load_bundle
 from nightwave.models.waveform import WaveformStager, prepare
-from nightwave.signal.recording import Sensor
 from nightwave.signal.windows import runs
-from nightwave.sleep.hypnogram import Stage
-from nightwave_lab.ablations._cohorts import EEG_CHANNEL, MadeUpNight, probe_accuracy, write_cohort
+from nightwave_lab.ablations._cohorts import (
+    EEG_CHANNEL,
+    RATES_HZ,
+    MadeUpNight,
+    easy_night,
+    probe_accuracy,
+    write_cohort,
+)
 from nightwave_lab.dataset import Night, find_nights
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job, run_recipe
-from nightwave_lab.simulator import simulate_night
 
 Results = dict[str, Any]
 
-_TINY = {"width": 4, "samples_per_epoch": 64, "window_epochs": 32, "batch_size": 8}
-# The first night's seed, then how many nights of which sensor go to which split.
+_TINY = {"width": 4, "samples_per_epoch": 32, "window_epochs": 16, "batch_size": 4}
+_EPOCHS = 160
+# The first night's seed, then how many nights of which source go to which split.
 _COHORTS = {
-    "clinic": (
-        7000,
-        [
-            (26, "belt", "train"),
-            (6, "airflow", "train"),
-            (6, "belt", "test"),
-            (6, "airflow", "test"),
-        ],
-    ),
-    "radar": (8000, [(3, "radar", "train"), (8, "radar", "test")]),
+    "clinic": (100, [(13, "a", "train"), (3, "b", "train"), (4, "a", "test"), (4, "b", "test")]),
+    "radar": (200, [(2, "radar", "train"), (4, "radar", "test")]),
 }
-_AASM = {Stage.WAKE: "W", Stage.LIGHT: "N2", Stage.DEEP: "N3", Stage.REM: "R"}
+# How fast its sleepers breathe, and its sensor's noise.
+_SOURCES = {"a": (0.9, 0.2), "b": (1.08, 0.4), "radar": (0.75, 0.5)}
 
 
-def _night(seed: int, sensor: str, split: str) -> MadeUpNight:
-    night = simulate_night(seed, duration_s=6 * 3600, rate_hz=2, sensor=Sensor(sensor))
-    stages = [_AASM[stage] for stage in night.hypnogram.stages]
-    # The simulator reports four stages; here N1 is the first minute of light sleep after wake.
-    five = [
-        "N1" if stage == "N2" and "W" in stages[max(index - 2, 0) : index] else stage
-        for index, stage in enumerate(stages)
-    ]
-    details = {"patient": seed, "source": sensor, "split": split}
-    return MadeUpNight(night.recording, five, night.events, details)
+def _night(seed: int, source: str, split: str) -> MadeUpNight:
+    rng = np.random.default_rng([seed, 1])
+    pace, noise = _SOURCES[source]
+    pace *= rng.uniform(0.92, 1.08)
+    return easy_night(
+        seed,
+        epochs=_EPOCHS,
+        ahi=rng.uniform(0, 50),
+        rates_hz={stage: pace * rate_hz for stage, rate_hz in RATES_HZ.items()},
+        noise=noise,
+        patient=seed,
+        source=source,
+        split=split,
+    )
 
 
 @cache
 def _cohort(folder: Path, name: str) -> Path:
     first, groups = _COHORTS[name]
-    kinds = [(sensor, split) for count, sensor, split in groups for _ in range(count)]
+    kinds = [(source, split) for count, source, split in groups for _ in range(count)]
     return write_cohort(folder / name, (_night(first + i, *kind) for i, kind in enumerate(kinds)))
 
 
@@ -71,7 +73,7 @@ class _Bench:
 
     def fit(self, recipe: str, cohort: str = "clinic", **options: Any) -> tuple[Results, Path]:
         """The figures on the test nights, and the bundle's folder."""
-        steps = max(round(self._scale * options.pop("steps", 200)), 1)
+        steps = max(round(self._scale * options.pop("steps", 100)), 1)
         options = {"learning_rate": 0.004, **options, "steps": steps}
         key = repr((recipe, cohort, options))
         if key not in self._done:
@@ -95,21 +97,21 @@ def _ressleepnet(bench: _Bench) -> Results:
         "whole": bench.probed("ressleepnet", "source", "test"),
         "no adversary": bench.probed("ressleepnet", "source", "test", adversary_weight=0),
         "no AHI head": bench.fit("ressleepnet", **_TINY, ahi_weight=0)[0],
-        "32 samples an epoch": bench.fit("ressleepnet", **_TINY | {"samples_per_epoch": 32})[0],
+        "64 samples an epoch": bench.fit("ressleepnet", **_TINY | {"samples_per_epoch": 64})[0],
     }
 
 
 def _fine_tune(bench: _Bench) -> Results:
-    start = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 8}
+    start = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 4}
     return {
         "not adapted": bench.fit("fine-tune", "radar", **start, steps=0, learning_rate=1e-12)[0],
-        "radar alone": bench.fit("ressleepnet", "radar", **_TINY, steps=60)[0],
-        "fine-tuned": bench.fit("fine-tune", "radar", **start, steps=60, learning_rate=5e-4)[0],
+        "radar alone": bench.fit("ressleepnet", "radar", **_TINY, steps=30)[0],
+        "fine-tuned": bench.fit("fine-tune", "radar", **start, steps=30, learning_rate=2e-3)[0],
     }
 
 
 def _causal(bench: _Bench) -> Results:
-    options = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 32, "steps": 150}
+    options = {"model": str(bench.fit("ressleepnet", **_TINY)[1]), "batch_size": 16, "steps": 60}
     return {
         f"{minutes} min": bench.fit("ressleepnet-causal", **options, context_min=minutes)[0]
         for minutes in (1, 3, 5)
@@ -126,18 +128,18 @@ def _he_stager(bench: _Bench) -> Results:
 
 
 def _he_retrain(bench: _Bench) -> Results:
-    options = {"model": str(bench.fit("he-stager", **_TINY)[1]), "group": "source=airflow"}
+    options = {"model": str(bench.fit("he-stager", **_TINY)[1]), "group": "source=b"}
     return {
         f"weight {weight}": bench.fit(
             "he-retrain",
-            **{**options, "weight": weight, "batch_size": 8, "steps": 100, "learning_rate": 1e-3},
+            **{**options, "weight": weight, "batch_size": 4, "steps": 60, "learning_rate": 2e-3},
         )[0]
         for weight in (1, 8)
     }
 
 
 def _he_events(bench: _Bench) -> Results:
-    results, out = bench.fit("he-events", width=8, batch_size=8, learning_rate=0.01)
+    results, out = bench.fit("he-events", width=8, batch_size=4, learning_rate=0.01)
     network, counts = cast(HeEvents, load_bundle(out).events), []
     for night in bench.nights("test"):
         recording = night.read()
@@ -148,7 +150,7 @@ def _he_events(bench: _Bench) -> Results:
             runs(likelihood > 0.5),
         )
         counts.append([len(events) for events in found])
-    expected, ruled, raw = np.transpose(counts) / 6
+    expected, ruled, raw = np.transpose(counts) * 120 / _EPOCHS
     return {
         "with the rules": {**results, "events_per_hour_mae": metrics.errors(expected, ruled).mae},
         "without": {"events_per_hour_mae": metrics.errors(expected, raw).mae},

@@ -1,8 +1,11 @@
-"""Made-up nights, written as a data set that the recipes read like any other."""
+"""Nights so plain that a tiny network learns them in seconds: each stage has its own rate.
+
+The simulator's nights would need far larger networks and longer training.
+"""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +22,7 @@ from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_lab.dataset import MANIFEST_FILE, Night
 
 EEG_CHANNEL = "EEG C4-M1"
+RATES_HZ = {"W": 0.42, "N1": 0.27, "N2": 0.2, "N3": 0.13, "R": 0.34}
 
 _EEG_RATE_HZ = 4
 # No real EEG: only a second signal in which the stage is plain to see.
@@ -32,7 +36,31 @@ class MadeUpNight:
     stages: Sequence[str]
     events: Sequence[Event]
     # Its other columns in the manifest.
-    details: Mapping[str, object] = field(default_factory=dict)
+    details: dict[str, object]
+
+
+def easy_night(
+    seed: int,
+    *,
+    epochs: int = 64,
+    ahi: float = 0,
+    rates_hz: Mapping[str, float] = RATES_HZ,
+    noise: float = 0.1,
+    **details: object,
+) -> MadeUpNight:
+    """A sine at 2 Hz that changes stage every two minutes, and stops about `ahi` times an hour."""
+    rng = np.random.default_rng(seed)
+    cycles = [rng.permutation(list(rates_hz)) for _ in range(epochs // 20 + 1)]
+    stages = np.repeat(np.concatenate(cycles), 4)[:epochs].tolist()
+    values = np.sin(np.pi * np.cumsum(np.repeat([rates_hz[stage] for stage in stages], 60)))
+    minutes = np.flatnonzero(rng.random(epochs // 2) < ahi / 60).tolist()
+    events = [
+        Event(60 * at + int(rng.integers(5, 30)), int(rng.integers(14, 22))) for at in minutes
+    ]
+    for event in events:
+        values[int(2 * event.onset_s) : int(2 * event.end_s)] *= 0.05
+    values += rng.normal(0, noise, len(values))
+    return MadeUpNight(Recording(values.astype(np.float32), 2), stages, events, details)
 
 
 def write_cohort(folder: Path, nights: Iterable[MadeUpNight]) -> Path:
