@@ -8,7 +8,9 @@ from nightwave.models.bundle import load_bundle
 from nightwave.signal.recording import Recording
 from nightwave_lab.ablations._cohorts import MadeUpNight, write_cohort
 from nightwave_lab.recipes.hsu_sleep import copy_trees
-from tests.lab.easy import RATES_HZ, TINY, fit
+from tests.lab.easy import TINY, fit
+
+RATES_HZ = {"W": 0.42, "N2": 0.2, "N3": 0.13, "R": 0.34}
 
 
 def night(seed):

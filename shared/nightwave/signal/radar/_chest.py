@@ -60,6 +60,7 @@ class Chest:
         self._tangent = np.ones(channels, dtype=np.complex128)
         self._share = np.zeros(channels)
         self._lock: _Lock | None = None
+        self._crest_rad = 0.0
 
     def still(self, context: Echoes, block: slice) -> Reading:
         """Reads a block of frames with the help of the still frames around it."""
@@ -102,8 +103,12 @@ class Chest:
         self._tangent[channels] = arcs.tangent
         weights = self._steadied(channels, weights)
         self._lock = _Lock(channels, arcs, curved, weights, float(np.sqrt(floor[best])))
+        steps = _fuse(distance / radius, trust, weights)
+        phase = np.cumsum(steps)
+        baseline = ndimage.uniform_filter1d(phase, round(10 * self._rate_hz))
+        self._crest_rad = float(np.quantile(np.abs(phase - baseline), 0.95))
         return Reading(
-            _fuse(distance / radius, trust, weights)[block],
+            steps[block],
             _stirring(z[:, best], noise[best], self._rate_hz)[block],
             np.zeros(len(z), dtype=bool)[block],
         )
@@ -113,6 +118,14 @@ class Chest:
         self._radius_doubt = np.maximum(self._radius_doubt, _RADIUS_JUMP)
         self._share *= 0.1
         return self._coast(context, block)
+
+    def tamed(self, steps: Floats) -> Floats:
+        """A movement's steps, made to end where they began and to reach no higher than a breath.
+
+        Its size is no measurement, and centimetres would dwarf the breaths on either side.
+        """
+        steps = steps - steps.mean()
+        return steps * min(1.0, self._crest_rad / (float(np.abs(np.cumsum(steps)).max()) + TINY))
 
     def _coast(self, context: Echoes, block: slice) -> Reading:
         """Reads as the last breaths were read, so that a pause stays as small as it is."""

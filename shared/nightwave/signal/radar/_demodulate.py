@@ -121,8 +121,7 @@ def _read(
             steps[left:right] = reading.steps
             breathing[left:right], displaced[left:right] = reading.breathing, reading.displaced
         if moving[start]:
-            # The body ends up centimetres away, a step that would ring through the next breaths.
-            steps[begin:stop] -= steps[begin:stop].mean()
+            steps[begin:stop] = chest.tamed(steps[begin:stop])
     return Reading(steps[first:], breathing[first:], displaced[first:])
 
 
