@@ -63,6 +63,7 @@ def browse(request, chromium, stack):
             page.get_by_label("Password").fill(password)
             page.keyboard.press("Enter")
             expect(page.get_by_role("navigation", name="Main")).to_be_visible()
+            page.wait_for_load_state()
         return page
 
     yield open_browser

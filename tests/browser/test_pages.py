@@ -31,8 +31,8 @@ def link(page, name):
     return page.get_by_role("link", name=name, exact=True)
 
 
-def submit(page, control):
-    """Click what sends a form, and wait for the page that follows."""
+def follow(page, control):
+    """Click, and wait until the page that follows has loaded its scripts."""
     with page.expect_event("load"):
         control.click()
 
@@ -45,7 +45,7 @@ def fill(page, **fields):
 def shown_once(page):
     expect(page.locator("#answer")).to_be_visible()
     secret = page.locator("#answer output").inner_text()
-    submit(page, button(page, "Done"))
+    follow(page, button(page, "Done"))
     return secret
 
 
@@ -59,7 +59,7 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     page = browse(clinic.clinician.email)
     button(page, "Enrol a patient").click()
     fill(page, name=AWKWARD_NAME, birth_date="1970-05-04")
-    submit(page, button(page, "Enrol"))
+    follow(page, button(page, "Enrol"))
     expect(page.get_by_role("heading", level=1)).to_have_text(AWKWARD_NAME)
     page.check_width()
     button(page, "Create an invitation").click()
@@ -106,7 +106,7 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     )
     button(page, "Add hypopnea").click()
     expect(button(page, "Sign report")).to_be_disabled()
-    submit(page, button(page, "Save corrections"))
+    follow(page, button(page, "Save corrections"))
     expect(page.get_by_text("correction of revision 1")).to_be_visible()
     report = clinic.admin.get(f"/nights/{night['id']}/report")
     assert report["stages"][190:193] == ["deep"] * 3
@@ -115,8 +115,8 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     )
 
     fill(page, text="<i>Looks fine</i>")
-    submit(page, button(page, "Add comment"))
-    submit(page, button(page, "Sign report"))
+    follow(page, button(page, "Add comment"))
+    follow(page, button(page, "Sign report"))
     expect(page.get_by_text("Signed by Clinician")).to_be_visible()
     pdf = pypdf.PdfReader(io.BytesIO(downloaded(page, link(page, "PDF"))))
     assert AWKWARD_NAME in " ".join(pdf.pages[0].extract_text().split())
@@ -131,7 +131,7 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     expect(phone.get_by_role("heading", level=1)).to_contain_text("You slept about")
     expect(phone.get_by_text("Reviewed by Clinician")).to_be_visible()
     expect(phone.get_by_text("<i>Looks fine</i>")).to_be_visible()
-    link(phone, "Account").click()
+    follow(phone, link(phone, "Account"))
     archive = zipfile.ZipFile(io.BytesIO(downloaded(phone, link(phone, "Download all my data"))))
     assert json.loads(archive.read("patient.json"))["name"] == AWKWARD_NAME
 
@@ -150,28 +150,28 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
         "Over 30 min to fall asleep on 7 of 7 nights"
     )
     page.check_width()
-    submit(page, button(page, "Acknowledge"))
+    follow(page, button(page, "Acknowledge"))
     expect(page.get_by_text("acknowledged")).to_be_visible()
 
-    link(page, "Sleepless").click()
+    follow(page, link(page, "Sleepless"))
     button(page, "Add a treatment").click()
     page.get_by_label("Kind").select_option("CBT-I")
     fill(page, starts_on=str(today - timedelta(days=6)))
-    submit(page, button(page, "Add"))
+    follow(page, button(page, "Add"))
     expect(page.locator("#treatments tr", has_text="Sleep latency")).to_contain_text(
         re.compile(r"-49\.5\s+\(-5")
     )
     expect(page.get_by_role("img", name=re.compile("Sleep by clock time"))).to_be_visible()
     page.check_width()
-    submit(page, button(page, "Approve"))
+    follow(page, button(page, "Approve"))
     expect(page.locator("#therapy .large")).to_have_text("23:45 to 07:00")
 
     phone = browse(clinic.account("patient", patient).email)
     expect(phone.get_by_text("23:45 to 07:00")).to_be_visible()
     expect(phone.get_by_text("talk to your clinician")).to_be_visible()
-    link(phone, "Say how this night felt").click()
+    follow(phone, link(phone, "Say how this night felt"))
     fill(phone, bedtime="23:00", rise_time="07:00", latency_min="60", awake_min="30")
-    submit(phone, button(phone, "Save"))
+    follow(phone, button(phone, "Save"))
     expect(phone.locator("#entries tr").nth(1)).to_contain_text(
         re.compile(r"6 h 30 min\s*7 h 15 min")
     )
@@ -181,7 +181,7 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
         ("Night", "You said"),
     ):
         phone.check_width()
-        link(phone, tab).click()
+        follow(phone, link(phone, tab))
         expect(phone.get_by_text(words)).to_be_visible()
     phone.check_width()
     session = phone.context.new_cdp_session(phone)
@@ -204,14 +204,14 @@ def test_a_paired_bed_goes_live_looks_stale_and_reconnects(browse, clinic):
     button(page, "Assign a patient").click()
     page.locator("[name=patient_id]").select_option(patient)
     fill(page, starts_at="2025-01-01T00:00")
-    submit(page, button(page, "Assign"))
+    follow(page, button(page, "Assign"))
     page.check_width()
 
     sockets = []
     page.route_web_socket(
         re.compile("/live$"), lambda socket: sockets.append((socket, socket.connect_to_server()))
     )
-    link(page, "Live ward").click()
+    follow(page, link(page, "Live ward"))
     card = page.locator("[data-patient]")
     expect(page.locator("#connection")).to_have_text("Live")
     expect(card).to_contain_text("No recent data")
@@ -234,26 +234,26 @@ def test_a_paired_bed_goes_live_looks_stale_and_reconnects(browse, clinic):
 
 def test_an_admin_runs_the_clinic(browse, clinic):
     page, email = browse(clinic.admin.email, expected_status=422), new_email()
-    link(page, "Users").click()
+    follow(page, link(page, "Users"))
     button(page, "Add a colleague").click()
     fill(page, name="Colleague", email=email, password=PASSWORD)
-    submit(page, button(page, "Add"))
+    follow(page, button(page, "Add"))
     page.check_width()
     button(page, "Reset password").click()
     colleague = browse(email, password := shown_once(page))
-    link(colleague, "Account").click()
+    follow(colleague, link(colleague, "Account"))
     colleague.get_by_label("Appearance").select_option("Dark")
     fill(colleague, current_password=password, new_password="something else entirely")
     button(colleague, "Change password").click()
     shown_once(colleague)
     expect(colleague.locator("body")).to_have_css("background-color", "rgb(15, 21, 32)")
-    submit(colleague, button(colleague, "Sign out"))
+    follow(colleague, button(colleague, "Sign out"))
     colleague.goto("/worklist")
     expect(colleague).to_have_url(re.compile("/login"))
 
-    link(page, "Settings").click()
+    follow(page, link(page, "Settings"))
     fill(page, ahi_high="20")
-    submit(page, button(page, "Save thresholds"))
+    follow(page, button(page, "Save thresholds"))
     assert clinic.admin.get("/clinic/thresholds")["own"] == {"ahi_high": 20}
     fill(page, url="https://receiver.invalid/")
     button(page, "Add webhook").click()
@@ -264,8 +264,8 @@ def test_an_admin_runs_the_clinic(browse, clinic):
     page.check_width()
 
     page.goto(f"/patients/{clinic.patient('Leaving')}/setup")
-    submit(page, button(page, "Erase this patient"))
-    link(page, "Audit log").click()
+    follow(page, button(page, "Erase this patient"))
+    follow(page, link(page, "Audit log"))
     expect(page.locator("tbody tr").first).to_contain_text(
         re.compile(r"An erased patient\s*Deleted")
     )

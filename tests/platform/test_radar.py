@@ -33,9 +33,9 @@ def test_raw_iq_gives_presence_time_in_bed_and_live_stages(clinic):
 
 
 def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(clinic):
-    home = simulate_home(1001, days=7, beds=2, rate_hz=1)
+    home = simulate_home(1001, days=7, beds=2, rate_hz=2)
     device = clinic.device()
-    device.send(blocks_of(home.frames.values, NOON, block_s=300, kind=Kind.LOCATION, rate_hz=1))
+    device.send(blocks_of(home.frames.values, NOON, block_s=300, kind=Kind.LOCATION, rate_hz=2))
 
     path = f"/devices/{device.id}"
     room = wait_for(

@@ -37,3 +37,9 @@ def test_somebody_who_never_gets_up_has_a_night_from_noon_to_noon():
 def test_a_nap_alone_is_no_main_sleep():
     assert main_sleep([hours(14, 15)]) is None
     assert main_sleep([hours(14, 15), hours(0, 7)]) == 1
+
+
+def test_a_recording_is_the_same_night_whatever_presence_is_known_within_it():
+    recording = hours(0.004, 7.996)
+    for present in ([], [hours(0, 0.1)], [hours(0, 8)]):
+        assert find_nights(present, UTC, [recording]) == [recording]

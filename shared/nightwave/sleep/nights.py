@@ -36,9 +36,14 @@ def find_nights(
     present: Iterable[Period], zone: tzinfo, recordings: Iterable[Period] = ()
 ) -> list[Period]:
     """Nights and naps, in order. `recordings` were begun and ended on purpose. Times are UTC."""
+    whole = [recording for recording in recordings if recording.length <= LONGEST_RECORDING]
+    # Presence within a recording must change nothing: it is not always worked out.
+    for recording in whole:
+        present = [rest for period in present for rest in _outside(period, recording)]
     stays = [stay for stay in join(present, _FLICKER) if stay.length >= _SHORTEST_STAY]
-    stays += [recording for recording in recordings if recording.length <= LONGEST_RECORDING]
-    return [night for stay in join(stays, LONGEST_ABSENCE) for night in _by_noon(stay, zone)]
+    return [
+        night for stay in join(stays + whole, LONGEST_ABSENCE) for night in _by_noon(stay, zone)
+    ]
 
 
 def night_date(night: Period, zone: tzinfo) -> date:
@@ -61,6 +66,12 @@ def join(periods: Iterable[Period], longest_gap: timedelta = timedelta(0)) -> li
         else:
             joined.append(period)
     return joined
+
+
+def _outside(period: Period, other: Period) -> list[Period]:
+    before = Period(period.start, min(period.end, other.start))
+    after = Period(max(period.start, other.end), period.end)
+    return [rest for rest in (before, after) if rest.start < rest.end]
 
 
 def _by_noon(stay: Period, zone: tzinfo) -> list[Period]:
