@@ -5,7 +5,8 @@ from statistics import median
 
 import torch
 
-from benchmarks.cpu import fastest_cpu_s, run
+from benchmarks._command import main
+from benchmarks._cpu import fastest_cpu_s, one_thread
 from nightwave.live import LiveStager
 from nightwave.models.architectures import ressleepnet_causal
 from nightwave.models.bundle import bundled
@@ -17,7 +18,8 @@ _RATE_HZ = 20
 _ROUNDS = 12
 
 
-def measure(beds: int) -> dict[str, float]:
+@one_thread()
+def measure(beds: int = 1000) -> dict[str, float]:
     """Ours is from raw samples to finished epochs; the baseline is a bare forward pass."""
     night = simulate_night(0, rate_hz=_RATE_HZ).recording
     epochs = night.values.reshape(-1, _RATE_HZ * EPOCH_S)
@@ -47,4 +49,4 @@ def measure(beds: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    run(__doc__, measure, beds=1000)
+    main(__doc__, measure)

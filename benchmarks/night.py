@@ -4,7 +4,8 @@ import tracemalloc
 
 import torch
 
-from benchmarks.cpu import fastest_cpu_s, run
+from benchmarks._command import main
+from benchmarks._cpu import fastest_cpu_s, one_thread
 from benchmarks.reading import _peak_mb
 from nightwave.analysis import analyze
 from nightwave.models.architectures import ressleepnet, wav2sleep
@@ -20,7 +21,8 @@ _PUBLISHED_WAV2SLEEP = {
 }
 
 
-def measure(hours: int) -> dict[str, float]:
+@one_thread()
+def measure(hours: int = 10) -> dict[str, float]:
     """The baselines are bare forward passes with random weights, scaled from 10 hours."""
     night = simulate_night(0, Profile(ahi=30), duration_s=3600 * hours, rate_hz=25).recording
     night_s = fastest_cpu_s(lambda: analyze(night).model_dump_json(), repeats=8)
@@ -51,4 +53,4 @@ def measure(hours: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    run(__doc__, measure, hours=10)
+    main(__doc__, measure)

@@ -17,7 +17,7 @@ from nightwave.signal.breathing import breathing_of
 from nightwave.signal.features import night_features
 from nightwave.signal.recording import Recording
 from nightwave.signal.windows import EPOCH, GRID_HZ, Floats, bridge
-from nightwave_lab.bundled.real_nights import read_nights
+from nightwave_lab.bundled.evaluations import reference_nights
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.simulator import simulate_night
 
@@ -63,7 +63,7 @@ def separability(some: Sequence[Floats], others: Sequence[Floats]) -> float | No
 
 
 def measure(reference_data: Path, simulated_nights: int = 64) -> dict[str, Any]:
-    real = list(read_nights(reference_data).values())
+    real = [night.read() for night in reference_nights(reference_data)]
     seeds = range(_FIRST_SEED, _FIRST_SEED + simulated_nights)
     simulated = [
         simulate_night(seed, rate_hz=real[seed % len(real)].rate_hz).recording for seed in seeds

@@ -13,9 +13,9 @@ from nightwave.models.architectures.breath_live import BreathLive
 from nightwave.models.architectures.breath_stager import BreathStager
 from nightwave.models.bundle import Bundle
 from nightwave.models.card import Card, Evaluation, Part, Role
-from nightwave_lab.bundled import real_nights
 from nightwave_lab.bundled.corpus import IGNORED, Example, example_of, training_night
 from nightwave_lab.bundled.distill import pseudo_labels
+from nightwave_lab.bundled.evaluations import on_real_nights, on_simulated_nights
 from nightwave_lab.bundled.fit import read_hypnograms
 from nightwave_lab.bundled.recipes import Detecting, Lesson, Staging, jittered
 from nightwave_lab.training.loop import R, Schedule, train
@@ -29,6 +29,7 @@ _PARTS: dict[Role, Part] = {
 # Left alone, a network that is unsure answers "light sleep", the commonest stage, too often.
 _STAGE_WEIGHTS = (1.2, 1.0, 1.5, 1.0)
 _JITTER = 0.25
+_SIMULATED_TEST_NIGHTS = 60
 _CREDITS = [
     "Hypnograms: Bitbrain Open Access Sleep (OpenNeuro ds005555, CC0)",
     "Hypnograms: Dreem Open Datasets (Dreem, MIT)",
@@ -72,7 +73,8 @@ def train_bundle(reference_data: Path, plan: Plan, on_progress: OnProgress) -> B
         credits=_CREDITS,
     )
     bundle = Bundle(card, train_networks(examples, plan, on_progress))
-    evaluations = real_nights.evaluate(bundle, reference_data)
+    evaluations = on_real_nights(bundle, reference_data)
+    evaluations.append(on_simulated_nights(bundle, min(plan.nights, _SIMULATED_TEST_NIGHTS)))
     update = {"evaluations": evaluations, "verdict": _verdict(evaluations)}
     return replace(bundle, card=card.model_copy(update=update))
 
@@ -134,5 +136,5 @@ def _verdict(evaluations: list[Evaluation]) -> str:
         f"epochs (kappa {shown('stages', 'kappa', '.2f')}; "
         f"live {shown('live stages', 'kappa', '.2f')}). "
         f"On four, its AHI was off by {shown('events, from belts', 'ahi_error', '.1f')} "
-        "on average; none of them had mild or moderate apnea."
+        "on average; none had mild or moderate apnea, which it undercounts in simulation."
     )
