@@ -26,7 +26,7 @@ from nightwave.store.database import Lock
 from nightwave.store.jobs import JobKind
 from nightwave.store.tables import Job
 from nightwave_cli.client import Client, wait_for
-from nightwave_cli.output import progress
+from nightwave_cli.output import err, progress
 from nightwave_cli.smoke import all_surveyed
 from nightwave_cli.stack.stack import Stack
 from nightwave_node.outbox import Outbox
@@ -48,6 +48,8 @@ VICTIMS = (
 
 _NIGHT = "night.npy"
 _LONGEST_PAUSE_S = 4
+# Long enough that the last kill still finds a night streaming.
+_STREAM_PER_KILL_S = 10
 _TASK_WAIT_S = 20
 _PATIENCE_S = 300
 _JOB_RUNNING = text(
@@ -73,6 +75,11 @@ class _Node:
         self.stop()
         self._start()
 
+    def hurry(self) -> None:
+        if self.running:
+            self._speed *= 100
+            self.kill()
+
     def stop(self) -> None:
         self._process.kill()
         self._process.wait()
@@ -91,7 +98,6 @@ def measure(
     chance = random.Random(seed)
     calm, shaken = ([ward.Bed.new(api) for _ in range(beds)] for _ in range(2))
     with TemporaryDirectory() as folder, ExitStack() as cleanup:
-        # The nights end one after another, so that kills also fall on reports being made.
         nights = [
             _saved(Path(folder) / str(number), ward.simulated(seed + number, 3600 * hours * share))
             for number, share in enumerate(np.linspace(1, 0.5, beds))
@@ -109,8 +115,10 @@ def measure(
         if not all(each and all(each) for each in expected):
             raise NightwaveError("an undisturbed night has no report")
 
-        nodes, speed = [], 3600 * hours / (kills * _LONGEST_PAUSE_S)
-        for number, bed in enumerate(shaken):
+        nodes = []
+        for number, (bed, share) in enumerate(zip(shaken, np.linspace(1, 0.1, beds), strict=True)):
+            # The nights end one after another, so that kills also fall on reports being made.
+            speed = len(nights[number]) / ward.RATE_HZ / (share * kills * _STREAM_PER_KILL_S)
             nodes.append(_Node(Path(folder) / str(number), bed, speed))
             cleanup.callback(nodes[-1].stop)
         wait_for("the first epoch", lambda: ward.live_epochs(stack, shaken[0]), _PATIENCE_S)
@@ -124,6 +132,8 @@ def measure(
 
         with progress("Recovering"):
             stack.supervisor.await_ready()
+            for node in nodes:
+                node.hurry()
             # What does not come in time is counted as missing.
             _happens(lambda: not any(node.running for node in nodes), _PATIENCE_S)
             _happens(lambda: _at_rest(stack) and not epochs_missing(), _PATIENCE_S)
@@ -131,6 +141,9 @@ def measure(
     tallies = [ward.tally(stack, *pair) for pair in zip(shaken, nights, strict=True)]
     found = [list(filter(None, ward.reports(api, bed))) for bed in shaken]
     pairs = list(zip(expected, found, strict=True))
+    for number, (wanted, got) in enumerate(pairs):
+        for difference in _differences(wanted, got, f"bed {number}"):
+            err.print(difference, soft_wrap=True)
     return results | {
         "beds": beds,
         "samples_sent": sum(map(len, nights)),
@@ -141,6 +154,18 @@ def measure(
         "reports_different": sum(each not in wanted for wanted, got in pairs for each in got),
         "live_epochs_missing": epochs_missing(),
     }
+
+
+def _differences(wanted: Any, got: Any, place: str) -> list[str]:
+    """Of lists, only the first."""
+    if wanted == got:
+        return []
+    if isinstance(wanted, dict) and isinstance(got, dict):
+        return [d for key in wanted for d in _differences(wanted[key], got[key], f"{place}.{key}")]
+    if isinstance(wanted, list) and isinstance(got, list) and len(wanted) == len(got):
+        index = next(index for index, each in enumerate(wanted) if each != got[index])
+        return _differences(wanted[index], got[index], f"{place}[{index}]")
+    return [f"{place} is {got!s:.80}, not {wanted!s:.80}"]
 
 
 def _saved(folder: Path, values: Samples) -> Samples:

@@ -70,7 +70,11 @@ def run_worker(app: Celery, settings: Settings) -> None:
     # Threads that torch starts before the fork would hang the children.
     torch.set_num_threads(1)
     signals.setup_logging.connect(lambda **_: None, weak=False)
-    # Its farewell is no JSON, and goes to standard output whatever the logging.
+    # The pool's own logger, which tells of killed processes, would bypass ours.
+    pool_log = logging.getLogger("multiprocessing")
+    pool_log.handlers = list(logging.getLogger().handlers)
+    pool_log.setLevel(logging.WARNING)
+    # Celery's farewell is no JSON, and goes to standard output whatever the logging.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     options = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     app.worker_main(["--quiet", "worker", f"--concurrency={settings.workers}", *options])
