@@ -76,7 +76,7 @@ def distill_bundle(
             "parts": {**old.parts, "live": part},
             "trained_on": f"{old.trained_on} The live stager: {len(taught)} unlabelled {nights}.",
             "source": f"nightwave distill --teacher {old.name} --steps {steps} --seed {seed}",
-            "verdict": f"{old.verdict} {verdict}",
+            "verdict": f"{verdict} The model it builds on: {old.verdict}",
             "evaluations": [
                 *inherited(old),
                 Evaluation(

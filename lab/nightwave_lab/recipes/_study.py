@@ -105,7 +105,7 @@ class Study:
         results = {**self._tested(Bundle(card, networks), role), **results}
         verdict = _verdict(role, self.test, results)
         if self._base and role != "stager" and "stager" in networks:
-            verdict = f"{self._base.card.verdict} {verdict}"
+            verdict = f"{verdict} The model it builds on: {self._base.card.verdict}"
         evaluations = card.evaluations + _listed("Test nights", self.test, "held out", results)
         card = card.model_copy(update={"evaluations": evaluations, "verdict": verdict})
         Bundle(card, networks).save(self._job.out)
