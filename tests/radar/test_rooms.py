@@ -89,7 +89,8 @@ def test_two_beds_give_two_streams_with_their_own_stays_and_breathing(home, area
         assert len(runs(found.present)) == len(runs(truth))
         assert np.isnan(found.values[truth]).mean() < 0.06
 
-        still = (truth & ~found.moving & ~np.isnan(found.values)).reshape(-1, 60).mean(axis=1) > 0.9
+        read = truth & found.present & ~found.moving & ~np.isnan(found.values)
+        still = read.reshape(-1, 60).mean(axis=1) > 0.9
         minutes = np.nan_to_num(found.values).reshape(-1, 60)[still]
         own, others = (
             [
