@@ -79,7 +79,6 @@ def _drain(stack: Stack, beds: Sequence[Bed], blocks: Sequence[wire.Block]) -> t
         counts["acknowledged"] += len(wire.Ack.model_validate_json(message.payload).seqs)
 
     with connected(address) as nodes, connected(address) as bare:
-        nodes.max_inflight_messages_set(0)
         nodes.on_publish, nodes.on_message, bare.on_message = (
             count("published"),
             on_ack,

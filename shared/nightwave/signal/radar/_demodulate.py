@@ -4,7 +4,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
+
+# Not `from scipy import signal`: that takes seconds, also in services that never demodulate.
+import scipy
 
 from nightwave.signal.frames import Frames
 from nightwave.signal.radar._baseband import Baseband, Echoes, bridge_gaps
@@ -40,8 +42,8 @@ def demodulate(frames: Frames) -> Recording:
     reading = _read(chest, echoes, moving, echoes.known(), 0, rate_hz)
     # Forwards and backwards, so that no breath is shifted in time.
     leak = _leak(rate_hz)
-    phase = signal.lfilter([leak], [1, -leak], reading.steps)
-    phase = signal.lfilter([leak], [1, -leak], np.diff(phase[::-1], prepend=phase[-1]))[::-1]
+    phase = scipy.signal.lfilter([leak], [1, -leak], reading.steps)
+    phase = scipy.signal.lfilter([leak], [1, -leak], np.diff(phase[::-1], prepend=phase[-1]))[::-1]
     present = find_presence(reading.breathing, moving, reading.displaced, rate_hz)
     hurried = np.abs(reading.steps[present & ~moving]) > _HURRIED_RAD
     warnings = (_TOO_SLOW,) if hurried.sum() > _MOST_HURRIED * len(hurried) else ()
@@ -89,7 +91,7 @@ class LiveDemodulator:
         seen = np.hstack([self._seen, [reading.breathing, moved, reading.displaced]])
         present = find_presence(seen[0], seen[1], seen[2], rate_hz)
         leak = _leak(rate_hz)
-        phase, self._filter_state = signal.lfilter(
+        phase, self._filter_state = scipy.signal.lfilter(
             [leak], [1, -leak], reading.steps, zi=self._filter_state
         )
         self._echoes = echoes[-round((_CONTEXT_S - _BLOCK_S) * rate_hz) :].copy()
