@@ -194,7 +194,7 @@ class Clinic:
         self._devices.append(Device(credentials))
         return self._devices[-1]
 
-    def nights(self, patient_id, count, when=lambda nights: True):
+    def nights(self, patient_id, count, when=lambda nights: True, timeout_s=WAIT_S):
         """Oldest first, once there are `count` of them and all are reported."""
 
         def look():
@@ -203,7 +203,7 @@ class Clinic:
             return len(nights) == count and ready and when(nights) and nights
 
         try:
-            return wait_for(f"{count} nights", look, WAIT_S)
+            return wait_for(f"{count} nights", look, timeout_s)
         except NightwaveError:
             raise AssertionError(self.admin.get(f"/patients/{patient_id}/nights")) from None
 

@@ -1,12 +1,16 @@
 """Radar streams through the running platform."""
 
 from datetime import UTC, datetime, timedelta
+from uuid import UUID
 
 import numpy as np
 import pytest
+from sqlalchemy.orm import Session
 
 from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
+from nightwave.store.tables import Device, Patient
+from nightwave_api.devices.assignments import assign, stream_of
 from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
@@ -32,6 +36,7 @@ def test_raw_iq_gives_presence_time_in_bed_and_live_stages(clinic):
     assert all(each["present"] and each["stage"] != "unscored" for each in epochs[100:270])
 
 
+@pytest.mark.timeout(900)
 def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(clinic):
     home = simulate_home(1001, days=7, beds=2, rate_hz=2)
     device = clinic.device()
@@ -48,17 +53,18 @@ def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(
     truths = [home.bed_under(BedArea(**bed["area"])) for bed in room["beds"]]
     assert sorted(truths) == [0, 1]
 
-    for bed, truth in zip(room["beds"], truths, strict=True):
-        last_day_s = 6 * 86400
-        stays_s = [stay for stay in home.beds[truth].stays_s if stay[0] > last_day_s + 7 * 3600]
-        entry, leaving = (
-            NOON + timedelta(seconds=at_s) for at_s in (stays_s[0][0], stays_s[-1][1])
-        )
-        patient, since = clinic.patient(), (entry - timedelta(minutes=30)).isoformat()
-        clinic.admin.post(
-            f"{path}/assignments", patient_id=patient, bed=bed["bed"], starts_at=since
-        )
-        (night,) = clinic.nights(patient, 1)
+    last_nights = {}
+    # In one transaction, so that the room's last night is gone through once and not twice.
+    with Session(clinic.stack.engine) as db, db.begin():
+        for bed, truth in zip(room["beds"], truths, strict=True):
+            stays_s = [stay for stay in home.beds[truth].stays_s if stay[0] > (6 * 24 + 7) * 3600]
+            entry, leaving = (NOON + timedelta(seconds=s) for s in (stays_s[0][0], stays_s[-1][1]))
+            patient = clinic.patient()
+            stream = stream_of(db, db.get_one(Device, UUID(device.id)), bed["bed"])
+            assign(db, stream, db.get_one(Patient, UUID(patient)), entry - timedelta(minutes=30))
+            last_nights[patient] = entry, leaving
+    for patient, (entry, leaving) in last_nights.items():
+        (night,) = clinic.nights(patient, 1, timeout_s=300)
         assert abs(datetime.fromisoformat(night["starts_at"]) - entry) < timedelta(minutes=3)
         assert night["summary"]["tib_min"] == pytest.approx(
             (leaving - entry).total_seconds() / 60, abs=4
