@@ -71,7 +71,7 @@ class _Bench:
         self._folder, self._seed, self._scale = folder, seed, scale
         self._done: dict[str, tuple[Results, Path]] = {}
 
-    def fit(self, recipe: str, cohort: str = "clinic", **options: Any) -> tuple[Results, Path]:
+    def fit(self, recipe: str, cohort: str = "clinic", /, **options: Any) -> tuple[Results, Path]:
         """The figures on the test nights, and the bundle's folder."""
         steps = max(round(self._scale * options.pop("steps", 100)), 1)
         options = {"learning_rate": 0.004, **options, "steps": steps}
