@@ -54,9 +54,8 @@ def measure(stack: Stack, api: Client, *, seed: int) -> dict[str, Any]:
                     start = datetime.fromisoformat(epoch["start_at"])
                     seen[epoch["patient_id"]].append((time.monotonic(), start))
 
-    def longest_pause_s() -> float:
-        """Of any bed, over the next while."""
-        from_s = time.monotonic()
+    def longest_pause_s(from_s: float) -> float:
+        """Of any bed, from then until a while from now."""
         time.sleep(_WATCH_S)
         pauses_s = [
             later_s - earlier_s
@@ -78,13 +77,13 @@ def measure(stack: Stack, api: Client, *, seed: int) -> dict[str, Any]:
             ward.await_shards(replica.ops_port, wire.SHARDS // 2)
         tasks = [pool.submit(watch), *(pool.submit(stream, bed) for bed in beds)]
         try:
-            results["undisturbed_live_pause_s"] = longest_pause_s()
+            results["undisturbed_live_pause_s"] = longest_pause_s(time.monotonic())
             for kind, replica in second.items():
                 replica.process.kill()
                 killed_s = time.monotonic()
                 ward.await_shards(stack.state.ports[f"{kind}-ops"], wire.SHARDS)
                 results[f"{kind}_takeover_s"] = round(time.monotonic() - killed_s, 1)
-                results[f"{kind}_live_pause_s"] = longest_pause_s()
+                results[f"{kind}_live_pause_s"] = longest_pause_s(killed_s)
         finally:
             stop.set()
         for task in tasks:
