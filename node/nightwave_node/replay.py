@@ -8,27 +8,25 @@ import threading
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from itertools import islice
 
 import numpy as np
 from pydantic import BaseModel
 
-from nightwave import wire
 from nightwave.errors import InputError, NightwaveError
-from nightwave.signal.frames import Frames, Kind
-from nightwave.signal.recording import Recording, Sensor
+from nightwave.signal.frames import Frames
+from nightwave.signal.recording import Recording
+from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
+from nightwave.wire.cutting import as_frames, cut, frames_per_block
 from nightwave_node import _window
 from nightwave_node.uplink import Uplink
 
 _log = logging.getLogger(__name__)
 
-_HEADER_ROOM = 256
 # One write to disk takes at most so many blocks, or so many bytes.
 _BATCH_BLOCKS = 128
 _BATCH_BYTES = 1024 * 1024
 _POLL_S = 0.2
-# The platform refuses blocks outside these times.
-_YEAR_2000_S = 946_684_800
-_MAX_AHEAD_S = 24 * 3600
 
 
 class _Bookmark(BaseModel):
@@ -66,7 +64,7 @@ def replay(
     """
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("the speed must be a number above 0")
-    frames = _as_frames(source)
+    frames = as_frames(source)
     total = len(frames.values)
     stop = stop or threading.Event()
     key = _fingerprint(frames)
@@ -89,7 +87,10 @@ def replay(
             until = int(min(until, due))
         elif not uplink.drain(_POLL_S, leave=_window.MAX_BLOCKS * most // _BATCH_BLOCKS):
             continue
-        blocks = [_block(frames, mark, seq, last) for seq in range(mark.next_seq, until)]
+        rest = cut(
+            frames, mark.boot, mark.start_us, mark.block_frames, last=last, first_seq=mark.next_seq
+        )
+        blocks = list(islice(rest, until - mark.next_seq))
         after = mark.model_copy(update={"next_seq": until})
         if uplink.outbox.put(blocks, note=(key, after.model_dump_json()), drop_oldest=False):
             mark = after
@@ -104,15 +105,6 @@ def replay(
     if refusals := uplink.outbox.refusals(mark.boot):
         raise NightwaveError(f"the platform refused part of the recording: {refusals[0].reason}")
     return min(mark.frames, total)
-
-
-def _as_frames(source: Recording | Frames) -> Frames:
-    if not len(source.values):
-        raise InputError("the recording has no samples")
-    if isinstance(source, Frames):
-        return source
-    kind = Kind.AIRFLOW if source.sensor is Sensor.AIRFLOW else Kind.DISPLACEMENT
-    return Frames(kind, source.values, source.rate_hz)
 
 
 def _fingerprint(frames: Frames) -> str:
@@ -145,7 +137,7 @@ def _bookmark(
         start_us = math.floor(now_s - (0 if speed else frames.duration_s)) * 1_000_000
     # How far the dates gain on the clock while the replay runs.
     gain_s = frames.duration_s * max(1 - 1 / (speed or math.inf), 0)
-    if not _YEAR_2000_S <= start_us / 1e6 <= now_s + _MAX_AHEAD_S - gain_s:
+    if not EARLIEST_US <= start_us <= (now_s - gain_s) * 1e6 + MOST_AHEAD_US:
         raise InputError(
             "the platform takes nothing dated before 2000 or more than a day ahead; "
             "choose another start"
@@ -153,27 +145,5 @@ def _bookmark(
     return _Bookmark(
         boot=secrets.randbelow(2**53),
         start_us=start_us,
-        block_frames=_block_frames(frames, block_s),
-    )
-
-
-def _block_frames(frames: Frames, block_s: float) -> int:
-    if not 0 < block_s <= wire.MAX_BLOCK_S:
-        raise InputError(f"a block lasts more than 0 and at most {wire.MAX_BLOCK_S} s")
-    fitting: int = (wire.MAX_MESSAGE_BYTES - _HEADER_ROOM) // (4 * frames.values[0].size)
-    if not fitting:
-        raise InputError(f"one frame is more than a message's {wire.MAX_MESSAGE_BYTES} bytes")
-    return min(max(int(block_s * frames.rate_hz), 1), fitting)
-
-
-def _block(frames: Frames, mark: _Bookmark, seq: int, last: bool) -> wire.Block:
-    begin, end = seq * mark.block_frames, (seq + 1) * mark.block_frames
-    return wire.Block(
-        boot=mark.boot,
-        seq=seq,
-        start_us=mark.start_us + round(begin * 1e6 / frames.rate_hz),
-        rate_hz=frames.rate_hz,
-        kind=frames.kind,
-        values=frames.values[begin:end],
-        last=last and end >= len(frames.values),
+        block_frames=frames_per_block(frames, block_s),
     )

@@ -12,12 +12,12 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave.clock import DAY_US, SECOND_US, from_us
+from nightwave.clock import SECOND_US, from_us
 from nightwave.store.blocks import Arrival, store_blocks
 from nightwave.store.tables import Device, RefusedMessage, Stream
+from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
 from nightwave_ingest import metrics
 
-_YEAR_2000_US = 946_684_800 * SECOND_US
 _MOST_STATUS_BYTES = 4096
 
 
@@ -107,7 +107,7 @@ def _senders(session: Session, names: Iterable[str]) -> dict[str, _Sender]:
 
 def _read_block(session: Session, sender: _Sender, message: Message) -> Arrival:
     block = wire.decode(message.payload)
-    if not _YEAR_2000_US <= block.start_us <= message.received_us + DAY_US:
+    if not EARLIEST_US <= block.start_us <= message.received_us + MOST_AHEAD_US:
         error = wire.WireError(
             f"start is {from_us(block.start_us):%Y-%m-%d %H:%M} UTC, which is before 2000 or "
             "more than a day ahead: set the device's clock"

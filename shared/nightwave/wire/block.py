@@ -21,6 +21,9 @@ MAX_BLOCK_S = 300
 MAX_RATE_HZ = 2000
 MAX_BED = 7
 MAX_ID = 2**63 - 2
+# Ingest takes a block dated before 2000, or more than a day ahead, for a clock that was never set.
+EARLIEST_US = 946_684_800 * 10**6
+MOST_AHEAD_US = 86_400 * 10**6
 
 _MAGIC = b"NW"
 _VERSION = 1

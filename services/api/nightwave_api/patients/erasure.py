@@ -4,10 +4,11 @@ from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.clock import DAY_US, to_us
+from nightwave.clock import to_us
 from nightwave.store.blocks import Span, lock_streams
 from nightwave.store.compaction import erase_signal
 from nightwave.store.tables import Assignment, Night, Patient, RefusedMessage, Stream, Tile
+from nightwave.wire.block import MOST_AHEAD_US
 
 
 def erase_patient(db: Session, patient: Patient) -> None:
@@ -20,8 +21,9 @@ def erase_patient(db: Session, patient: Patient) -> None:
             db.execute(delete(Stream).where(Stream.id == stream.id))
             continue
         from_us = to_us(assignment.starts_at)
-        # Ingest takes blocks dated up to a day ahead.
-        until_us = to_us(assignment.ends_at) if assignment.ends_at else to_us(clock.now()) + DAY_US
+        until_us = (
+            to_us(assignment.ends_at) if assignment.ends_at else to_us(clock.now()) + MOST_AHEAD_US
+        )
         erase_signal(db, Span(stream.source_id, from_us, until_us))
         db.execute(
             delete(Tile).where(

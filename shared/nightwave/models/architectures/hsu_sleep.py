@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 from torch import Tensor, nn
 
-from nightwave.models.architectures.zhao_stager import _block
+from nightwave.models.architectures.zhao_stager import residual_block
 from nightwave.models.roles import Probabilities
 from nightwave.models.waveform import StagerConfig, WaveformStager, prepare
 from nightwave.signal.recording import Recording, Samples
@@ -45,7 +45,7 @@ class _Encoder(nn.Module):
             nn.Conv2d(1, width, 7, padding=3, bias=False),
             nn.BatchNorm2d(width),
             nn.ReLU(),
-            *(_block(*pair) for pair in pairwise(channels)),
+            *(residual_block(*pair) for pair in pairwise(channels)),
         )
 
     def forward(self, epochs: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ class ZhaoConfig(StagerConfig, frozen=True):
     blocks: int = Field(default=12, ge=3, le=48)
 
 
-def _block(inputs: int, outputs: int) -> nn.Module:
+def residual_block(inputs: int, outputs: int) -> nn.Module:
     stride = 1 if inputs == outputs else 2
     path = nn.Sequential(
         nn.Conv2d(inputs, outputs, 3, stride, padding=1, bias=False),
@@ -37,7 +37,7 @@ class _Encoder(nn.Module):
         channels = [
             config.width * 2 ** (3 * block // config.blocks) for block in range(config.blocks)
         ]
-        self.blocks = nn.Sequential(*(_block(*pair) for pair in pairwise([1, *channels])))
+        self.blocks = nn.Sequential(*(residual_block(*pair) for pair in pairwise([1, *channels])))
         # Three strides leave one row in eight of the spectrogram's frequencies.
         rows = config.samples_per_epoch // 32 + 1
         self.lstm = nn.LSTM(channels[-1] * rows, 8 * config.width, batch_first=True)
