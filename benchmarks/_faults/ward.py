@@ -19,6 +19,7 @@ from nightwave import wire
 from nightwave.clock import DAY_US, SECOND_US, to_us
 from nightwave.signal.recording import Samples
 from nightwave.store.blocks import Span, load_blocks
+from nightwave.store.chunk_format import decoded
 from nightwave.store.tables import LiveEpochRow, Stream
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.stack.stack import Stack, service
@@ -78,7 +79,7 @@ def tally(stack: Stack, bed: Bed, sent: Samples) -> Tally:
         span = Span(session.execute(own).scalar_one(), start_us - DAY_US, start_us + 2 * DAY_US)
         (stored,) = load_blocks(session, [span])
     found, total = np.zeros(len(sent), bool), 0
-    for block in (wire.unpack(each.message) for each in stored):
+    for block in decoded(stored):
         total += len(block.values)
         first = round((block.start_us - start_us) * RATE_HZ / SECOND_US)
         place = slice(first, first + len(block.values))

@@ -8,6 +8,7 @@ from benchmarks._load.clinic import BLOCK_S, RATE_HZ
 from nightwave import wire
 from nightwave.signal.recording import Sensor
 from nightwave.store.blocks import Arrival, store_blocks
+from nightwave.wire.binary import verify
 from nightwave.wire.cutting import as_frames, cut
 from nightwave_cli.client import wait_for
 from nightwave_cli.smoke import all_surveyed
@@ -24,6 +25,6 @@ def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> lis
 
 def store_and_survey(stack: Stack, stream_id: int, blocks: Sequence[wire.Block]) -> None:
     with Session(stack.engine) as db:
-        store_blocks(db, [Arrival(stream_id, b, wire.encode(b), b.end_us) for b in blocks], 0)
+        store_blocks(db, [Arrival(stream_id, verify(wire.encode(b)), b.end_us) for b in blocks], 0)
         db.commit()
         wait_for("the survey", lambda: all_surveyed(db))

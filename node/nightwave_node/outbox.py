@@ -263,5 +263,5 @@ def _encode(block: wire.Block) -> bytes:
 def _shifted(message: bytes, shift_us: int) -> bytes:
     if not shift_us:
         return message
-    block = wire.unpack(message)
+    block = wire.decode(message)
     return _encode(replace(block, start_us=max(block.start_us + shift_us, 0)))

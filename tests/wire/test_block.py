@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from nightwave import wire
 from nightwave.signal.frames import FRAME_AXES, Kind
-from nightwave.wire.block import unpack_stored
+from nightwave.wire.binary import unpack_all
 
 GOOD = {"v": 1, "boot": 7, "seq": 3, "start": 1.7e9, "rate_hz": 10, "kind": "displacement"}
 
@@ -59,7 +59,7 @@ def test_stored_messages_read_together_as_they_do_alone(sent):
     messages = [
         wire.encode(block, precision) for block, precision, times in sent for _ in range(times)
     ]
-    for together, alone in zip(unpack_stored(messages), map(wire.unpack, messages), strict=True):
+    for together, alone in zip(unpack_all(messages), map(wire.decode, messages), strict=True):
         assert header(together) == header(alone)
         np.testing.assert_array_equal(together.values, alone.values, strict=True)
 
@@ -85,7 +85,7 @@ def test_any_json_field_is_read_or_refused(name, value):
     with suppress(wire.WireError):
         message = json.dumps(GOOD | {"values": [1, 2], name: value}).encode()
         block = wire.decode(message)
-        assert header(wire.unpack(wire.pack(block, message))) == header(block)
+        assert header(wire.decode(wire.encode(block))) == header(block)
 
 
 def test_json_takes_iso_times_and_null_samples():

@@ -14,7 +14,7 @@ from nightwave.store.blocks import next_block
 from nightwave.store.compaction import compact_next
 from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import BlockRow, Night, Stream
-from nightwave.wire import unpack
+from nightwave.wire.binary import unpack
 from nightwave_inference.nights import recordings_of, settle_nights
 from nightwave_inference.presence import TILE_US, update_tiles
 

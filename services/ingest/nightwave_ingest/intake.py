@@ -16,6 +16,7 @@ from nightwave.clock import SECOND_US, from_us
 from nightwave.store.blocks import Arrival, store_blocks
 from nightwave.store.tables import Device, RefusedMessage, Stream
 from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
+from nightwave.wire.message import accept
 from nightwave_ingest import metrics
 
 _MOST_STATUS_BYTES = 4096
@@ -106,14 +107,14 @@ def _senders(session: Session, names: Iterable[str]) -> dict[str, _Sender]:
 
 
 def _read_block(session: Session, sender: _Sender, message: Message) -> Arrival:
-    block = wire.decode(message.payload)
+    block = accept(message.payload)
     if not EARLIEST_US <= block.start_us <= message.received_us + MOST_AHEAD_US:
-        error = wire.WireError(
+        raise wire.WireError.about(
+            block.boot,
+            block.seq,
             f"start is {from_us(block.start_us):%Y-%m-%d %H:%M} UTC, which is before 2000 or "
-            "more than a day ahead: set the device's clock"
+            "more than a day ahead: set the device's clock",
         )
-        error.boot, error.seq = block.boot, block.seq
-        raise error
     if block.bed not in sender.streams:
         sender.streams[block.bed] = session.execute(
             insert(Stream)
@@ -121,8 +122,7 @@ def _read_block(session: Session, sender: _Sender, message: Message) -> Arrival:
             .on_conflict_do_update(index_elements=["device_id", "bed"], set_={"bed": block.bed})
             .returning(Stream.id)
         ).scalar_one()
-    packed = wire.pack(block, message.payload)
-    return Arrival(sender.streams[block.bed], block, packed, message.received_us)
+    return Arrival(sender.streams[block.bed], block, message.received_us)
 
 
 def _read_status(message: Message) -> wire.Status:

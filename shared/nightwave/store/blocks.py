@@ -12,7 +12,8 @@ from nightwave.store.chunk_format import Stored, unpack_chunk
 from nightwave.store.database import run_on_columns
 from nightwave.store.jobs import JobKind, owe
 from nightwave.store.tables import BlockRow, Chunk, Stream
-from nightwave.wire import MAX_BLOCK_S, Block
+from nightwave.wire import MAX_BLOCK_S
+from nightwave.wire.binary import Packed
 
 _LONGEST_BLOCK_US = (MAX_BLOCK_S + 1) * SECOND_US
 _LONGEST_CHUNK_US = HOUR_US + _LONGEST_BLOCK_US
@@ -72,8 +73,7 @@ _LOAD = text(f"""
 
 class Arrival(NamedTuple):
     stream_id: int
-    block: Block
-    message: bytes
+    block: Packed
     received_us: int
 
     @property
@@ -102,7 +102,7 @@ def store_blocks(session: Session, arrivals: Sequence[Arrival], survey_every_s: 
         return Outcome([], [], {})
     was_surveyed = lock_streams(session, {arrival.stream_id for arrival in arrivals})
     rows = [
-        (*a.key, a.block.start_us, a.block.end_us, len(a.block.values), a.received_us, a.message)
+        (*a.key, a.block.start_us, a.block.end_us, a.block.n_frames, a.received_us, a.block.message)
         for a in arrivals
     ]
     inserted = set(run_on_columns(session, _INSERT, rows))
@@ -193,12 +193,11 @@ def count_frames(session: Session, stream_id: int) -> int:
 
 def _extents(arrivals: Iterable[Arrival]) -> list[tuple[int, ...]]:
     extents: dict[int, tuple[int, int, int]] = {}
-    for stream_id, block, _, _ in arrivals:
-        end_us = block.end_us
+    for stream_id, block, _ in arrivals:
         from_us, to_us, ended_us = extents.get(stream_id, (block.start_us, 0, 0))
         extents[stream_id] = (
             min(from_us, block.start_us),
-            max(to_us, end_us),
-            max(ended_us, end_us * block.last),
+            max(to_us, block.end_us),
+            max(ended_us, block.end_us * block.last),
         )
     return [(stream_id, *extent) for stream_id, extent in extents.items()]

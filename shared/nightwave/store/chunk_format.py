@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nightwave.errors import NightwaveError
-from nightwave.wire.block import Block, unpack_stored
+from nightwave.wire.binary import unpack_all
+from nightwave.wire.block import Block
 
 _VERSION = 1
 _COUNT = struct.Struct("<I")
@@ -26,7 +27,7 @@ class Stored(NamedTuple):
 
 
 def decoded(stored: Iterable[Stored]) -> list[Block]:
-    return unpack_stored(block.message for block in stored)
+    return unpack_all(block.message for block in stored)
 
 
 def pack_chunk(blocks: Sequence[Stored]) -> bytes:

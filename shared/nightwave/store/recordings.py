@@ -20,6 +20,7 @@ from nightwave.store.chunk_format import decoded
 from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Night, Stream
 from nightwave.wire.assembly import Layout, assemble, overlap_s, usual_layout
+from nightwave.wire.binary import unpack
 
 # A night of raw radar can be gigabytes; it is demodulated in pieces of this many values.
 _MOST_VALUES = 48_000_000
@@ -33,7 +34,7 @@ def load_recording(session: Session, stream: Stream, period: Period) -> Recordin
     first = next_block(session, stream.source_id, start_us)
     if first is None or first.start_us >= end_us:
         return None
-    probe = wire.unpack(first.message)
+    probe = unpack(first.message)
     skipped = math.ceil(max(0, start_us - probe.start_us) * probe.rate_hz / SECOND_US - 1e-3)
     start_us = probe.start_us + round(skipped * SECOND_US / probe.rate_hz)
     piece_s = max(_SHORTEST_PIECE_S, _MOST_VALUES / (probe.values[0].size * probe.rate_hz))

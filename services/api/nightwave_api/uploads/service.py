@@ -16,6 +16,7 @@ from nightwave.signal.recording import Recording, Sensor
 from nightwave.sleep.nights import Period
 from nightwave.store.blocks import Arrival, store_blocks
 from nightwave.store.tables import Assignment, Patient, Stream
+from nightwave.wire.binary import verify
 from nightwave.wire.cutting import as_frames, cut, frames_per_block
 from nightwave_api.local_time import zone_of
 from nightwave_api.problems import conflict
@@ -76,7 +77,7 @@ def store_recording(
     now_us = to_us(clock.now())
     while batch := list(islice(blocks, _BLOCKS_AT_ONCE)):
         store_blocks(
-            db, [Arrival(stream.id, b, wire.encode(b, "float32"), now_us) for b in batch], 0
+            db, [Arrival(stream.id, verify(wire.encode(b, "float32")), now_us) for b in batch], 0
         )
     return period
 

@@ -1,0 +1,153 @@
+"""A block as compact binary, which is also how it is stored."""
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from nightwave.errors import InputError
+from nightwave.signal.frames import FRAME_AXES, Kind
+from nightwave.signal.recording import Samples
+from nightwave.wire.block import FLOAT32_MAX, Block, WireError, check_frames, check_header, span_us
+
+MAGIC = b"NW"
+VERSION = 1
+# magic, version, kind, flags, bed, boot, seq, start_us, rate_hz, frames, two axis lengths
+_HEADER = struct.Struct("<2sBBBBQQqdIHH")
+_SCALE = struct.Struct("<dd")
+_FLAG_LAST = 1
+_FLAG_INT16 = 2
+_INT16_MISSING = -32768
+_KINDS = tuple(Kind)
+
+
+class Packed(NamedTuple):
+    """A binary message that is known to be valid, with what storing it needs."""
+
+    boot: int
+    seq: int
+    bed: int
+    start_us: int
+    end_us: int
+    n_frames: int
+    last: bool
+    message: bytes
+
+
+def encode(block: Block, precision: Literal["int16", "float32"] = "int16") -> bytes:
+    """The binary message. int16 spreads 65,535 steps over this block's own range of values."""
+    free = [
+        length
+        for axis, length in zip(FRAME_AXES[block.kind], block.values.shape[1:], strict=True)
+        if isinstance(axis, str)
+    ]
+    # A location frame mixes metres with raw I/Q, which share no scale.
+    int16 = precision == "int16" and block.kind is not Kind.LOCATION
+    header = _HEADER.pack(
+        MAGIC,
+        VERSION,
+        _KINDS.index(block.kind),
+        _FLAG_LAST * block.last | _FLAG_INT16 * int16,
+        block.bed,
+        block.boot,
+        block.seq,
+        block.start_us,
+        block.rate_hz,
+        len(block.values),
+        *[*free, 0, 0][:2],
+    )
+    return header + (_quantise(block.values) if int16 else block.values.astype("<f4").tobytes())
+
+
+def verify(message: bytes) -> Packed:
+    """The values need not be read for it: every bit pattern is a number or a missing one."""
+    if len(message) < _HEADER.size:
+        raise WireError(f"a binary message has a header of {_HEADER.size} bytes")
+    _, version, code, flags, bed, boot, seq, start_us, rate_hz, *lengths = _HEADER.unpack_from(
+        message
+    )
+    if version != VERSION:
+        raise WireError(f"unknown version {version}; this release reads version {VERSION}")
+    try:
+        if code >= len(_KINDS):
+            raise InputError(f"unknown kind code {code}")
+        if flags & ~(_FLAG_LAST | _FLAG_INT16):
+            raise InputError(f"unknown flags {flags:#x}")
+        shape = _shape(_KINDS[code], *lengths)
+        _check_body(message, math.prod(shape), int16=bool(flags & _FLAG_INT16))
+        check_header(boot, seq, bed, start_us, rate_hz)
+        check_frames(_KINDS[code], shape, rate_hz)
+    except InputError as error:
+        raise WireError.about(boot, seq, error) from error
+    end_us = start_us + span_us(shape[0], rate_hz)
+    return Packed(boot, seq, bed, start_us, end_us, shape[0], bool(flags & _FLAG_LAST), message)
+
+
+def unpack(message: bytes) -> Block:
+    return unpack_all([message])[0]
+
+
+def unpack_all(messages: Iterable[bytes]) -> list[Block]:
+    """Of verified messages; several times faster together than one by one."""
+    blocks = []
+    headed = ((_HEADER.unpack_from(message)[2:], message) for message in messages)
+    for form, alike in groupby(
+        headed, lambda each: (each[0][0], each[0][1] & _FLAG_INT16, each[0][7:])
+    ):
+        code, int16, lengths = form
+        headers, bodies = zip(*alike, strict=True)
+        kind = _KINDS[code]
+        rows = _values(bodies, int16=bool(int16)).reshape(-1, *_shape(kind, *lengths))
+        for (_, flags, bed, boot, seq, start_us, rate_hz, *_), values in zip(
+            headers, rows, strict=True
+        ):
+            # Past the constructor, whose checks would take most of the time.
+            block = object.__new__(Block)
+            vars(block).update(boot=boot, seq=seq, start_us=start_us, rate_hz=rate_hz, kind=kind)
+            vars(block).update(values=values, bed=bed, last=bool(flags & _FLAG_LAST))
+            blocks.append(block)
+    return blocks
+
+
+@lru_cache(maxsize=256)
+def _shape(kind: Kind, n_frames: int, *free: int) -> tuple[int, ...]:
+    lengths = iter(free)
+    return (n_frames, *(a if isinstance(a, int) else next(lengths) for a in FRAME_AXES[kind]))
+
+
+def _quantise(values: Samples) -> bytes:
+    finite = np.isfinite(values)
+    known = values[finite].astype(np.float64)
+    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+    offset, scale = (low + high) / 2, (high - low) / 65534
+    counts = np.full(values.shape, _INT16_MISSING, "<i2")
+    counts[finite] = np.rint((known - offset) / (scale or 1.0))
+    return _SCALE.pack(scale, offset) + counts.tobytes()
+
+
+def _check_body(message: bytes, count: int, *, int16: bool) -> None:
+    wanted = _HEADER.size + (_SCALE.size + 2 * count if int16 else 4 * count)
+    if len(message) != wanted:
+        raise InputError(f"the header describes {wanted} bytes but the message has {len(message)}")
+    if int16:
+        scale, offset = _SCALE.unpack_from(message, _HEADER.size)
+        if not abs(offset) + 32767 * abs(scale) <= FLOAT32_MAX * (1 + 1e-9):
+            raise InputError("scale and offset must give values that fit a 32-bit float")
+
+
+def _values(messages: Sequence[bytes], *, int16: bool) -> Samples:
+    """A row for each of some messages of one length."""
+    bodies = np.frombuffer(b"".join(messages), np.uint8).reshape(len(messages), -1)[
+        :, _HEADER.size :
+    ]
+    if not int16:
+        floats = bodies.view("<f4")
+        return np.where(np.isfinite(floats), floats, np.float32("nan"))
+    scaling, counts = bodies[:, : _SCALE.size].view("<f8"), bodies[:, _SCALE.size :].view("<i2")
+    scaled = np.where(counts == _INT16_MISSING, np.nan, counts) * scaling[:, :1] + scaling[:, 1:]
+    values: Samples = scaled.astype(np.float32)
+    return values
