@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import takewhile
 from statistics import fmean
 
 from pydantic import BaseModel
@@ -23,7 +24,9 @@ _NO_AHI = f"No AHI: it needs at least {MIN_SLEEP_FOR_AHI_S / 60:g} minutes of sc
 _NOTHING_SCORED = "No sleep statistics: no epoch could be scored."
 _NO_SLEEP = "No sleep latency, WASO or REM latency: no sleep was found."
 _NO_REM = "No REM latency: no REM sleep was found."
-_REASONS_FOR_NULL = (_NO_AHI, _NOTHING_SCORED, _NO_SLEEP, _NO_REM)
+_UNSURE_LATENCY = "Sleep latency may be too long: much of the time before sleep is unscored."
+_OF_THE_SCORING = (_NO_AHI, _NOTHING_SCORED, _NO_SLEEP, _NO_REM, _UNSURE_LATENCY)
+_NOTABLE_UNSCORED_S = 600
 
 
 class ModelSummary(BaseModel, frozen=True):
@@ -69,8 +72,9 @@ class Report(BaseModel, frozen=True):
         """This report with a model's or a clinician's scoring, and all that follows from it."""
         counted = sorted(in_sleep(events, hypnogram), key=lambda event: event.onset_s)
         ahi = apnea_hypopnea_index(counted, hypnogram)
-        statistics = sleep_statistics(self._from_entry_to_exit(hypnogram))
-        warnings = [warning for warning in self.warnings if warning not in _REASONS_FOR_NULL]
+        in_bed = self._from_entry_to_exit(hypnogram)
+        statistics = sleep_statistics(in_bed)
+        warnings = [warning for warning in self.warnings if warning not in _OF_THE_SCORING]
         if ahi is None:
             warnings.append(_NO_AHI)
         if statistics.tst_min is None:
@@ -79,6 +83,10 @@ class Report(BaseModel, frozen=True):
             warnings.append(_NO_SLEEP)
         elif statistics.rem_latency_min is None:
             warnings.append(_NO_REM)
+        before_sleep = list(takewhile(lambda stage: not stage.asleep, in_bed.stages))
+        unscored_s = before_sleep.count(Stage.UNSCORED) * in_bed.epoch_s
+        if statistics.sol_min is not None and unscored_s >= _NOTABLE_UNSCORED_S:
+            warnings.append(_UNSURE_LATENCY)
         return self.model_copy(
             update={
                 "stages": list(hypnogram.stages),

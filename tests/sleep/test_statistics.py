@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nightwave.errors import InputError
+from nightwave.report import ModelSummary, Report
 from nightwave.sleep.events import Event, apnea_hypopnea_index, severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 from nightwave.sleep.statistics import sleep_statistics
@@ -77,3 +78,11 @@ def test_no_ahi_from_too_little_sleep():
 def test_severity_bands():
     grades = [severity(ahi) for ahi in (4.9, 5, 14.9, 15, 29.9, 30)]
     assert grades == ["normal", "mild", "mild", "moderate", "moderate", "severe"]
+
+
+def test_a_latency_that_was_not_measured_is_flagged_until_it_is_scored():
+    report = Report(duration_s=3000, model=ModelSummary(name="m", version="1", verdict=""))
+    unsure = report.scored(night(("unscored", 40), ("rem", 10)), [])
+    assert any("latency may be too long" in warning for warning in unsure.warnings)
+    sure = unsure.scored(night(("wake", 40), ("rem", 10)), [])
+    assert not any("latency" in warning for warning in sure.warnings)

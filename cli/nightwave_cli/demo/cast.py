@@ -44,19 +44,19 @@ def _on_cpap(days_ago: int) -> Sleep:
 
 
 INSOMNIA = Case(
-    "Insomnia, in CBT-I", 11, _insomnia, 21, ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1)
+    "Insomnia, in CBT-I", 20, _insomnia, 21, ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1)
 )
 CAST = (
     INSOMNIA,
     Case(
         "Severe apnea, now on CPAP",
-        12,
+        34,
         _on_cpap,
         21,
         ("cpap", "auto, 6 to 12 cmH2O", CPAP_DAYS_AGO + 1),
     ),
-    Case("Apnea, getting worse", 13, lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85), 14),
+    Case("Apnea, getting worse", 29, lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85), 14),
     Case("Insomnia, untreated", 14, lambda _: Sleep(-1.25, 7, 2, 65, 70)),
-    Case("Healthy sleeper", 15, lambda _: Sleep()),
-    Case("Sensor unplugged", 16, lambda _: Sleep(-0.5, 7, ahi=7), silent_days=3),
+    Case("Healthy sleeper", 32, lambda _: Sleep()),
+    Case("Sensor unplugged", 22, lambda _: Sleep(-0.5, 7, ahi=7), silent_days=3),
 )
