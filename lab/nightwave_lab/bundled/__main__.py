@@ -20,7 +20,12 @@ def main() -> None:
     parser.add_argument("--reference-data", type=Path, required=True)
     parser.add_argument("--out", type=Path, required=True, help="the bundle's folder")
     parser.add_argument("--nights", type=int, default=Plan.nights, help="nights to simulate")
-    parser.add_argument("--steps", type=int, default=Plan.steps, help="steps for each network")
+    parser.add_argument(
+        "--steps",
+        type=int,
+        default=Plan.steps,
+        help="steps for each full-night stager; the others take twice as many",
+    )
     parser.add_argument("--seed", type=int, default=Plan.seed)
     options = parser.parse_args()
     if min(options.nights, options.steps) < 1 or options.seed < 0:

@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy
 
 from nightwave.models.architectures.breath_events import BreathEvents
 from nightwave.models.architectures.breath_live import BreathLive
-from nightwave.models.architectures.breath_stager import BreathStager
+from nightwave.models.architectures.breath_stager import NightReader
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.signal.windows import Mask
 from nightwave_lab.bundled.corpus import IGNORED, Example
@@ -35,7 +35,7 @@ class Staging(Recipe):
     """Either stager, on one-hot labels or on a teacher's probabilities."""
 
     def __init__(
-        self, network: BreathStager | BreathLive, lessons: Sequence[Lesson], *, jitter: float
+        self, network: NightReader | BreathLive, lessons: Sequence[Lesson], *, jitter: float
     ) -> None:
         self.network = network
         self.networks = {"stager": network}

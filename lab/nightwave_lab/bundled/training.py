@@ -10,7 +10,7 @@ from torch import nn
 
 from nightwave.models.architectures.breath_events import BreathEvents
 from nightwave.models.architectures.breath_live import BreathLive
-from nightwave.models.architectures.breath_stager import BreathStager
+from nightwave.models.architectures.breath_stager import BreathStager, NightReader
 from nightwave.models.bundle import Bundle
 from nightwave.models.card import Card, Evaluation, Part, Role
 from nightwave_lab.bundled.corpus import IGNORED, Example, example_of, training_night
@@ -22,7 +22,7 @@ from nightwave_lab.training.loop import R, Schedule, train
 
 _VERSION = "1.0"
 _PARTS: dict[Role, Part] = {
-    "stager": Part(architecture="breath_stager", config={"width": 48}),
+    "stager": Part(architecture="breath_stager", config={"width": 48, "readers": 3}),
     "events": Part(architecture="breath_events", config={"width": 24, "threshold": 0.8}),
     "live": Part(architecture="breath_live", config={"width": 48}),
 }
@@ -82,19 +82,31 @@ def train_bundle(reference_data: Path, plan: Plan, on_progress: OnProgress) -> B
 def train_networks(
     examples: Sequence[Example], plan: Plan, on_progress: OnProgress
 ) -> dict[Role, nn.Module]:
-    def learn(role: Role, recipe: Callable[[], R]) -> R:
-        schedule = Schedule(plan.steps, learning_rate=6e-3, seed=plan.seed, device="cpu")
-        task = f"Training: {role}"
-        return train(recipe, schedule, on_step=lambda n: on_progress(task, n, plan.steps)).recipe
+    def learn(task: str, recipe: Callable[[], R], steps: int, seed: int = plan.seed) -> R:
+        schedule = Schedule(steps, learning_rate=6e-3, seed=seed, device="cpu")
+        return train(recipe, schedule, on_step=lambda done: on_progress(task, done, steps)).recipe
 
-    stager = learn("stager", lambda: _from_labels(examples)).network
-    live = learn("live", lambda: _from_teacher(examples, stager, plan.seed)).network
-    events = learn("events", lambda: Detecting(BreathEvents(**_PARTS["events"].config), examples))
-    return {"stager": stager, "events": events.network, "live": live}
+    stager = BreathStager(**_PARTS["stager"].config)
+    for index in range(len(stager.readers)):
+        task, seed = f"Training stager {index + 1}", plan.seed + index
+        stager.readers[index] = learn(
+            task, lambda: _from_labels(examples), plan.steps, seed
+        ).network
+    live = learn(
+        "Training the live stager",
+        lambda: _from_teacher(examples, stager.eval(), plan.seed),
+        2 * plan.steps,
+    )
+    events = learn(
+        "Training the event detector",
+        lambda: Detecting(BreathEvents(**_PARTS["events"].config), examples),
+        2 * plan.steps,
+    )
+    return {"stager": stager, "events": events.network, "live": live.network}
 
 
 def _from_labels(examples: Sequence[Example]) -> Staging:
-    network = BreathStager(**_PARTS["stager"].config)
+    network = NightReader(_PARTS["stager"].config["width"])
     seen = np.concatenate([example.features[example.usable] for example in examples])
     network.inputs.calibrate(torch.from_numpy(seen))
     weights = np.diag(np.array(_STAGE_WEIGHTS, np.float32))
@@ -106,18 +118,16 @@ def _from_labels(examples: Sequence[Example]) -> Staging:
 
 
 @torch.no_grad()
-def _from_teacher(
-    examples: Sequence[Example], teacher: BreathStager | BreathLive, seed: int
-) -> Staging:
+def _from_teacher(examples: Sequence[Example], teacher: BreathStager, seed: int) -> Staging:
     """The teacher labels nights after they are jittered, so the two also agree on unusual ones."""
     network = BreathLive(**_PARTS["live"].config)
-    network.inputs.load_state_dict(teacher.inputs.state_dict())
+    network.inputs.load_state_dict(teacher.readers[0].get_submodule("inputs").state_dict())
     rng = np.random.default_rng(seed)
     lessons = []
-    for example in [*examples] * 3:
-        features = jittered(rng, example.features[None], teacher.inputs, _JITTER)
-        logits = teacher(torch.from_numpy(features), torch.from_numpy(example.usable)[None])
-        labels = pseudo_labels(logits[0].softmax(dim=-1).numpy(), example.usable)
+    for example in [*examples] * 2:
+        features = jittered(rng, example.features[None], network.inputs, _JITTER)
+        chances = teacher(torch.from_numpy(features), torch.from_numpy(example.usable)[None])
+        labels = pseudo_labels(chances[0].numpy(), example.usable)
         lessons.append(Lesson(features[0], example.usable, labels))
     return Staging(network, lessons, jitter=0)
 

@@ -16,8 +16,8 @@ from nightwave.sleep.hypnogram import SCORED_STAGES
 _STRIDE = 3
 
 
-class BreathStager(nn.Module):
-    def __init__(self, width: int = 48) -> None:
+class NightReader(nn.Module):
+    def __init__(self, width: int) -> None:
         super().__init__()
         self.inputs = EpochInputs(width)
         self.neighbours = nn.Conv1d(width, width, 5, padding=2)
@@ -37,12 +37,25 @@ class BreathStager(nn.Module):
         logits: Tensor = self.head(torch.cat([local.mT, wide], dim=-1))
         return logits
 
+
+class BreathStager(nn.Module):
+    """The mean of several readers: trained alike, they still differ on real nights."""
+
+    def __init__(self, width: int = 48, readers: int = 3) -> None:
+        super().__init__()
+        self.readers = nn.ModuleList(NightReader(width) for _ in range(readers))
+
+    def forward(self, features: Tensor, usable: Tensor) -> Tensor:
+        """Probabilities, from features shaped (nights, epochs, features)."""
+        logits = torch.stack([reader(features, usable) for reader in self.readers])
+        return logits.softmax(dim=-1).mean(dim=0)
+
     @torch.inference_mode()
     def stage(self, recording: Recording) -> Probabilities:
         breathing = breathing_of(recording)
         features = torch.from_numpy(night_features(breathing))
-        logits: Tensor = self(features[None], torch.from_numpy(breathing.usable)[None])
-        return logits[0].softmax(dim=-1).numpy()
+        chances: Tensor = self(features[None], torch.from_numpy(breathing.usable)[None])
+        return chances[0].numpy()
 
 
 def build(config: dict[str, Any]) -> nn.Module:
