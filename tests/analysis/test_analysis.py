@@ -143,6 +143,14 @@ def test_short_gaps_are_not_apneas():
     assert analyze(steady).ahi == 0
 
 
+@both_stagers
+def test_short_gaps_are_not_taken_for_wake(live):
+    source = holed = night(0).recording
+    for first_s in range(100, 10000, 300):
+        holed = overwritten(holed, first_s, first_s + 10, np.nan)
+    assert agreement(analyze(holed, live=live).stages, analyze(source, live=live).stages) > 0.85
+
+
 def test_scattered_missing_samples_change_little():
     source = night().recording
     holes = np.random.default_rng(0).random(len(source.values)) < 0.05

@@ -6,6 +6,7 @@ import torch
 
 from nightwave.analysis import analyze
 from nightwave.errors import InputError
+from nightwave.formats import read_recording
 from nightwave.live import WARMUP_S, LiveStager
 from nightwave.models.bundle import bundled
 from nightwave.signal.breathing import Stream, follow_streams
@@ -116,15 +117,16 @@ def test_a_new_night_starts_after_a_long_absence(stager):
     assert_same(alone(stager, sine(1800), away, source)[140:], alone(stager, source))
 
 
-def test_replaying_the_warm_up_nearly_restores_a_bed(stager):
-    source = night(hours=8, rate_hz=2).recording
-    restarted = alone(stager, part(source, 4 * 3600 - WARMUP_S, 8 * 3600))[-480:]
-    stages = [[e.stage for e in epochs] for epochs in (restarted, alone(stager, source)[-480:])]
+def test_replaying_the_warm_up_nearly_restores_a_real_night(stager, reference_data):
+    source = read_recording(reference_data / "nights" / "sc4001.edf")
+    restarted = alone(stager, part(source, 4 * 3600 - WARMUP_S, source.duration_s))[-280:]
+    stages = [[e.stage for e in epochs] for epochs in (restarted, alone(stager, source)[-280:])]
     assert agreement(*stages) > 0.9
 
 
 def test_stepping_gives_what_the_network_was_trained_to_give():
     source, network = part(night().recording, 1800, 5400), bundled().networks["live"]
+    source = replace(source, values=np.concatenate([sine(120).values, source.values]))
     latest = follow_streams([(Stream(), source)])
     assert latest.usable[0]
     with torch.no_grad():

@@ -3,6 +3,7 @@
 Trained weights depend on every number here: a change needs a new architecture name.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from nightwave.signal.breathing import Breathing
 from nightwave.signal.spectrum import TINY, smoother
-from nightwave.signal.windows import EPOCH, GRID_HZ, WINDOW, Floats, bridge, cut
+from nightwave.signal.windows import EPOCH, GRID_HZ, WINDOW, Floats, Mask, bridge, cut
 
 EPOCH_FEATURES = 32
 ENVELOPE_FEATURES = 6
@@ -22,11 +23,28 @@ _SLOW_HZ = (0.02, 0.085)
 # Filters are unsure of a window's last seconds, so an epoch is read a little early.
 _OWN = slice(EPOCH - 4, WINDOW - 4)
 _BEFORE = slice(4, EPOCH - 4)
+_LONGEST_STAND_IN_EPOCHS = 10
 _BINS = 144
 _FREQUENCIES_HZ = np.arange(56) * GRID_HZ / _BINS
 _TAPER = np.hanning(WINDOW).astype(np.float32)
 
 _Analytic = NDArray[np.complex64]
+
+
+@dataclass
+class LastWhole:
+    """A gap would pass for a held breath, so for a while the last whole minute stands in for it."""
+
+    features: NDArray[np.float32] | None = None
+    age_epochs: int = 0
+
+    def mend(self, features: NDArray[np.float32], gaps: Mask) -> None:
+        for row, gap in zip(features, gaps.tolist(), strict=True):
+            self.age_epochs = self.age_epochs + 1 if gap else 0
+            if not gap:
+                self.features = row.copy()
+            elif self.features is not None and self.age_epochs <= _LONGEST_STAND_IN_EPOCHS:
+                row[:] = self.features
 
 
 def epoch_features(windows: Floats) -> NDArray[np.float32]:
@@ -39,7 +57,10 @@ def epoch_features(windows: Floats) -> NDArray[np.float32]:
 
 
 def night_features(breathing: Breathing) -> NDArray[np.float32]:
-    return epoch_features(cut(breathing.grid, len(breathing.usable), lead=EPOCH))
+    windows = cut(breathing.grid, len(breathing.usable), lead=EPOCH)
+    features = epoch_features(windows)
+    LastWhole().mend(features, np.isnan(windows).any(axis=1))
+    return features
 
 
 def envelope_features(grid: Floats) -> NDArray[np.float32]:

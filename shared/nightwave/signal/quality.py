@@ -46,7 +46,7 @@ def usable(epochs: Spectra) -> Mask:
     around = sliding_window_view(np.pad(epochs.amplitude, 10, mode="symmetric"), 21)
     usual = np.percentile(epochs.amplitude[clear], 75) if clear.any() else 0
     limit = np.maximum(_FAINT_SHARE * np.median(around, axis=1), _VANISHED_SHARE * usual)
-    faint = (epochs.amplitude <= limit) & ~_excused(epochs)
+    faint = (epochs.amplitude <= limit) & ~lasting(_excused(epochs), _SILENT_EPOCHS)
     lost = (epochs.missing > _MOST_MISSING) | lasting(faint | epochs.flat, _SILENT_EPOCHS)
 
     evidence = _evidence(epochs, ~lost)
@@ -56,6 +56,7 @@ def usable(epochs: Spectra) -> Mask:
     certain = certain[:count] & certain[-count:] | certain[_POOL // 2 :][:count] & clear
     alive = clear | (plausible[:count] & plausible[-count:])
     doubtful = lasting(~alive & ~lost, _POOL) | lasting(lost, 2 * _POOL)
+    doubtful |= _long_noise(evidence) & ~(clear & certain)
 
     found = np.zeros(count, bool)
     for first, last in runs(~doubtful):
@@ -110,6 +111,18 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
     return found
+
+
+def _long_noise(evidence: Floats) -> Mask:
+    """Epochs in a double pool of noise, which chance rhythms cannot break up as they do one."""
+    length = 2 * _POOL
+    if len(evidence) < length:
+        return np.zeros(len(evidence), bool)
+    totals = np.pad(evidence, ((1, 0), (0, 0))).cumsum(axis=0)
+    pooled = totals[length:] - totals[:-length]
+    steady = pooled[:, -2] < 0.22 * length
+    noise = steady & (contrast(pooled[:, :-2].clip(min=0)) < 1.8) & (pooled[:, -1] > length - 1)
+    return np.convolve(noise, np.ones(length)) > 0
 
 
 def _excused(epochs: Spectra) -> Mask:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.models.roles import Probabilities
 from nightwave.signal.breathing import Stream, follow_streams
-from nightwave.signal.features import EPOCH_FEATURES, epoch_features
+from nightwave.signal.features import EPOCH_FEATURES, LastWhole, epoch_features
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import SCORED_STAGES
 
@@ -27,6 +27,7 @@ class _State:
     # The LSTM's two vectors, the usual features, usable epochs so far, and unusable ones in a row.
     vector: NDArray[np.float32]
     stream: Stream = field(default_factory=Stream)
+    last_whole: LastWhole = field(default_factory=LastWhole)
 
 
 class BreathLive(nn.Module):
@@ -59,6 +60,10 @@ class BreathLive(nn.Module):
         usable = torch.from_numpy(latest.usable)
         counts = torch.tensor(latest.counts)
         firsts = counts.cumsum(0) - counts
+        gaps = np.isnan(latest.windows).any(axis=1)
+        for (state, _), first, count in zip(beds, firsts.tolist(), latest.counts, strict=True):
+            own = slice(first, first + count)
+            state.last_whole.mend(features.numpy()[own], gaps[own])
         vectors = torch.from_numpy(np.stack([state.vector for state, _ in beds]))
         logits = torch.empty(len(features), len(SCORED_STAGES))
         for step in range(max(latest.counts)):
