@@ -59,7 +59,7 @@ def epoch_features(windows: Floats) -> NDArray[np.float32]:
 def night_features(breathing: Breathing) -> NDArray[np.float32]:
     windows = cut(breathing.grid, len(breathing.usable), lead=EPOCH)
     features = epoch_features(windows)
-    LastWhole().mend(features, np.isnan(windows).any(axis=1))
+    LastWhole().mend(features, np.asarray(np.isnan(windows).any(axis=1)))
     return features
 
 

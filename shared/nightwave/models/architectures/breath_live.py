@@ -60,7 +60,7 @@ class BreathLive(nn.Module):
         usable = torch.from_numpy(latest.usable)
         counts = torch.tensor(latest.counts)
         firsts = counts.cumsum(0) - counts
-        gaps = np.isnan(latest.windows).any(axis=1)
+        gaps = np.asarray(np.isnan(latest.windows).any(axis=1))
         for (state, _), first, count in zip(beds, firsts.tolist(), latest.counts, strict=True):
             own = slice(first, first + count)
             state.last_whole.mend(features.numpy()[own], gaps[own])
