@@ -6,7 +6,7 @@ import torch
 
 from benchmarks._command import main
 from benchmarks._cpu import fastest_cpu_s, one_thread
-from benchmarks.reading import _peak_mb
+from benchmarks._memory import peak_rss_mb
 from nightwave.analysis import analyze
 from nightwave.models.architectures import ressleepnet, wav2sleep
 from nightwave_lab.simulator import Profile, simulate_night
@@ -26,7 +26,7 @@ def measure(hours: int = 10) -> dict[str, float]:
     """The baselines are bare forward passes with random weights, scaled from 10 hours."""
     night = simulate_night(0, Profile(ahi=30), duration_s=3600 * hours, rate_hz=25).recording
     night_s = fastest_cpu_s(lambda: analyze(night).model_dump_json(), repeats=8)
-    peak_mb = _peak_mb()
+    peak_mb = peak_rss_mb()
     tracemalloc.start()
     report = analyze(night)
     arrays_mb = tracemalloc.get_traced_memory()[1] / 1e6

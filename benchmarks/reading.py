@@ -10,6 +10,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks._memory import peak_rss_mb
+
 TARGET_MB = 300
 # Rates of the two belts, rates of the other channels, and seconds in a record.
 LAYOUTS = {
@@ -42,18 +44,12 @@ def write_polysomnogram(path: Path, layout: str, size_bytes: float) -> None:
             file.write(others + 2 * belt.astype("<i2").tobytes())
 
 
-def _peak_mb() -> float:
-    # Unlike getrusage's, this peak is not inherited from the parent process.
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-
-
 def _measure(reader: str, path: Path) -> dict[str, float]:
     import edfio
 
     from nightwave.formats import read_recording
 
-    own_mb, began = _peak_mb(), time.process_time()
+    own_mb, began = peak_rss_mb(), time.process_time()
     if reader == "nightwave":
         start = read_recording(path).values[:1_000_000]
     else:
@@ -62,7 +58,7 @@ def _measure(reader: str, path: Path) -> dict[str, float]:
         start = total[:1_000_000].astype(np.float32)
     return {
         "cpu_s": round(time.process_time() - began, 2),
-        "extra_mb": round(_peak_mb() - own_mb),
+        "extra_mb": round(peak_rss_mb() - own_mb),
         "sd": round(float(start.std()), 1),
     }
 
