@@ -14,7 +14,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import psutil
-from sqlalchemy import func, insert, select, text
+from sqlalchemy import func, insert, select, text, update
 from sqlalchemy.orm import Session
 from websockets.sync.client import ClientConnection, connect
 
@@ -56,6 +56,9 @@ def measure(
                 for bed, at in zip(fleet, starts_us, strict=True)
             ]
             connection.execute(insert(LiveCursor), cursors)
+            # Realtime then finds all the beds at once, as it does after a restart.
+            ours = Stream.id.in_([bed.stream_id for bed in fleet])
+            connection.execute(update(Stream).where(ours).values(head_us=began_us))
         ward = _attach_viewers(api, fleet, cleanup)
 
         cpu_before_s, from_s = _cpu_s(stack), time.monotonic()

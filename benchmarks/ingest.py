@@ -70,7 +70,7 @@ def _drain(stack: Stack, beds: Sequence[Bed], blocks: Sequence[wire.Block]) -> t
         BrokerAddress.parse(stack.settings.mqtt_url.get_secret_value()),
         len(beds) * len(blocks),
     )
-    counts = {"published": 0, "subscribed": 0, "bare": 0, "acknowledged": 0}
+    counts = {"subscribed": 0, "bare": 0, "acknowledged": 0}
 
     def count(name: str) -> Any:
         return lambda *_: counts.update({name: counts[name] + 1})
@@ -79,11 +79,7 @@ def _drain(stack: Stack, beds: Sequence[Bed], blocks: Sequence[wire.Block]) -> t
         counts["acknowledged"] += len(wire.Ack.model_validate_json(message.payload).seqs)
 
     with connected(address) as nodes, connected(address) as bare:
-        nodes.on_publish, nodes.on_message, bare.on_message = (
-            count("published"),
-            on_ack,
-            count("bare"),
-        )
+        nodes.on_message, bare.on_message = on_ack, count("bare")
         nodes.on_subscribe = bare.on_subscribe = count("subscribed")
         nodes.subscribe([(wire.shard_filter(shard, "ack"), 0) for shard in range(wire.SHARDS)])
         loop_until(nodes, lambda: counts["subscribed"] == 1)
@@ -91,14 +87,16 @@ def _drain(stack: Stack, beds: Sequence[Bed], blocks: Sequence[wire.Block]) -> t
         loop_until(bare, lambda: counts["subscribed"] == 2)
         with _paused(stack, "ingest"):
             for message in map(wire.encode, blocks):
+                # One at a time: paho's time grows with the square of its own queue.
                 for bed in beds:
-                    nodes.publish(bed.credentials.data_topic, message, 1)
-            loop_until(nodes, lambda: counts["published"] == total, 120)
+                    loop_until(
+                        nodes, nodes.publish(bed.credentials.data_topic, message, 1).is_published
+                    )
             began_s = time.perf_counter()
             loop_until(bare, lambda: counts["bare"] >= total, 120)
             bare_s = time.perf_counter() - began_s
         began_s = time.perf_counter()
-        loop_until(nodes, lambda: counts["acknowledged"] >= total, 120)
+        loop_until(nodes, lambda: counts["acknowledged"] >= total, 30)
         return total / bare_s, total / (time.perf_counter() - began_s)
 
 

@@ -17,7 +17,7 @@ from nightwave_realtime.ward import Ward
 _ROLL_CALL_EVERY_S = 2.0
 _IDLE_S = 0.25
 # Beds that fall due within this are staged in one batch.
-_TURN_S = 0.1
+_TURN_S = 0.3
 
 
 def run(settings: Settings) -> None:
@@ -42,6 +42,7 @@ def run(settings: Settings) -> None:
             called_shards, roll_call_at_s = shards, began_s + _ROLL_CALL_EVERY_S
         if due := ward.due():
             notices.announce_epochs(ward.stage(due))
+        # Only a backlog hurries; a batch's fixed cost is many times that of an epoch.
         if not ward.due():
             stop.wait(began_s + _TURN_S - time.monotonic())
         return True
