@@ -29,6 +29,9 @@ def review_patient(session: Session, _: Settings, subject: str) -> None:
             alert.resolved_at = clock.now()
         else:
             alert.reason = found.pop(alert.concern).reason
+            # An acknowledged one keeps its peak, or it would return at each swing over the limit.
+            if alert.acknowledged_at is None:
+                alert.urgency = finding.urgency
     session.flush()
     for finding in found.values():
         _raise(session, patient, finding)
