@@ -127,7 +127,8 @@ class Connection:
         elif reason.is_failure:
             self._failure = RejectedError(f"it refused the credentials ({reason})")
         else:
-            client.subscribe(self._credentials.ack_topic, qos=1)
+            # Acknowledgements are sent at QoS 0; asking for more makes the broker keep a queue.
+            client.subscribe(self._credentials.ack_topic)
 
     def _on_subscribe(
         self, _: Client, __: Any, ___: int, reasons: list[ReasonCode], ____: Any

@@ -106,7 +106,8 @@ class Recorder:
         self._move(span_s, count * 1_000_000 // RATE_HZ)
         if values is not None:
             block = wire.Block(self._boot, self._seq, start_us, RATE_HZ, Kind.DISPLACEMENT, values)
-            self._outbox.put([block], note=self._note(), hold=self.is_held)
+            # Half the size, in steps far finer than any sensor's noise.
+            self._outbox.put([block], note=self._note(), hold=self.is_held, precision="int16")
             self._seq += 1
 
     def _may_step(self, error_s: float) -> bool:

@@ -6,12 +6,12 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
 from nightwave import wire
 from nightwave.errors import InputError, NightwaveError
+from nightwave.wire.binary import Precision, redated, verify
 
 # Holds more than four weeks of breathing at 20 Hz.
 DEFAULT_MAX_BYTES = 256 * 1024 * 1024
@@ -117,13 +117,14 @@ class Outbox:
         note: tuple[str, str] | None = None,
         hold: bool = False,
         drop_oldest: bool = True,
+        precision: Precision = "float32",
     ) -> bool:
         """Store `blocks` and a (key, value) `note`, all or nothing.
 
         Held blocks wait for `release`. When there is no room, the oldest blocks are dropped;
         without `drop_oldest` the answer is False instead. An empty outbox takes anything.
         """
-        rows = [(b.boot, b.seq, None if hold else 0, _encode(b)) for b in blocks]
+        rows = [(b.boot, b.seq, None if hold else 0, _encode(b, precision)) for b in blocks]
         room = self._max_bytes - sum(len(row[-1]) + _ROW_BYTES for row in rows)
         with self._transaction() as db:
             while self._state("bytes") > max(room, 0):
@@ -251,8 +252,8 @@ class Outbox:
             raise NightwaveError(f"cannot use the outbox {self._path}: {cause}") from error
 
 
-def _encode(block: wire.Block) -> bytes:
-    message = wire.encode(block, "float32")
+def _encode(block: wire.Block, precision: Precision) -> bytes:
+    message = wire.encode(block, precision)
     if len(message) > wire.MAX_MESSAGE_BYTES:
         raise InputError(
             f"a message holds at most {wire.MAX_MESSAGE_BYTES} bytes, not {len(message)}"
@@ -263,5 +264,4 @@ def _encode(block: wire.Block) -> bytes:
 def _shifted(message: bytes, shift_us: int) -> bytes:
     if not shift_us:
         return message
-    block = wire.decode(message)
-    return _encode(replace(block, start_us=max(block.start_us + shift_us, 0)))
+    return redated(message, max(verify(message).start_us + shift_us, 0))

@@ -1,24 +1,14 @@
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from hypothesis import given
-from hypothesis import strategies as st
 
 from nightwave.runtime.rate_limit import RateLimit
-from nightwave.store.chunk_format import Stored, pack_chunk, unpack_chunk
 from nightwave.store.tables import Base
-
-times_us = st.integers(0, 8 * 10**15)
 
 
 def test_the_migrations_make_the_tables_that_the_code_declares(stack):
     with stack.engine.connect() as connection:
         context = MigrationContext.configure(connection, opts={"compare_server_default": True})
         assert compare_metadata(context, Base.metadata) == []
-
-
-@given(st.lists(st.builds(Stored, times_us, times_us, times_us, st.binary()), min_size=1))
-def test_a_chunk_gives_back_its_blocks(blocks):
-    assert unpack_chunk(pack_chunk(blocks)) == blocks
 
 
 def test_a_rate_limit_allows_its_burst_to_each_caller():

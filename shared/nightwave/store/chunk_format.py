@@ -1,17 +1,23 @@
-"""The bytes of a chunk: a version byte, then zlib of a count, an index and the messages."""
+"""The bytes of a chunk: a version byte, then zlib of a count, an index and the messages.
+
+Version 1 holds the messages as they are. Version 2 gathers those of one length and rearranges
+their bytes, without loss, so that they compress better.
+"""
 
 import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from nightwave.errors import NightwaveError
-from nightwave.wire.binary import unpack_all
+from nightwave.wire.binary import unpack_all, values_layout
 from nightwave.wire.block import Block
 
-_VERSION = 1
+_VERSION = 2
 _COUNT = struct.Struct("<I")
 # start_us, end_us, received_us and the message's length
 _COLUMNS = 4
@@ -26,27 +32,68 @@ class Stored(NamedTuple):
     message: bytes
 
 
-def decoded(stored: Iterable[Stored]) -> list[Block]:
-    return unpack_all(block.message for block in stored)
+def decoded(stored: Iterable[Stored], *, join: bool = False) -> list[Block]:
+    return unpack_all((block.message for block in stored), join=join)
 
 
 def pack_chunk(blocks: Sequence[Stored]) -> bytes:
     index = np.array([(*block[:3], len(block.message)) for block in blocks], "<i8")
     # Steps between blocks repeat, and so compress to almost nothing.
     steps = np.diff(index, axis=0, prepend=0).T.astype("<i8").tobytes()
-    body = b"".join([_COUNT.pack(len(blocks)), steps, *(block.message for block in blocks)])
-    return bytes([_VERSION]) + zlib.compress(body)
+    # What a sensor measured has no long repeats to search for.
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    parts = [_COUNT.pack(len(blocks)), _planes(steps, 8), *_rearranged(blocks)]
+    return b"".join([bytes([_VERSION]), *map(packer.compress, parts), packer.flush()])
 
 
 def unpack_chunk(data: bytes) -> list[Stored]:
-    if data[0] != _VERSION:
-        raise NightwaveError(f"signal stored in format {data[0]} needs a newer Nightwave")
+    version = data[0]
+    if version not in (1, 2):
+        raise NightwaveError(f"signal stored in format {version} needs a newer Nightwave")
     body = zlib.decompress(data[1:])
     (count,) = _COUNT.unpack_from(body)
-    steps = np.frombuffer(body, "<i8", _COLUMNS * count, _COUNT.size).reshape(_COLUMNS, count)
-    at = _COUNT.size + steps.nbytes
-    blocks = []
-    for start_us, end_us, received_us, length in steps.cumsum(axis=1).T.tolist():
-        blocks.append(Stored(start_us, end_us, received_us, body[at : at + length]))
-        at += length
-    return blocks
+    at = _COUNT.size + 8 * _COLUMNS * count
+    steps = body[_COUNT.size : at]
+    if version == 2:
+        steps = _planes(steps, _COLUMNS * count)
+    *times_us, lengths = np.frombuffer(steps, "<i8").reshape(_COLUMNS, count).cumsum(1).tolist()
+    messages = _restored(body[at:], lengths) if version == 2 else _cut(body[at:], lengths)
+    return list(map(Stored._make, zip(*times_us, messages, strict=True)))
+
+
+def _rearranged(blocks: Iterable[Stored]) -> Iterator[bytes]:
+    """Each header as its change from the last, and each value as its step from the one before."""
+    by_length = defaultdict(list)
+    for block in blocks:
+        by_length[len(block.message)].append(block.message)
+    for length, messages in by_length.items():
+        head, width = values_layout(messages[0])
+        rows = np.frombuffer(b"".join(messages), np.uint8).reshape(-1, length)
+        headers, values = rows[:, :head].copy(), rows[:, head:].copy().view(f"<u{width}")
+        # Unsigned, so a difference wraps round and a sum undoes it exactly.
+        headers[1:] -= rows[:-1, :head]
+        values[:, 1:] -= values[:, :-1].copy()
+        yield bytes([head, width]) + headers.T.tobytes() + _planes(values.tobytes(), width)
+
+
+def _restored(data: bytes, lengths: Sequence[int]) -> list[bytes]:
+    at, by_length = 0, {}
+    for length, count in Counter(lengths).items():
+        head, width = data[at : at + 2]
+        group = np.frombuffer(data, np.uint8, count * length, at + 2)
+        headers = group[: count * head].reshape(head, count).cumsum(axis=1, dtype=np.uint8).T
+        steps = np.column_stack(list(group[count * head :].reshape(width, -1)))
+        values = steps.view(f"<u{width}").reshape(count, -1).cumsum(axis=1, dtype=f"<u{width}")
+        rows = np.hstack([headers, values.view(np.uint8)])
+        by_length[length] = iter(_cut(rows.tobytes(), [length] * count))
+        at += 2 + len(group)
+    return [next(by_length[length]) for length in lengths]
+
+
+def _cut(data: bytes, lengths: Iterable[int]) -> list[bytes]:
+    return [data[first:stop] for first, stop in pairwise(accumulate(lengths, initial=0))]
+
+
+def _planes(data: bytes, width: int) -> bytes:
+    """All first bytes of items `width` long, then all second bytes, and so on."""
+    return np.frombuffer(data, np.uint8).reshape(-1, width).T.tobytes()

@@ -47,7 +47,7 @@ def load_recording(session: Session, stream: Stream, period: Period) -> Recordin
     while at_us < end_us:
         until_us = min(end_us, at_us + round(piece_s * SECOND_US))
         (stored,) = load_blocks(session, [Span(stream.source_id, at_us, until_us)])
-        blocks = decoded(stored)
+        blocks = decoded(stored, join=True)
         layout = layout or usual_layout(blocks or [probe])
         reach_us = max([reach_us, *(block.end_us for block in blocks)])
         is_final = until_us == end_us

@@ -4,8 +4,8 @@ import math
 import struct
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import groupby
-from typing import Literal, NamedTuple
+from itertools import groupby, pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _FLAG_INT16 = 2
 _INT16_MISSING = -32768
 _KINDS = tuple(Kind)
 
+Precision = Literal["int16", "float32"]
+
 
 class Packed(NamedTuple):
     """A binary message that is known to be valid, with what storing it needs."""
@@ -38,7 +40,7 @@ class Packed(NamedTuple):
     message: bytes
 
 
-def encode(block: Block, precision: Literal["int16", "float32"] = "int16") -> bytes:
+def encode(block: Block, precision: Precision = "int16") -> bytes:
     """The binary message. int16 spreads 65,535 steps over this block's own range of values."""
     free = [
         length
@@ -87,30 +89,64 @@ def verify(message: bytes) -> Packed:
     return Packed(boot, seq, bed, start_us, end_us, shape[0], bool(flags & _FLAG_LAST), message)
 
 
+def redated(message: bytes, start_us: int) -> bytes:
+    """A verified message with another start, its values untouched."""
+    fields = _HEADER.unpack_from(message)
+    return _HEADER.pack(*fields[:7], start_us, *fields[8:]) + message[_HEADER.size :]
+
+
 def unpack(message: bytes) -> Block:
     return unpack_all([message])[0]
 
 
-def unpack_all(messages: Iterable[bytes]) -> list[Block]:
-    """Of verified messages; several times faster together than one by one."""
+def unpack_all(messages: Iterable[bytes], *, join: bool = False) -> list[Block]:
+    """Of verified messages; several times faster together than one by one.
+
+    With `join`, blocks that follow each other to the microsecond become one, named as the first
+    of them. That is for reading only: it may be too long to send.
+    """
     blocks = []
-    headed = ((_HEADER.unpack_from(message)[2:], message) for message in messages)
+    headed = ((_HEADER.unpack_from(message), message) for message in messages)
     for form, alike in groupby(
-        headed, lambda each: (each[0][0], each[0][1] & _FLAG_INT16, each[0][7:])
+        headed, lambda each: (each[0][2], each[0][3] & _FLAG_INT16, each[0][9:])
     ):
         code, int16, lengths = form
         headers, bodies = zip(*alike, strict=True)
-        kind = _KINDS[code]
-        rows = _values(bodies, int16=bool(int16)).reshape(-1, *_shape(kind, *lengths))
-        for (_, flags, bed, boot, seq, start_us, rate_hz, *_), values in zip(
-            headers, rows, strict=True
-        ):
+        kind, n_frames = _KINDS[code], lengths[0]
+        frames = _values(bodies, int16=bool(int16)).reshape(-1, *_shape(kind, *lengths)[1:])
+        edges = _breaks(headers) if join else range(len(headers) + 1)
+        for first, stop in pairwise(edges):
+            bed, boot, seq, start_us, rate_hz = headers[first][4:9]
             # Past the constructor, whose checks would take most of the time.
             block = object.__new__(Block)
-            vars(block).update(boot=boot, seq=seq, start_us=start_us, rate_hz=rate_hz, kind=kind)
-            vars(block).update(values=values, bed=bed, last=bool(flags & _FLAG_LAST))
+            vars(block).update(
+                boot=boot,
+                seq=seq,
+                start_us=start_us,
+                rate_hz=rate_hz,
+                kind=kind,
+                values=frames[first * n_frames : stop * n_frames],
+                bed=bed,
+                last=bool(headers[stop - 1][3] & _FLAG_LAST),
+            )
             blocks.append(block)
     return blocks
+
+
+def values_layout(message: bytes) -> tuple[int, int]:
+    """Where a verified message's values begin, and the bytes of each."""
+    return (_HEADER.size + _SCALE.size, 2) if message[4] & _FLAG_INT16 else (_HEADER.size, 4)
+
+
+def _breaks(headers: Sequence[tuple[Any, ...]]) -> list[int]:
+    """Both ends, and each block that does not simply go on from the one before."""
+    edges, expected = [], None
+    for index, (_, _, _, _, bed, boot, _, start_us, rate_hz, n_frames, _, _) in enumerate(headers):
+        if (bed, boot, rate_hz, start_us) != expected:
+            edges.append(index)
+        length_us = n_frames * 1e6 / rate_hz
+        expected = (bed, boot, rate_hz, start_us + int(length_us)) if length_us % 1 == 0 else None
+    return [*edges, len(headers)]
 
 
 @lru_cache(maxsize=256)
@@ -148,6 +184,9 @@ def _values(messages: Sequence[bytes], *, int16: bool) -> Samples:
         floats = bodies.view("<f4")
         return np.where(np.isfinite(floats), floats, np.float32("nan"))
     scaling, counts = bodies[:, : _SCALE.size].view("<f8"), bodies[:, _SCALE.size :].view("<i2")
-    scaled = np.where(counts == _INT16_MISSING, np.nan, counts) * scaling[:, :1] + scaling[:, 1:]
+    missing = counts == _INT16_MISSING
+    scaled = counts * scaling[:, :1]
+    scaled += scaling[:, 1:]
+    scaled[missing] = np.nan
     values: Samples = scaled.astype(np.float32)
     return values
