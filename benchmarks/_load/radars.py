@@ -11,7 +11,6 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from nightwave import wire
 
-_RESEND_S = 10
 _KEEPALIVE_S = 600
 
 
@@ -22,19 +21,22 @@ def allow_many_sockets() -> None:
 
 
 class Radars:
-    def __init__(self, credentials: Sequence[wire.Credentials]) -> None:
-        self._credentials = credentials
+    def __init__(self, credentials: Sequence[wire.Credentials], resend_s: float = 10) -> None:
+        self._credentials, self._resend_s = credentials, resend_s
         self._selector = selectors.DefaultSelector()
         self._clients: list[Client] = []
         self._subscribed = 0
         # By radar and seq, oldest first: when it was sent, and the message.
         self.unacknowledged: dict[tuple[int, int], tuple[float, bytes]] = {}
+        # Those that the broker itself has not confirmed.
+        self.unpublished = 0
         self.resent = 0
         for index, own in enumerate(credentials):
             client = Client(CallbackAPIVersion.VERSION2, own.client_id, userdata=index)
             client.username_pw_set(own.username, own.password)
             client.max_inflight_messages_set(0)
             client.on_message, client.on_subscribe = self._on_ack, self._on_subscribe
+            client.on_publish = self._on_publish
             client.connect(own.host, own.port, _KEEPALIVE_S)
             client.subscribe(own.ack_topic)
             self._selector.register(client.socket(), selectors.EVENT_READ, client)  # type: ignore[arg-type]
@@ -42,7 +44,11 @@ class Radars:
             if index % 50 == 49 or index == len(credentials) - 1:
                 self.run_until(lambda: self._subscribed == len(self._clients))
 
+    def __len__(self) -> int:
+        return len(self._clients)
+
     def send(self, radar: int, seq: int, message: bytes) -> None:
+        self.unpublished += 1
         self._clients[radar].publish(self._credentials[radar].data_topic, message, 1)
         self.unacknowledged[radar, seq] = time.monotonic(), message
 
@@ -52,7 +58,7 @@ class Radars:
                 raise ConnectionError("the broker dropped a radar")
         while self.unacknowledged:
             (radar, seq), (sent_s, message) = next(iter(self.unacknowledged.items()))
-            if time.monotonic() - sent_s < _RESEND_S:
+            if time.monotonic() - sent_s < self._resend_s:
                 break
             del self.unacknowledged[radar, seq]
             self.send(radar, seq, message)
@@ -71,6 +77,9 @@ class Radars:
 
     def _on_subscribe(self, *_: Any) -> None:
         self._subscribed += 1
+
+    def _on_publish(self, *_: Any) -> None:
+        self.unpublished -= 1
 
     def _on_ack(self, _: Client, radar: int, message: MQTTMessage) -> None:
         for seq in wire.Ack.model_validate_json(message.payload).seqs:

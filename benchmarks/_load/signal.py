@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from sqlalchemy.orm import Session
 
 from benchmarks._load.clinic import BLOCK_S, RATE_HZ
 from nightwave import wire
 from nightwave.signal.recording import Sensor
 from nightwave.store.blocks import Arrival, store_blocks
-from nightwave.wire.binary import verify
+from nightwave.wire.binary import Precision, verify
 from nightwave.wire.cutting import as_frames, cut
 from nightwave_cli.client import wait_for
 from nightwave_cli.smoke import all_surveyed
@@ -23,8 +24,19 @@ def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> lis
     return list(cut(as_frames(night.recording), 1, start_us, BLOCK_S * RATE_HZ, last=last))
 
 
-def store_and_survey(stack: Stack, stream_id: int, blocks: Sequence[wire.Block]) -> None:
+def store_and_survey(
+    stack: Stack,
+    stream_id: int,
+    blocks: Sequence[wire.Block],
+    precision: Precision = "int16",
+) -> None:
+    # Arrival times scatter, and take more room for it.
+    delays_us = np.random.default_rng(0).integers(5_000, 200_000, len(blocks)).tolist()
+    arrivals = [
+        Arrival(stream_id, verify(wire.encode(block, precision)), block.end_us + delay_us)
+        for block, delay_us in zip(blocks, delays_us, strict=True)
+    ]
     with Session(stack.engine) as db:
-        store_blocks(db, [Arrival(stream_id, verify(wire.encode(b)), b.end_us) for b in blocks], 0)
+        store_blocks(db, arrivals, 0)
         db.commit()
         wait_for("the survey", lambda: all_surveyed(db))

@@ -10,7 +10,6 @@ import numpy as np
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from nightwave import wire
 from nightwave.beds import Site, breathing, is_watched
 from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US, from_us, to_us
 from nightwave.signal.frames import Frames, Kind
@@ -20,7 +19,7 @@ from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import Period, join
 from nightwave.sleep.room import summarize
 from nightwave.store.blocks import Span, load_blocks
-from nightwave.store.chunk_format import decoded
+from nightwave.store.chunk_format import Stored, decoded
 from nightwave.store.rooms import sites_in
 from nightwave.store.tables import Assignment, Stream, Tile
 from nightwave.wire.assembly import assemble, usual_layout
@@ -39,10 +38,10 @@ def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> 
         delete(Tile).where(Tile.stream_id.in_(sites), Tile.start_us.between(from_us, to_us - 1))
     )
     (stored,) = load_blocks(session, [Span(stream.id, from_us - TILE_US, to_us + TILE_US)])
-    blocks = decoded(stored)
+    is_room = False
     assignments = session.scalars(select(Assignment).where(Assignment.stream_id.in_(sites))).all()
     for start_us in range(from_us, to_us, TILE_US):
-        if (frames := _around(blocks, start_us)) is None:
+        if (frames := _around(stored, start_us)) is None:
             continue
         for stream_id, site in sites.items():
             # Assigning a bed for a time that is past has that time surveyed again.
@@ -53,12 +52,13 @@ def update_tiles(session: Session, stream: Stream, from_us: int, to_us: int) -> 
                 present = _present_bits(breathing(frames, site))
                 session.add(Tile(stream_id=stream_id, start_us=start_us, present=present))
         if frames.kind is Kind.LOCATION:
+            is_room = True
             own = replace(frames, values=np.array_split(frames.values, 3)[1], start=None)
             occupancy = summarize(own).model_dump_json().encode()
             session.add(
                 Tile(stream_id=stream.id, start_us=start_us, present=0, occupancy=occupancy)
             )
-    return any(block.kind is Kind.LOCATION for block in blocks)
+    return is_room
 
 
 def present_periods(session: Session, stream_id: int, within: Period) -> list[Period]:
@@ -77,14 +77,15 @@ def _covers(assignment: Assignment, tile_us: int) -> bool:
     return not ended and to_us(assignment.starts_at) < tile_us + TILE_US
 
 
-def _around(blocks: Sequence[wire.Block], start_us: int) -> Frames | None:
+def _around(stored: Sequence[Stored], start_us: int) -> Frames | None:
     from_us, to_us = start_us - TILE_US, start_us + 2 * TILE_US
-    near = [block for block in blocks if block.start_us < to_us and block.end_us > from_us]
+    near = [block for block in stored if block.start_us < to_us and block.end_us > from_us]
     own = [b for b in near if b.start_us < start_us + TILE_US and b.end_us > start_us]
     if not own:
         return None
-    layout = usual_layout(own)
-    return assemble(near, layout, from_us, round((to_us - from_us) * layout.rate_hz / SECOND_US))
+    layout = usual_layout(decoded(own, join=True))
+    n_frames = round((to_us - from_us) * layout.rate_hz / SECOND_US)
+    return assemble(decoded(near, join=True), layout, from_us, n_frames)
 
 
 def _present_bits(around: Recording) -> int:

@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 _SHIFT_S = 5
 _TIME_LIMIT_S = 1800
 _MOST_CHILD_KB = 2 * 2**20
+_NICENESS = 10
 
 
 def celery_app(settings: Settings) -> Celery:
@@ -69,6 +70,8 @@ def celery_app(settings: Settings) -> Celery:
 def run_worker(app: Celery, settings: Settings) -> None:
     # Threads that torch starts before the fork would hang the children.
     torch.set_num_threads(1)
+    # On a shared machine a report can wait a moment, and a live bed cannot.
+    signals.worker_process_init.connect(lambda **_: os.nice(_NICENESS), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)
     # The pool's own logger, which tells of killed processes, would bypass ours.
     pool_log = logging.getLogger("multiprocessing")

@@ -2,6 +2,9 @@
 
 It runs on the caller's thread and reads only while a batch is being gathered, so memory is
 bounded by one batch however much the nodes resend.
+
+It subscribes at QoS 0. A block is safe only once committed, so the broker's own acknowledgements
+would add nothing; and past 1,024 of them outstanding, the embedded broker stalls for 30 s.
 """
 
 import time
@@ -19,7 +22,7 @@ from nightwave.settings import Settings
 from nightwave_ingest import metrics
 from nightwave_ingest.intake import Message
 
-_BATCH_MESSAGES = 500
+_BATCH_MESSAGES = 2000
 _BATCH_BYTES = 16 * 2**20
 _LINGER_S = 0.12
 _IDLE_S = 0.25
@@ -51,15 +54,18 @@ class Subscriber:
         if client.is_connected():
             self._follow(client, shards)
         self._batch, self._batch_bytes = [], 0
-        deadline_s = time.monotonic() + _IDLE_S
+        deadline_s, flowing = time.monotonic() + _IDLE_S, False
         while len(self._batch) < _BATCH_MESSAGES and self._batch_bytes < _BATCH_BYTES:
             left_s = deadline_s - time.monotonic()
             if left_s <= 0:
                 break
-            was_empty = not self._batch
-            if client.loop(left_s) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            before = len(self._batch)
+            # While messages keep coming, asking first whether there is one only costs time.
+            outcome = client.loop_read() if flowing else client.loop(left_s)
+            if outcome != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 raise ConnectionError("the broker closed the connection")
-            if was_empty and self._batch:
+            flowing = len(self._batch) > before
+            if flowing and not before:
                 deadline_s = time.monotonic() + _LINGER_S
         return self._batch
 
@@ -88,7 +94,7 @@ class Subscriber:
         if lost := filters(self._shards - shards):
             client.unsubscribe(lost)
         if gained := filters(shards - self._shards):
-            self._unconfirmed.add(client.subscribe([(name, 1) for name in gained])[1])
+            self._unconfirmed.add(client.subscribe([(name, 0) for name in gained])[1])
         self._shards = shards
 
     def _on_connect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
