@@ -36,6 +36,9 @@ def test_a_chunk_gives_back_its_blocks(some, data):
     rows = st.builds(Stored, times_us, times_us, times_us, st.sampled_from(some))
     kept = data.draw(st.lists(rows, min_size=1, max_size=6))
     assert unpack_chunk(pack_chunk(kept)) == kept
+    from_us, to_us = data.draw(times_us), data.draw(times_us)
+    within = [row for row in kept if row.start_us < to_us and row.end_us > from_us]
+    assert unpack_chunk(pack_chunk(kept), from_us, to_us) == within
 
 
 def test_messages_of_one_length_may_differ_in_precision():

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import func, select, text, update
+from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave.clock import HOUR_US, SECOND_US
@@ -54,10 +54,9 @@ _CLASHING = """
                    new.start_us NOT BETWEEN boots.start_us AND boots.end_us)
 """
 # One statement, so that a compaction in between can neither hide a block nor show it twice.
-_LOAD = text(f"""
+_LOAD = f"""
     WITH wanted (stream_id, from_us, to_us, n) AS (
-        SELECT * FROM unnest(CAST(:streams AS int8[]), CAST(:starts AS int8[]),
-                             CAST(:ends AS int8[])) WITH ORDINALITY
+        SELECT * FROM unnest(%b::int8[], %b::int8[], %b::int8[]) WITH ORDINALITY
     )
     SELECT n - 1, found.* FROM wanted, LATERAL (
         SELECT start_us, end_us, received_us, message FROM blocks
@@ -68,7 +67,7 @@ _LOAD = text(f"""
         WHERE stream_id = wanted.stream_id AND start_us < to_us
             AND end_us > from_us AND end_us < to_us + {_LONGEST_CHUNK_US}
     ) AS found
-""")
+"""
 
 
 class Arrival(NamedTuple):
@@ -148,17 +147,12 @@ def survey_again(session: Session, span: Span) -> None:
 def load_blocks(session: Session, spans: Sequence[Span]) -> list[list[Stored]]:
     """The blocks that overlap each span, in order of time."""
     found: list[list[Stored]] = [[] for _ in spans]
-    if not spans:
-        return found
-    columns = dict(
-        zip(("streams", "starts", "ends"), map(list, zip(*spans, strict=True)), strict=True)
-    )
-    for index, start_us, end_us, received_us, data in session.execute(_LOAD, columns):
+    for index, start_us, end_us, received_us, data in run_on_columns(session, _LOAD, spans):
         if received_us is not None:
             found[index].append(Stored(start_us, end_us, received_us, data))
             continue
         _, from_us, to_us = spans[index]
-        found[index] += (b for b in unpack_chunk(data) if b.start_us < to_us and b.end_us > from_us)
+        found[index] += unpack_chunk(data, from_us, to_us)
     return [sorted(blocks) for blocks in found]
 
 
@@ -175,10 +169,11 @@ def next_block(session: Session, stream_id: int, after_us: int) -> Stored | None
     start_us: int | None = session.scalar(select(func.least(*starts)))
     if start_us is None:
         return None
-    # A chunk that begins before `after_us` may have a gap there.
-    to_us = start_us + (1 if start_us >= after_us else _LONGEST_CHUNK_US)
-    (blocks,) = load_blocks(session, [Span(stream_id, after_us, to_us)])
-    return blocks[0] if blocks else None
+    # A chunk that begins before `after_us` may have a gap there, but seldom has.
+    for to_us in (max(start_us, after_us) + 1, start_us + _LONGEST_CHUNK_US):
+        if blocks := load_blocks(session, [Span(stream_id, after_us, to_us)])[0]:
+            return blocks[0]
+    return None
 
 
 def count_frames(session: Session, stream_id: int) -> int:

@@ -4,14 +4,15 @@ Version 1 holds the messages as they are. Version 2 gathers those of one length 
 their bytes, without loss, so that they compress better.
 """
 
+import math
 import struct
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nightwave.errors import NightwaveError
 from nightwave.wire.binary import unpack_all, values_layout
@@ -46,7 +47,8 @@ def pack_chunk(blocks: Sequence[Stored]) -> bytes:
     return b"".join([bytes([_VERSION]), *map(packer.compress, parts), packer.flush()])
 
 
-def unpack_chunk(data: bytes) -> list[Stored]:
+def unpack_chunk(data: bytes, from_us: float = -math.inf, to_us: float = math.inf) -> list[Stored]:
+    """Its blocks that overlap the given time."""
     version = data[0]
     if version not in (1, 2):
         raise NightwaveError(f"signal stored in format {version} needs a newer Nightwave")
@@ -56,9 +58,17 @@ def unpack_chunk(data: bytes) -> list[Stored]:
     steps = body[_COUNT.size : at]
     if version == 2:
         steps = _planes(steps, _COLUMNS * count)
-    *times_us, lengths = np.frombuffer(steps, "<i8").reshape(_COLUMNS, count).cumsum(1).tolist()
-    messages = _restored(body[at:], lengths) if version == 2 else _cut(body[at:], lengths)
-    return list(map(Stored._make, zip(*times_us, messages, strict=True)))
+    index = np.frombuffer(steps, "<i8").reshape(_COLUMNS, count).cumsum(axis=1)
+    lengths = index[3]
+    messages, offsets = body[at:], lengths.cumsum() - lengths
+    if version == 2:
+        messages, offsets = _restored(messages, lengths)
+    wanted = (index[0] < to_us) & (index[1] > from_us)
+    *times_us, sizes = index[:, wanted].tolist()
+    cut = [
+        messages[at : at + size] for at, size in zip(offsets[wanted].tolist(), sizes, strict=True)
+    ]
+    return list(map(Stored._make, zip(*times_us, cut, strict=True)))
 
 
 def _rearranged(blocks: Iterable[Stored]) -> Iterator[bytes]:
@@ -76,22 +86,19 @@ def _rearranged(blocks: Iterable[Stored]) -> Iterator[bytes]:
         yield bytes([head, width]) + headers.T.tobytes() + _planes(values.tobytes(), width)
 
 
-def _restored(data: bytes, lengths: Sequence[int]) -> list[bytes]:
-    at, by_length = 0, {}
-    for length, count in Counter(lengths).items():
+def _restored(data: bytes, lengths: NDArray[np.int64]) -> tuple[bytes, NDArray[np.int64]]:
+    """The messages, still gathered by length, and where each of them begins."""
+    at, groups, offsets = 0, [], np.empty_like(lengths)
+    for length, count in Counter(lengths.tolist()).items():
         head, width = data[at : at + 2]
         group = np.frombuffer(data, np.uint8, count * length, at + 2)
         headers = group[: count * head].reshape(head, count).cumsum(axis=1, dtype=np.uint8).T
         steps = np.column_stack(list(group[count * head :].reshape(width, -1)))
         values = steps.view(f"<u{width}").reshape(count, -1).cumsum(axis=1, dtype=f"<u{width}")
-        rows = np.hstack([headers, values.view(np.uint8)])
-        by_length[length] = iter(_cut(rows.tobytes(), [length] * count))
+        offsets[lengths == length] = at - 2 * len(groups) + length * np.arange(count)
+        groups.append(np.hstack([headers, values.view(np.uint8)]).tobytes())
         at += 2 + len(group)
-    return [next(by_length[length]) for length in lengths]
-
-
-def _cut(data: bytes, lengths: Iterable[int]) -> list[bytes]:
-    return [data[first:stop] for first, stop in pairwise(accumulate(lengths, initial=0))]
+    return b"".join(groups), offsets
 
 
 def _planes(data: bytes, width: int) -> bytes:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any
 
-from sqlalchemy import Engine, create_engine, func, make_url, select
+from psycopg.pq import Format
+from sqlalchemy import Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.orm import Session
 
@@ -32,7 +33,7 @@ def connect(url: str, *, pool_size: int = 4) -> Engine:
         raise NightwaveError(
             "the database URL must be postgresql://USER:PASSWORD@HOST/NAME"
         ) from None
-    return create_engine(
+    engine = create_engine(
         address,
         pool_size=pool_size,
         max_overflow=pool_size,
@@ -50,6 +51,13 @@ def connect(url: str, *, pool_size: int = 4) -> Engine:
             "tcp_user_timeout": 15_000,
         },
     )
+    event.listen(engine, "before_cursor_execute", _choose_format)
+    return engine
+
+
+def _choose_format(_: object, cursor: Any, __: str, ___: object, context: Any, ____: bool) -> None:
+    if context is not None and context.execution_options.get("binary_results"):
+        cursor.format = Format.BINARY
 
 
 def lock_until_commit(session: Session, lock: Lock) -> None:
@@ -61,10 +69,11 @@ def run_on_columns(
 ) -> list[tuple[Any, ...]]:
     """Run a statement that takes each column of `rows` as an array.
 
-    The placeholders are psycopg's own, because SQLAlchemy never asks for its much faster %b.
+    The placeholders are psycopg's own, because SQLAlchemy never asks for the much faster binary
+    format, in either direction.
     """
     if not rows:
         return []
     columns = tuple(map(list, zip(*rows, strict=True)))
-    result = session.connection().exec_driver_sql(sql, columns)
+    result = session.connection().exec_driver_sql(sql, columns, {"binary_results": True})
     return [tuple(row) for row in result] if result.returns_rows else []

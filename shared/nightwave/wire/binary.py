@@ -184,9 +184,11 @@ def _values(messages: Sequence[bytes], *, int16: bool) -> Samples:
         floats = bodies.view("<f4")
         return np.where(np.isfinite(floats), floats, np.float32("nan"))
     scaling, counts = bodies[:, : _SCALE.size].view("<f8"), bodies[:, _SCALE.size :].view("<i2")
-    missing = counts == _INT16_MISSING
-    scaled = counts * scaling[:, :1]
-    scaled += scaling[:, 1:]
-    scaled[missing] = np.nan
-    values: Samples = scaled.astype(np.float32)
+    values = np.empty(counts.shape, np.float32)
+    # A few rows at a time stay in the processor's cache.
+    for first in range(0, len(values), 256):
+        rows = slice(first, first + 256)
+        scaled = counts[rows] * scaling[rows, :1] + scaling[rows, 1:]
+        scaled[counts[rows] == _INT16_MISSING] = np.nan
+        values[rows] = scaled
     return values
