@@ -1,6 +1,7 @@
 """The whole stack and its load on this machine: 20 Hz beds in real time, and then their morning.
 
-Each bed has its own connection and credential, and `--history-h` of tonight already stored.
+Each bed has its own connection and credential, and `--history-h` of tonight already stored. The
+search for nights runs throughout, for each bed in its turn.
 With `--morning 0` the nights are not closed.
 """
 
@@ -27,6 +28,7 @@ from nightwave.clock import HOUR_US, SECOND_US, to_us
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.store.blocks import count_frames
 from nightwave.store.compaction import compact_next
+from nightwave.store.jobs import JobKind, backlog, owe
 from nightwave.store.tables import LiveCursor, Night, Stream
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.smoke import temporary_stack
@@ -34,11 +36,12 @@ from nightwave_cli.stack.stack import Stack
 
 _PER_EPOCH = EPOCH_S // BLOCK_S
 _PAGES, _BEDS_A_PAGE = 10, 24
+_SURVEY_TURNS = 300
 _CHILDREN = ("postgres", "redis", "broker", "ingest", "realtime", "inference", "api")
 
 
 def measure(
-    beds: int = 2000, minutes: float = 7.0, history_h: float = 8.0, morning: int = 1
+    beds: int = 2000, minutes: float = 6.0, history_h: float = 8.0, morning: int = 1
 ) -> dict[str, object]:
     allow_many_sockets()
     with temporary_stack(workers=2, access_token_s=86400) as (stack, api), ExitStack() as cleanup:
@@ -59,6 +62,7 @@ def measure(
             # Realtime then finds all the beds at once, as it does after a restart.
             ours = Stream.id.in_([bed.stream_id for bed in fleet])
             connection.execute(update(Stream).where(ours).values(head_us=began_us))
+        _owe_surveys(stack, fleet)
         ward = _attach_viewers(api, fleet, cleanup)
 
         cpu_before_s, from_s = _cpu_s(stack), time.monotonic()
@@ -67,6 +71,8 @@ def measure(
             name: round((used_s - cpu_before_s[name]) / (time.monotonic() - from_s), 2)
             for name, used_s in _cpu_s(stack).items()
         }
+        with Session(stack.engine) as db:
+            _, jobs_late_s = backlog(db)
         radars.run_until(lambda: not radars.unacknowledged and len(ward) >= len(sent_s), 600)
         latencies_s = [
             ward[str(fleet[radar].patient_id), start_us] - at_s
@@ -83,6 +89,7 @@ def measure(
             "live_max_s": round(max(latencies_s), 3),
             "samples_lost": beds * (len(blocks) - 1) * BLOCK_S * RATE_HZ - stored,
             "blocks_resent": radars.resent,
+            "jobs_late_s": round(jobs_late_s, 1),
             "cores": cores,
             "memory_mb": {
                 name: round(sum(p.memory_full_info().pss for p in family) / 2**20)
@@ -114,6 +121,14 @@ def _store_history(stack: Stack, api: Client, fleet: Sequence[Bed], hours: float
         # A real night does not write all of this in the minute before.
         db.execute(text("CHECKPOINT"))
         return count_frames(db, source_id)
+
+
+def _owe_surveys(stack: Stack, fleet: Sequence[Bed]) -> None:
+    """Spread evenly, as they are when beds have begun at different times."""
+    with Session(stack.engine) as db, db.begin():
+        for turn in range(_SURVEY_TURNS):
+            delay_s = stack.settings.survey_every_s * (turn + 1) / _SURVEY_TURNS
+            owe(db, JobKind.SURVEY, [bed.stream_id for bed in fleet[turn::_SURVEY_TURNS]], delay_s)
 
 
 def _attach_viewers(

@@ -19,9 +19,10 @@ from websockets.sync.client import connect
 from nightwave import wire
 from nightwave.clock import to_us
 from nightwave.errors import NightwaveError
-from nightwave.signal.frames import Kind
+from nightwave.signal.frames import Frames, Kind
 from nightwave.store.reports import add_model_report
 from nightwave.store.tables import Assignment, Night, Stream
+from nightwave.wire.cutting import cut
 from nightwave_cli.client import Client, wait_for
 from nightwave_lab.simulator import simulate_night
 from tests.sleep.known import known_report
@@ -66,19 +67,8 @@ def as_csv(values):
 
 
 def blocks_of(values, start, *, block_s=60, last=False, kind=Kind.DISPLACEMENT, rate_hz=RATE_HZ):
-    boot, size = secrets.randbits(48), round(block_s * rate_hz)
-    return [
-        wire.Block(
-            boot,
-            seq,
-            to_us(start) + round(first * 1e6 / rate_hz),
-            rate_hz,
-            kind,
-            values[first : first + size],
-            last=last and first + size >= len(values),
-        )
-        for seq, first in enumerate(range(0, len(values), size))
-    ]
+    frames, size = Frames(kind, values, rate_hz), round(block_s * rate_hz)
+    return list(cut(frames, secrets.randbits(48), to_us(start), size, last=last))
 
 
 class Person(Client):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nightwave.errors import InputError
+from nightwave_cli.imports import heavy_imports
 from nightwave_cli.output import JsonFlag, err, print_json, progress
 from nightwave_cli.recording_options import Channel, Rate
 
@@ -35,8 +36,9 @@ def analyze(
     with progress("Analysing"):
         recording = read_recording(file, channel=channel, rate_hz=rate_hz)
         # Only now, so that a file that cannot be read is refused without waiting for torch.
-        from nightwave import analysis
-        from nightwave.models.library import resolve_bundle
+        with heavy_imports():
+            from nightwave import analysis
+            from nightwave.models.library import resolve_bundle
 
         report = analysis.analyze(recording, resolve_bundle(model), live=live)
     if html is not None:

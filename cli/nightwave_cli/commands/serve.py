@@ -1,6 +1,5 @@
 """`nightwave serve` and `nightwave migrate`: the platform on servers of your own."""
 
-import gc
 import importlib
 import logging
 import os
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from nightwave.errors import NightwaveError
+from nightwave_cli.imports import heavy_imports
 from nightwave_cli.services import Service
 
 
@@ -21,17 +21,14 @@ def register(app: typer.Typer) -> None:
 
 def serve(service: Service) -> None:
     """Run one service, set up by NIGHTWAVE_ environment variables."""
-    # Imports make a million objects that all stay; looking among them for garbage is slow.
-    gc.disable()
     from nightwave.runtime.logs import configure_logs
     from nightwave.settings import load_settings
 
     settings = load_settings()
     configure_logs(service, settings.log_level)
     try:
-        module = importlib.import_module(f"nightwave_{service}.service")
-        gc.freeze()
-        gc.enable()
+        with heavy_imports():
+            module = importlib.import_module(f"nightwave_{service}.service")
         module.run(settings)
     except NightwaveError:
         raise

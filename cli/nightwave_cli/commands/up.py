@@ -1,6 +1,5 @@
 """`nightwave up`."""
 
-import gc
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ import typer
 
 from nightwave.errors import InputError
 from nightwave_cli import foreground
+from nightwave_cli.imports import heavy_imports
 from nightwave_cli.output import err, progress
 
 FIRST_ADMIN = "admin@localhost"
@@ -32,17 +32,14 @@ def up(
     tls_key: _File = None,
 ) -> None:
     """Run the platform on embedded servers, until Ctrl-C."""
-    # The services wait for these imports, which are quicker without the collector.
-    gc.disable()
-    from sqlalchemy.orm import Session
+    with heavy_imports():
+        from sqlalchemy.orm import Session
 
-    from nightwave import paths
-    from nightwave.report import NOT_A_MEDICAL_DEVICE
-    from nightwave_api.clinics.service import create_first_admin
-    from nightwave_cli.stack.stack import run_stack
+        from nightwave import paths
+        from nightwave.report import NOT_A_MEDICAL_DEVICE
+        from nightwave_api.clinics.service import create_first_admin
+        from nightwave_cli.stack.stack import run_stack
 
-    gc.freeze()
-    gc.enable()
     if (tls_cert is None) != (tls_key is None):
         raise InputError("--tls-cert and --tls-key go together")
     foreground.interrupt_on_signals()

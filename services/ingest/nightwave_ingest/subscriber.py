@@ -24,7 +24,7 @@ from nightwave_ingest.intake import Message
 
 _BATCH_MESSAGES = 2000
 _BATCH_BYTES = 16 * 2**20
-_LINGER_S = 0.12
+_LINGER_S = 0.1
 _IDLE_S = 0.25
 # A device's share, in bytes a second. Every message counts for at least _LEAST_BYTES.
 _DEVICE_BYTES_PER_S = 4 * 2**20

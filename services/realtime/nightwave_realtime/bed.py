@@ -35,7 +35,6 @@ class Bed:
     warmup_epochs: int = 0
     head_us: int = 0
     state: BedState | None = None
-    unscored_epochs: int = 0
     tracer: Tracer = field(default_factory=Tracer)
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ from nightwave_realtime.ward import Ward
 _ROLL_CALL_EVERY_S = 2.0
 _IDLE_S = 0.25
 # Beds that fall due within this are staged in one batch.
-_TURN_S = 0.3
+_TURN_S = 0.2
 
 
 def run(settings: Settings) -> None:

@@ -17,8 +17,7 @@ from nightwave.errors import NightwaveError
 from nightwave.live import WARMUP_S, LiveEpoch, LiveStager
 from nightwave.models.bundle import Bundle
 from nightwave.signal.recording import Recording
-from nightwave.sleep.hypnogram import EPOCH_S, Stage
-from nightwave.sleep.nights import LONGEST_ABSENCE
+from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.store.blocks import load_blocks, next_block
 from nightwave.store.live import StagedEpoch, store_live_epochs
 from nightwave.store.rooms import sites_in
@@ -30,7 +29,6 @@ _BATCH_EPOCHS = 2000
 # Beds that are taken over together share this, so that a restart delays a fleet by seconds.
 _WARMUP_BUDGET_EPOCHS = 10_000
 _LEAST_WARMUP_EPOCHS = 10
-_NEW_NIGHT_EPOCHS = LONGEST_ABSENCE.total_seconds() / EPOCH_S
 _EPOCHS = Counter("nightwave_live_epochs", "Epochs staged live")
 _LATENCY_S = Histogram(
     "nightwave_live_latency_seconds", "From the arrival of a bed's latest block to its stored stage"
@@ -134,8 +132,8 @@ class Ward:
     def _advance(self, ready: Sequence[_Ready]) -> list[list[LiveEpoch]]:
         work = []
         for bed, recording, _ in ready:
-            if bed.state is None or bed.unscored_epochs >= _NEW_NIGHT_EPOCHS:
-                bed.state, bed.unscored_epochs = self._stager.new_bed(), 0
+            if bed.state is None:
+                bed.state = self._stager.new_bed()
             work.append((bed.state, recording))
         try:
             return self._stager.advance(work) if work else []
@@ -153,7 +151,6 @@ def _unseen(ready: _Ready, epochs: Sequence[LiveEpoch]) -> Iterator[StagedEpoch]
     bed, recording, _ = ready
     per_epoch = round(EPOCH_S * recording.rate_hz)
     for index, epoch in enumerate(epochs):
-        bed.unscored_epochs = bed.unscored_epochs + 1 if epoch.stage is Stage.UNSCORED else 0
         start_us = bed.read_us - (len(epochs) - index) * EPOCH_US
         if start_us < bed.next_us:
             continue
