@@ -125,10 +125,16 @@ def _store_history(stack: Stack, api: Client, fleet: Sequence[Bed], hours: float
 
 def _owe_surveys(stack: Stack, fleet: Sequence[Bed]) -> None:
     """Spread evenly, as they are when beds have begun at different times."""
+    every_s, now_us = stack.settings.survey_every_s, to_us(clock.now())
     with Session(stack.engine) as db, db.begin():
         for turn in range(_SURVEY_TURNS):
-            delay_s = stack.settings.survey_every_s * (turn + 1) / _SURVEY_TURNS
-            owe(db, JobKind.SURVEY, [bed.stream_id for bed in fleet[turn::_SURVEY_TURNS]], delay_s)
+            ids = [bed.stream_id for bed in fleet[turn::_SURVEY_TURNS]]
+            delay_s = every_s * (turn + 1) / _SURVEY_TURNS
+            # So that each has a whole interval of signal to go through.
+            last_us = now_us - round((every_s - delay_s) * SECOND_US)
+            unseen = {"changed_from_us": last_us, "changed_to_us": now_us}
+            db.execute(update(Stream).where(Stream.id.in_(ids)).values(unseen))
+            owe(db, JobKind.SURVEY, ids, delay_s)
 
 
 def _attach_viewers(

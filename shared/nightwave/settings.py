@@ -54,7 +54,7 @@ class Settings(BaseModel, frozen=True):
 
     workers: int = Field(default=1, ge=1)
     # How often a streaming bed is searched for nights.
-    survey_every_s: float = Field(default=300, gt=0)
+    survey_every_s: float = Field(default=600, gt=0)
     # How long a bed stays empty or silent before its night is reported.
     night_settle_s: float = Field(default=600, gt=0)
     # None keeps raw signal for ever.

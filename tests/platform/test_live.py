@@ -1,5 +1,8 @@
+import asyncio
 import json
+import threading
 from datetime import datetime, timedelta
+from uuid import UUID
 
 import numpy as np
 import pytest
@@ -7,8 +10,10 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from nightwave.analysis import analyze
-from nightwave.runtime.notices import connect_redis
+from nightwave.runtime.notices import Notices, connect_redis
 from nightwave.signal.recording import Recording
+from nightwave.store.tables import Patient
+from nightwave_api.live.hub import Hub
 from tests.platform.support import (
     EVENING,
     RATE_HZ,
@@ -123,3 +128,24 @@ def test_disabling_a_user_cuts_their_socket(clinic):
         assert json.loads(live.recv(WAIT_S))["epochs"] == []
         clinic.admin.call("PATCH", f"/users/{user_id}", json={"disabled": True})
         assert close_code(live) == 4401
+
+
+def test_an_epoch_wakes_the_viewers_of_its_patient_and_clinic_and_no_others(clinic, db):
+    one, other = clinic.patient(), clinic.patient()
+    hub, stop = Hub(Notices(clinic.stack.settings.redis_url.get_secret_value())), threading.Event()
+
+    async def woken():
+        with (
+            hub.viewing({UUID(one)}) as own,
+            hub.viewing({db.get_one(Patient, UUID(one)).clinic_id}) as ward,
+            hub.viewing({UUID(other)}) as neighbours,
+        ):
+            threading.Thread(target=hub.listen, args=(asyncio.get_running_loop(), stop)).start()
+            try:
+                clinic.device(one).send(blocks_of(steady(30), EVENING))
+                await asyncio.wait_for(own.wait(), WAIT_S)
+            finally:
+                stop.set()
+            return ward.is_set(), neighbours.is_set()
+
+    assert asyncio.run(woken()) == (True, False)

@@ -5,12 +5,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from sqlalchemy import select, update
+from sqlalchemy.orm import Session
 
-from nightwave import clock
+from nightwave import clock, wire
 from nightwave.analysis import analyze
 from nightwave.signal.recording import Recording
-from nightwave.store.tables import Chunk, Night
+from nightwave.store.blocks import Arrival, store_blocks
+from nightwave.store.tables import Chunk, Night, Stream
+from nightwave.wire.binary import verify
 from nightwave_cli.client import wait_for
+from nightwave_inference.survey import survey
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, sleeping, steady
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -165,3 +169,20 @@ def test_a_night_that_cannot_be_analysed_fails_visibly_and_blocks_no_other(clini
         "failure", lambda: (n := clinic.admin.get(f"/nights/{broken['id']}"))["error"] and n
     )
     assert (failed["status"], failed["revision"]) == ("failed", 1)
+
+
+@pytest.mark.parametrize(("empty_min", "least_s", "most_s"), [(0, 540, 600), (8, 30, 390)])
+def test_an_open_night_is_looked_at_again_when_it_can_close(clinic, empty_min, least_s, most_s):
+    device, now = clinic.device(clinic.patient()), clock.now()
+    entry = now - timedelta(minutes=45)
+    blocks = all_day(entry, now, [(entry, now - timedelta(minutes=empty_min))])
+    unhurried = {"survey_every_s": 600, "night_settle_s": 600}
+    settings = clinic.stack.settings.model_copy(update=unhurried)
+    # Never committed, so that the stack's own hurried workers do not see it.
+    with clinic.stack.engine.connect() as connection:
+        connection.begin()
+        db = Session(connection, join_transaction_mode="create_savepoint", expire_on_commit=False)
+        stream_id = db.scalar(select(Stream.id).filter_by(device_id=device.id))
+        arrivals = [Arrival(stream_id, verify(wire.encode(b)), b.end_us) for b in blocks]
+        store_blocks(db, arrivals, 600)
+        assert least_s <= survey(db, settings, str(stream_id)) <= most_s

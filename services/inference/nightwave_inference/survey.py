@@ -9,6 +9,7 @@ from nightwave import clock
 from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.settings import Settings
 from nightwave.signal.frames import Kind
+from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import LONGEST_RECORDING, Period
 from nightwave.store.blocks import next_block
 from nightwave.store.compaction import compact_next
@@ -40,7 +41,8 @@ def survey(session: Session, settings: Settings, subject: str) -> float | None:
     if stream is None:
         return None
     settle = timedelta(seconds=settings.night_settle_s)
-    silent = stream.received_at is None or clock.now() - stream.received_at >= settle
+    silent_in = stream.received_at + settle - clock.now() if stream.received_at else timedelta()
+    silent = silent_in <= timedelta()
 
     # An hour that is still filling would be split over several chunks.
     finished_us = stream.head_us - stream.head_us % HOUR_US
@@ -68,12 +70,19 @@ def survey(session: Session, settings: Settings, subject: str) -> float | None:
     stream.survey_from_us = stream.survey_to_us = None
     session.commit()
 
-    open_nights = select(Night.id).where(
+    first_open_end = select(func.min(Night.ends_at)).where(
         Night.stream_id.in_([bed.id for bed in beds]), ~Night.closed, Night.superseded_at.is_(None)
     )
     loose_blocks = select(BlockRow.seq).where(BlockRow.stream_id == stream.id)
-    unfinished = session.scalar(select(open_nights.exists() | loose_blocks.exists()))
-    return min(settings.survey_every_s, settings.night_settle_s) if unfinished else None
+    open_end, is_loose = session.execute(
+        select(first_open_end.scalar_subquery(), loose_blocks.exists())
+    ).one()
+    usual_s = min(settings.survey_every_s, settings.night_settle_s)
+    if open_end is None:
+        return usual_s if is_loose else None
+    # Just after the night can close, be it that the bed stays empty or the device silent.
+    closes_in: timedelta = min(open_end - closed_before, silent_in)
+    return min(usual_s, closes_in.total_seconds() + EPOCH_S)
 
 
 def _update_presence(session: Session, stream: Stream, changed: Period) -> bool:

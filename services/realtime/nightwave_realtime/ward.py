@@ -94,7 +94,7 @@ class Ward:
         return batch
 
     def stage(self, beds: Sequence[Bed]) -> list[UUID]:
-        """Stage and store what these beds have ready; returns the clinics that have news."""
+        """Stage and store what these beds have ready; returns whom that is news of."""
         try:
             with Session(self._engine) as session, session.begin():
                 ready = list(self._read(session, beds))
@@ -104,7 +104,7 @@ class Ward:
                     for epoch in _unseen(each, epochs)
                 ]
                 moved_us = {bed.stream_id: bed.read_us for bed in beds if bed.read_us > bed.next_us}
-                clinics = store_live_epochs(session, staged, moved_us)
+                subjects = store_live_epochs(session, staged, moved_us)
         except DBAPIError:
             # Their states have seen epochs that were not stored.
             for bed in beds:
@@ -116,7 +116,7 @@ class Ward:
         for each in ready:
             if each.bed.expected_epochs <= 0:
                 _LATENCY_S.observe(time.time() - each.received_us / SECOND_US)
-        return clinics
+        return subjects
 
     def _read(self, session: Session, beds: Sequence[Bed]) -> Iterator[_Ready]:
         now_us = time.time_ns() // 1000

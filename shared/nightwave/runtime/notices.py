@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import UUID
@@ -16,7 +16,8 @@ from nightwave.errors import NightwaveError
 _TIMEOUT_S = 2.0
 _REST_S = 2.0
 _PING_S = 15
-_LIVE_CHANNEL = "nightwave:live"
+_LIVE_CHANNEL = "nightwave:epochs"
+_UUID_BYTES = 16
 _KEPT_ENTRIES = 1000
 
 
@@ -62,19 +63,22 @@ class Notices:
             heads += [tuple(pair) for _, entry in entries for pair in json.loads(entry[b"heads"])]
         return heads
 
-    def announce_epochs(self, clinic_ids: Iterable[UUID]) -> None:
-        with self._pipeline() as pipeline:
-            for clinic_id in clinic_ids:
-                pipeline.publish(_LIVE_CHANNEL, clinic_id.bytes)
+    def announce_epochs(self, subjects: Collection[UUID]) -> None:
+        """The subjects are the patients who have new epochs, and their clinics."""
+        if subjects:
+            with self._pipeline() as pipeline:
+                pipeline.publish(_LIVE_CHANNEL, b"".join(subject.bytes for subject in subjects))
 
-    def clinics_with_new_epochs(self, wait_s: float) -> Iterator[UUID | None]:
-        """Yields None after `wait_s` of quiet, and ends when Redis goes away."""
+    def subjects_with_new_epochs(self, wait_s: float) -> Iterator[list[UUID]]:
+        """Yields none after `wait_s` of quiet, and ends when Redis goes away."""
         subscription: Any = self._redis.pubsub(ignore_subscribe_messages=True)
         with suppress(RedisError), subscription:
             subscription.subscribe(_LIVE_CHANNEL)
             while True:
                 message = subscription.get_message(timeout=wait_s)
-                yield message and UUID(bytes=message["data"])
+                data = message["data"] if message else b""
+                firsts = range(0, len(data), _UUID_BYTES)
+                yield [UUID(bytes=data[first : first + _UUID_BYTES]) for first in firsts]
 
     @contextmanager
     def _pipeline(self) -> Iterator[Any]:

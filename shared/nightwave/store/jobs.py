@@ -48,14 +48,15 @@ class Claim:
     _connection: Connection
 
     def finish(self, again_in_s: float | None = None) -> None:
-        """Remove or reschedule the job, unless it was asked for anew while it ran."""
-        unchanged = _is(self.kind, self.subject) & (Job.generation == self._generation)
+        """Remove or reschedule the job. One that was asked for anew meanwhile is never put off."""
+        this, unchanged = _is(self.kind, self.subject), Job.generation == self._generation
         if again_in_s is None:
-            self._connection.execute(delete(Job).where(unchanged))
+            self._connection.execute(delete(Job).where(this, unchanged))
         else:
-            due_at = func.now() + timedelta(seconds=again_in_s)
+            again_at = func.now() + timedelta(seconds=again_in_s)
+            due_at = case((unchanged, again_at), else_=func.least(Job.due_at, again_at))
             self._connection.execute(
-                update(Job).where(unchanged).values(due_at=due_at, attempts=0, error=None)
+                update(Job).where(this).values(due_at=due_at, attempts=0, error=None)
             )
 
     def note_error(self, error: str) -> None:

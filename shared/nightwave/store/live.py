@@ -36,9 +36,9 @@ _INSERT = """
         JOIN patients ON patients.id = patient_id
         ORDER BY n
         ON CONFLICT DO NOTHING
-        RETURNING clinic_id
+        RETURNING clinic_id, patient_id
     )
-    SELECT DISTINCT clinic_id FROM stored
+    SELECT clinic_id FROM stored UNION SELECT patient_id FROM stored
 """
 _ADVANCE = """
     INSERT INTO live_cursors (stream_id, next_us)
@@ -50,7 +50,7 @@ _ADVANCE = """
 def store_live_epochs(
     session: Session, epochs: Sequence[StagedEpoch], cursors_us: Mapping[int, int]
 ) -> list[UUID]:
-    """Returns the clinics that have new epochs."""
+    """Returns the patients who have new epochs, and their clinics."""
     lock_until_commit(session, Lock.LIVE_ORDER)
     rows = [
         (
@@ -62,6 +62,6 @@ def store_live_epochs(
         )
         for epoch in epochs
     ]
-    clinics = run_on_columns(session, _INSERT, rows)
+    subjects = run_on_columns(session, _INSERT, rows)
     run_on_columns(session, _ADVANCE, list(cursors_us.items()))
-    return [clinic_id for (clinic_id,) in clinics]
+    return [subject for (subject,) in subjects]

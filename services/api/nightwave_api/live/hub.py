@@ -1,4 +1,4 @@
-"""Wakes the viewers of a clinic when it has new epochs.
+"""Wakes the viewers of a clinic or a patient when there are new epochs.
 
 It carries no data. Each viewer reads from PostgreSQL at its own pace, so a slow one holds up
 nobody and nothing queues for it.
@@ -7,7 +7,7 @@ nobody and nothing queues for it.
 import asyncio
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
@@ -22,24 +22,29 @@ class Hub:
         self._viewers: dict[UUID, set[asyncio.Event]] = defaultdict(set)
 
     @contextmanager
-    def viewing(self, clinic_id: UUID) -> Iterator[asyncio.Event]:
+    def viewing(self, subjects: set[UUID]) -> Iterator[asyncio.Event]:
         news = asyncio.Event()
-        self._viewers[clinic_id].add(news)
+        for subject in subjects:
+            self._viewers[subject].add(news)
         try:
             yield news
         finally:
-            self._viewers[clinic_id].discard(news)
+            for subject in subjects:
+                self._viewers[subject].discard(news)
+                if not self._viewers[subject]:
+                    del self._viewers[subject]
 
     def listen(self, loop: asyncio.AbstractEventLoop, stop: threading.Event) -> None:
         """Blocks until `stop`; for a thread of its own."""
         while not stop.is_set():
-            for clinic_id in self._notices.clinics_with_new_epochs(_POLL_S):
+            for subjects in self._notices.subjects_with_new_epochs(_POLL_S):
                 if stop.is_set():
                     return
-                if clinic_id is not None:
-                    loop.call_soon_threadsafe(self._wake, clinic_id)
+                if subjects:
+                    loop.call_soon_threadsafe(self._wake, subjects)
             stop.wait(_POLL_S)
 
-    def _wake(self, clinic_id: UUID) -> None:
-        for news in self._viewers[clinic_id]:
-            news.set()
+    def _wake(self, subjects: Iterable[UUID]) -> None:
+        for subject in subjects:
+            for news in self._viewers.get(subject, ()):
+                news.set()

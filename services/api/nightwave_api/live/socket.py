@@ -44,13 +44,14 @@ class _Viewer:
         self._audited: set[UUID] = set()
         self._cursor = 0
 
-    def admit(self, db: Session) -> UUID:
+    def admit(self, db: Session) -> set[UUID]:
+        """Returns the patients, or the clinic, whose news is worth a look."""
         caller = self._caller(db)
         for patient_id in self._hello.patient_ids or ():
             self._audited.add(caller.patient(db, patient_id).id)
         after = self._hello.after
         self._cursor = latest_cursor(db) if after is None else after
-        return caller.user.clinic_id
+        return set(self._hello.patient_ids or [caller.user.patient_id or caller.user.clinic_id])
 
     def look(self, db: Session) -> Epochs:
         caller = self._caller(db)
@@ -79,8 +80,8 @@ async def live(socket: WebSocket, context: Ctx) -> None:
         hello = await _hello(socket)
         viewer = _Viewer(hello.token or socket.cookies.get(browser.COOKIE, ""), hello)
         async with context.session() as db:
-            clinic_id = await run_in_threadpool(viewer.admit, db)
-        await _follow(socket, context, viewer, clinic_id)
+            subjects = await run_in_threadpool(viewer.admit, db)
+        await _follow(socket, context, viewer, subjects)
     except (HTTPException, OperationalError) as error:
         problem, _ = as_problem(error)
         with suppress(RuntimeError, WebSocketDisconnect):
@@ -102,12 +103,14 @@ async def _hello(socket: WebSocket) -> Hello:
         ) from error
 
 
-async def _follow(socket: WebSocket, context: Context, viewer: _Viewer, clinic_id: UUID) -> None:
+async def _follow(
+    socket: WebSocket, context: Context, viewer: _Viewer, subjects: set[UUID]
+) -> None:
     # Nothing more is expected of the client, so whatever comes ends the connection.
     closed = asyncio.create_task(socket.receive())
     heartbeat_at_s = 0.0
     try:
-        with context.hub.viewing(clinic_id) as news:
+        with context.hub.viewing(subjects) as news:
             closed.add_done_callback(lambda _: news.set())
             while not closed.done():
                 news.clear()
