@@ -225,4 +225,4 @@ def test_another_bundle_stages_and_the_report_says_who_did_the_rest():
 
 
 def test_the_bundled_weights_are_small():
-    assert sum(file.stat().st_size for file in BUNDLED_DIR.iterdir()) < 1e6
+    assert sum(file.stat().st_size for file in BUNDLED_DIR.iterdir()) < 5e6

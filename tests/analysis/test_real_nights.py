@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from nightwave.analysis import analyze
@@ -47,3 +48,19 @@ def test_a_radar_clip_has_the_rate_its_vendor_gives(reference_data, span_s):
     clip = read_recording(reference_data / "radar" / "breathing-sitting.h5")
     clip = part(replace(clip, present=None, moving=None), *span_s)
     assert analyze(clip).breathing_rate_per_min == pytest.approx(18.4, abs=1)
+
+
+def with_pauses(night, pause_s):
+    """Twelve an hour."""
+    values, rate_hz = night.values.copy(), round(night.rate_hz)
+    for first in range(150 * rate_hz, len(values), 300 * rate_hz):
+        values[first : first + pause_s * rate_hz] = np.median(values[first - 30 * rate_hz : first])
+    return replace(night, values=values, belts={})
+
+
+@pytest.mark.parametrize(("pause_s", "grade"), [(6, Severity.NORMAL), (20, Severity.MILD)])
+def test_pauses_in_a_healthy_sleep_are_not_taken_for_wake(reference_data, pause_s, grade):
+    night = read_recording(reference_data / "nights" / "c01.edf")
+    paused = analyze(with_pauses(night, pause_s))
+    assert paused.statistics.tst_min > 0.8 * analyze(night).statistics.tst_min
+    assert paused.severity is grade

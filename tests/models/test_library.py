@@ -79,3 +79,17 @@ def test_wav2sleep_from_a_folder_becomes_the_default_of_analyze(reference_data):
 
     assert (report["model"]["name"], report["model"]["version"]) == ("wav2sleep", card["version"])
     assert len(report["stages"]) == report["duration_s"] // 30
+
+
+@pytest.mark.parametrize(
+    ("architecture", "config", "tensors", "numbers"),
+    [
+        ("breath_stager", {"width": 48, "readers": 3}, 60, 185_820),
+        ("breath_events", {"width": 24, "threshold": 0.8}, 20, 14_835),
+        ("breath_live", {"width": 48}, 14, 29_252),
+    ],
+)
+def test_the_parts_of_model_1_0_still_fit_their_weights(architecture, config, tensors, numbers):
+    """Bundles that `distill` wrote hold copies of them."""
+    weights = build_network(Part(architecture=architecture, config=config)).state_dict().values()
+    assert (len(weights), sum(each.numel() for each in weights)) == (tensors, numbers)

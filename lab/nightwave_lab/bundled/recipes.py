@@ -100,5 +100,6 @@ class Detecting(Recipe):
 
     def loss(self, batch: Batch) -> Tensor:
         logits: Tensor = self.network(batch["envelope"])
-        total = cross_entropy(logits.mT, batch["events"], ignore_index=IGNORED, reduction="sum")
-        return total / batch["events"].numel()
+        events = batch["events"].repeat_interleave(logits.shape[1], dim=0)
+        total = cross_entropy(logits.flatten(0, 1), events, ignore_index=IGNORED, reduction="sum")
+        return total / events.numel()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,14 @@ from nightwave_lab.bundled.fit import read_hypnograms
 from nightwave_lab.bundled.recipes import Detecting, Lesson, Staging, jittered
 from nightwave_lab.training.loop import R, Schedule, train
 
-_VERSION = "1.0"
+_VERSION = "1.1"
 _PARTS: dict[Role, Part] = {
-    "stager": Part(architecture="breath_stager", config={"width": 48, "readers": 3}),
-    "events": Part(architecture="breath_events", config={"width": 24, "threshold": 0.8}),
+    "stager": Part(
+        architecture="breath_stager", config={"width": 48, "readers": 4, "forward_readers": 2}
+    ),
+    "events": Part(
+        architecture="breath_events", config={"width": 24, "threshold": 0.8, "members": 2}
+    ),
     "live": Part(architecture="breath_live", config={"width": 48}),
 }
 # Left alone, a network that is unsure answers "light sleep", the commonest stage, too often.
@@ -46,7 +51,7 @@ OnProgress = Callable[[str, int, int], None]
 
 @dataclass(frozen=True)
 class Plan:
-    nights: int = 800
+    nights: int = 1000
     steps: int = 1200
     seed: int = 0
 
@@ -87,11 +92,10 @@ def train_networks(
         return train(recipe, schedule, on_step=lambda done: on_progress(task, done, steps)).recipe
 
     stager = BreathStager(**_PARTS["stager"].config)
-    for index in range(len(stager.readers)):
-        task, seed = f"Training stager {index + 1}", plan.seed + index
-        stager.readers[index] = learn(
-            task, lambda: _from_labels(examples), plan.steps, seed
-        ).network
+    for index, reader in enumerate(list(stager.readers)):
+        assert isinstance(reader, NightReader | BreathLive)
+        task, recipe = f"Training stager {index + 1}", partial(_from_labels, examples, type(reader))
+        stager.readers[index] = learn(task, recipe, plan.steps, plan.seed + index).network
     live = learn(
         "Training the live stager",
         lambda: _from_teacher(examples, stager.eval(), plan.seed),
@@ -105,8 +109,8 @@ def train_networks(
     return {"stager": stager, "events": events.network, "live": live.network}
 
 
-def _from_labels(examples: Sequence[Example]) -> Staging:
-    network = NightReader(_PARTS["stager"].config["width"])
+def _from_labels(examples: Sequence[Example], kind: type[NightReader | BreathLive]) -> Staging:
+    network = kind(_PARTS["stager"].config["width"])
     seen = np.concatenate([example.features[example.usable] for example in examples])
     network.inputs.calibrate(torch.from_numpy(seen))
     weights = np.diag(np.array(_STAGE_WEIGHTS, np.float32))
@@ -146,5 +150,6 @@ def _verdict(evaluations: list[Evaluation]) -> str:
         f"epochs (kappa {shown('stages', 'kappa', '.2f')}; "
         f"live {shown('live stages', 'kappa', '.2f')}). "
         f"On four, its AHI was off by {shown('events, from belts', 'ahi_error', '.1f')} "
-        "on average; none had mild or moderate apnea, which it undercounts in simulation."
+        f"on average, and {shown('events, from belts', 'severity_right', '.0f')} were graded "
+        "right; none had mild or moderate apnea, which it undercounts in simulation."
     )

@@ -28,6 +28,8 @@ class Body:
     hold: Floats
     # In quiet breaths.
     movement: Floats
+    # From 0 to 1: wide awake, and talking, reading or shifting about without a break.
+    busy: Floats
     # Counts up at each change of posture.
     posture: NDArray[np.intp]
 
@@ -54,6 +56,7 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
     # People lie stiller as they are about to fall asleep.
     drowsy = lag((stage != WAKE)[::-1] * 1.0, 150)[::-1]
     activity = awake * expit(2 * (person.restlessness + wander(rng, length, 200) - 1.2 * drowsy))
+    busy = activity * lag(awake, 45) * expit(3 * wander(rng, length, 150) + rng.normal(0, 1.5))
     # Bursts of eye movement make REM breathing fast, shallow and ragged in spells.
     phasic = dreaming * (expit(2.5 * wander(rng, length, 40) - 0.7) - 0.4)
     irregular = 0.16 * wander(rng, length, 900) + 0.14 * wander(rng, length, 90)
@@ -70,15 +73,19 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
         log_depth=by_stage(person.log_depth)
         + 0.08 * wander(rng, length, 1500)
         + 1.5 * loose * wander(rng, length, 60)
-        - rng.uniform(0, 0.5) * phasic,
-        period_spread=np.exp(by_stage(person.log_period_spread) + irregular).clip(max=0.45),
+        - rng.uniform(0, 0.5) * phasic
+        + 0.4 * busy * wander(rng, length, 15),
+        period_spread=np.exp(by_stage(person.log_period_spread) + irregular).clip(max=0.45)
+        + 0.2 * busy,
         depth_spread=np.exp(
             by_stage(person.log_depth_spread) + irregular + 0.12 * wander(rng, length, 400)
-        ).clip(max=0.55),
+        ).clip(max=0.55)
+        + 0.2 * busy,
         sigh=person.sighs_per_h / 3600 * np.array([4, 2.5, 1, 0.3, 0.5])[stage],
-        hold=(8 * awake + 50 * activity + 10 * dreaming + 25 * phasic + 0.4)
+        hold=(8 * awake + 50 * activity + 120 * busy + 10 * dreaming + 25 * phasic + 0.4)
         * (rng.lognormal(0, 0.5) / 3600),
         movement=np.zeros(length),
+        busy=busy,
         posture=np.zeros(length, np.intp),
     )
     _wax_and_wane(rng, body, unsettled * (1 - activity) * (1 - dreaming))

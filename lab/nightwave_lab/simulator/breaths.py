@@ -46,7 +46,7 @@ def draw_breaths(
     ragged, hurried = rng.uniform(0.02, 0.16), rng.normal(0.05, 0.11)
     for dip in dips:
         end = int(dip.onset_s + dip.duration_s)
-        if dip.kind and not person.periodic:
+        if dip.kind and dip.recovery_s and not person.periodic:
             body.log_period_s[end : end + 10] -= rng.normal(0.1, 0.12)
             cycle = slice(int(dip.onset_s), end + int(dip.recovery_s))
             body.log_period_s[cycle] -= hurried
@@ -82,7 +82,7 @@ def draw_breaths(
         event = _apply(rng, person, breaths, dip, trapping)
         if event:
             events.append(event)
-            if not person.periodic and rng.random() < thrashing:
+            if dip.recovery_s and not person.periodic and rng.random() < thrashing:
                 move(rng, body, int(event.end_s), rng.uniform(2, 8), rng.lognormal(-0.2, 0.6))
     return breaths, events
 
@@ -132,7 +132,8 @@ def _apply(
 
     progress = np.linspace(0, 1, last - first)
     flow = np.full(len(progress), dip.flow)
-    flow += (1 - dip.flow) * rng.uniform(0, 0.35) * np.exp(-6 * progress)
+    if dip.recovery_s:
+        flow += (1 - dip.flow) * rng.uniform(0, 0.35) * np.exp(-6 * progress)
     effort = flow
     if not dip.central:
         usual = person.obstructed_effort * rng.lognormal(0, 0.25)
@@ -144,6 +145,17 @@ def _apply(
     breaths.effort[first:last] *= effort
     breaths.level[first:last] = breaths.level[first:last] * dip.flow - 0.3 * trapping * (1 - flow)
 
+    if dip.recovery_s:
+        _recover(rng, person, breaths, dip, last, trapping)
+    if dip.kind is None:
+        return None
+    return Event(float(onset_s[first]), float(onset_s[last] - onset_s[first]), dip.kind)
+
+
+def _recover(
+    rng: np.random.Generator, person: Person, breaths: Breaths, dip: Dip, last: int, trapping: float
+) -> None:
+    onset_s = breaths.onset_s
     after = slice(last, int(np.searchsorted(onset_s, onset_s[last] + dip.recovery_s + 4)))
     since_s = onset_s[after] - onset_s[last]
     gain = (person.recovery_depth * rng.lognormal(0, 0.2)) ** (1 - dip.flow)
@@ -156,6 +168,3 @@ def _apply(
     breaths.flow[after] *= boost
     breaths.effort[after] *= boost
     breaths.level[after] += trapping * (boost - 1).clip(0)
-    if dip.kind is None:
-        return None
-    return Event(float(onset_s[first]), float(onset_s[last] - onset_s[first]), dip.kind)

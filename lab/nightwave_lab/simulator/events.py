@@ -7,7 +7,7 @@ import numpy as np
 from nightwave.sleep.events import MIN_EVENT_S, EventKind
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_lab.simulator.body import Body
-from nightwave_lab.simulator.chance import fitted, lag, wander
+from nightwave_lab.simulator.chance import fitted, lag, log_uniform, wander
 from nightwave_lab.simulator.person import Person
 from nightwave_lab.simulator.stages import REM, WAKE, Stages
 
@@ -18,6 +18,7 @@ class Dip:
 
     onset_s: float
     duration_s: float
+    # 0 where breathing simply goes on as before.
     recovery_s: float
     kind: EventKind | None
     central: bool
@@ -64,7 +65,7 @@ def draw_dips(
         pull[body.stage[at]]
         + person.posture_pull * rng.standard_normal(body.posture[-1] + 1)[body.posture[at]]
         + wander(rng, len(at), 12)
-        + rng.uniform(0.25, 0.9) * rng.standard_normal(len(at))
+        + log_uniform(rng, 0.25, 1.6) * rng.standard_normal(len(at))
     )
     asleep = stages[at // EPOCH_S] != WAKE
     wanted = round(ahi * (stages != WAKE).sum() * EPOCH_S / 3600)
@@ -74,18 +75,30 @@ def draw_dips(
     sleeping = (body.stage != WAKE) * 1.0
     dozing = np.maximum(lag(sleeping, 50), lag(sleeping[::-1], 120)[::-1])[at]
     centrality = wander(rng, len(at), 30)
+    idle_share = log_uniform(rng, 0.003, 0.08)
+    skip_share = 0.4 * rng.beta(0.35, 2)
 
     dips = []
     for index, (onset_s, event_s, rest_s) in enumerate(cycles):
         margin = weakness[index] - limit
         central = bool(rng.random() < person.central_share * np.exp(0.6 * centrality[index] - 0.18))
-        if asleep[index] and margin >= 0:
+        # The long runs of severe apnea always end in arousals.
+        if asleep[index] and margin >= 0 and rng.random() < person.pause_event_share - ahi / 150:
+            brief_s = min(event_s, rng.uniform(MIN_EVENT_S, 25))
+            dips.append(Dip(onset_s, brief_s, 0, EventKind.APNEA, True, rng.uniform(0, 0.05)))
+        elif asleep[index] and margin >= 0:
             shallow = rng.random() < person.hypopnea_share * (1.25 - 0.22 * min(margin, 4))
             kind = EventKind.HYPOPNEA if shallow else EventKind.APNEA
             flow = rng.uniform(0.2, 0.58) if shallow else rng.uniform(0, 0.08)
             dips.append(Dip(onset_s, event_s, rest_s, kind, central, flow))
         elif asleep[index] and rng.random() < 0.5 * np.exp(1.5 * margin):
             dips.append(Dip(onset_s, 0.8 * event_s, rest_s, None, central, rng.uniform(0.62, 0.9)))
+        elif asleep[index] and rng.random() < idle_share:
+            # With no arousal, and too brief for oxygen to fall, even a deep dip is no hypopnea.
+            dips.append(Dip(onset_s, rng.uniform(8, 20), 0, None, True, rng.uniform(0.3, 0.75)))
+        elif asleep[index] and rng.random() < skip_share:
+            # A breath or two left out, as many do in their sleep: too brief for an apnea.
+            dips.append(Dip(onset_s, rng.uniform(3, 7), 0, None, True, rng.uniform(0, 0.1)))
         elif not asleep[index] and margin > -0.3 and rng.random() < 1.6 * dozing[index]:
             brief_s = min(event_s, rng.uniform(5, 15))
             dips.append(Dip(onset_s, brief_s, rest_s, None, central, rng.uniform(0.05, 0.7)))

@@ -30,6 +30,8 @@ class Person:
     pause_share: float
     central_share: float
     hypopnea_share: float
+    # The share of events that are a plain pause, with no arousal and no deeper breath after it.
+    pause_event_share: float
     # Multiples of the usual event length, and of a quiet breath.
     event_length: float
     recovery_depth: float
@@ -81,6 +83,7 @@ def draw_person(rng: np.random.Generator) -> Person:
         pause_share=rng.uniform(0, 0.4),
         central_share=0.95 if periodic else rng.beta(0.5, 1.8),
         hypopnea_share=rng.beta(2.0, 1.3),
+        pause_event_share=0 if periodic else rng.beta(0.25, 1.5),
         event_length=rng.lognormal(0.08, 0.27),
         recovery_depth=log_uniform(rng, 1.2, 3.8),
         obstructed_effort=log_uniform(rng, 0.12, 0.65),

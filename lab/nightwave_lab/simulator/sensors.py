@@ -48,10 +48,15 @@ def sense(
         gain[second:] *= rng.lognormal(0, 0.45)
     if sensor is Sensor.RADAR or (sensor is Sensor.BELT and rng.random() < 0.15):
         gain *= np.where(by_posture(1) > 0.7, -1, 1)
+    if sensor is Sensor.AIRFLOW:
+        # Whoever talks breathes through the mouth, past the sensor.
+        gain *= 1 - rng.uniform(0, 0.8) * body.busy
     signal *= fine(gain)
 
     shaking = gaussian_filter1d(wander(rng, len(time_s), 2 * fine_hz), 0.3 * fine_hz)
     signal += jolt * fine(body.movement) * shaking
+    swaying = gaussian_filter1d(wander(rng, len(seconds), log_uniform(rng, 2, 15)), 1)
+    signal += fine(log_uniform(rng, 0.1, 1.2) * body.busy * swaying)
     if sensor is not Sensor.AIRFLOW:
         signal += fine(lag(by_posture(rng.uniform(0, 2.5)), 3))
     # How much of the signal is not breathing depends on how the sensor happens to lie.

@@ -19,23 +19,27 @@ _SHORTEST_RECOVERY_S = 6
 
 
 class BreathEvents(nn.Module):
-    def __init__(self, width: int = 24, threshold: float = 0.8) -> None:
-        """An event lasts while it is likelier than not, and counts if it reaches `threshold`."""
+    def __init__(self, width: int = 24, threshold: float = 0.8, members: int = 1) -> None:
+        """An event lasts while it is likelier than not, and counts if it reaches `threshold`.
+
+        `members` are networks side by side that share nothing; their chances are averaged.
+        """
         super().__init__()
         self.threshold = threshold
+        width *= members
         self.first = nn.Conv1d(ENVELOPE_FEATURES, width, 5, padding=2)
         self.blocks = nn.ModuleList(
-            nn.Conv1d(width, width, 3, padding=reach, dilation=reach)
+            nn.Conv1d(width, width, 3, padding=reach, dilation=reach, groups=members)
             for reach in (1, 2, 4, 8, 16, 32, 3, 1)
         )
-        self.head = nn.Conv1d(width, 1 + len(KINDS), 1)
+        self.head = nn.Conv1d(width, members * (1 + len(KINDS)), 1, groups=members)
 
     def forward(self, features: Tensor) -> Tensor:
-        """Logits, from features shaped (nights, steps, features)."""
+        """Logits (nights, members, classes, steps), from features (nights, steps, features)."""
         hidden = self.first(features.mT).relu()
         for block in self.blocks:
             hidden = hidden + block(hidden).relu()
-        logits: Tensor = self.head(hidden).mT
+        logits: Tensor = self.head(hidden).unflatten(1, (self.head.groups, -1))
         return logits
 
     @torch.inference_mode()
@@ -44,7 +48,7 @@ class BreathEvents(nn.Module):
         if len(grid) < 2 * MIN_EVENT_S * GRID_HZ:
             return []
         logits: Tensor = self(torch.from_numpy(envelope_features(grid))[None])
-        chances = logits[0].mT.softmax(dim=0)[1:].numpy()
+        chances = logits[0].softmax(dim=1).mean(dim=0)[1:].numpy()
         either = chances.sum(axis=0)
         events = []
         for first, last in runs(

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from nightwave.models.architectures.breath_live import BreathLive
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.models.roles import Probabilities
 from nightwave.signal.breathing import breathing_of
@@ -41,9 +42,11 @@ class NightReader(nn.Module):
 class BreathStager(nn.Module):
     """The mean of several readers: trained alike, they still differ on real nights."""
 
-    def __init__(self, width: int = 48, readers: int = 3) -> None:
+    def __init__(self, width: int = 48, readers: int = 3, forward_readers: int = 0) -> None:
+        """Readers that know only the night so far make other mistakes than those that know all."""
         super().__init__()
         self.readers = nn.ModuleList(NightReader(width) for _ in range(readers))
+        self.readers.extend(BreathLive(width) for _ in range(forward_readers))
 
     def forward(self, features: Tensor, usable: Tensor) -> Tensor:
         """Probabilities, from features shaped (nights, epochs, features)."""
