@@ -15,7 +15,7 @@ from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
 from benchmarks._command import main
-from benchmarks._load.clinic import Bed, add_beds, copy_signal
+from benchmarks._load.clinic import Bed, add_beds, bytes_on_disk, copy_signal
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock
 from nightwave.clock import DAY_US, to_us
@@ -69,10 +69,13 @@ def measure(patients: int = 1000, nights: int = 365, requests: int = 100) -> dic
             p95_ms.append(
                 _time_requests(api, beds, min(_WITH_SIGNAL, max(1, patients // 10)), requests)
             )
+        with Session(stack.engine) as db:
+            stored = bytes_on_disk(db, "nights", "revisions")
     tenth, whole = p95_ms
     return {
         "patients": patients,
         "reports": patients * nights,
+        "stored_kb_per_report": round(stored / 1000 / (patients * nights), 1),
         "p95_ms": whole,
         "p95_ms_with_a_tenth": tenth,
         "times_slower_than_with_a_tenth": {

@@ -20,7 +20,7 @@ from sqlalchemy.orm import Session
 from websockets.sync.client import ClientConnection, connect
 
 from benchmarks._command import main
-from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds, copy_signal
+from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds, bytes_on_disk, copy_signal
 from benchmarks._load.radars import Radars, allow_many_sockets
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock, wire
@@ -80,6 +80,8 @@ def measure(
         ]
         with Session(stack.engine) as db:
             stored = sum(count_frames(db, bed.stream_id) - before for bed in fleet)
+            epoch_bytes = bytes_on_disk(db, "live_epochs") / len(latencies_s)
+            block_bytes = bytes_on_disk(db, "blocks") / (beds * (len(blocks) - 1))
         results: dict[str, object] = {
             "beds": beds,
             "minutes": minutes,
@@ -90,6 +92,8 @@ def measure(
             "samples_lost": beds * (len(blocks) - 1) * BLOCK_S * RATE_HZ - stored,
             "blocks_resent": radars.resent,
             "jobs_late_s": round(jobs_late_s, 1),
+            "live_epoch_bytes": round(epoch_bytes),
+            "loose_block_bytes": round(block_bytes),
             "cores": cores,
             "memory_mb": {
                 name: round(sum(p.memory_full_info().pss for p in family) / 2**20)

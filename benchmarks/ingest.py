@@ -12,11 +12,10 @@ from contextlib import closing, contextmanager
 from datetime import timedelta
 from statistics import median
 
-from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from benchmarks._command import main
-from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds
+from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds, bytes_on_disk
 from benchmarks._load.radars import Radars, allow_many_sockets
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock, wire
@@ -66,15 +65,14 @@ def measure(messages: int = 10_000, devices: int = 50, rounds: int = 7) -> dict[
 
 
 def _bytes_per_sample(stack: Stack, beds: Sequence[Bed], precision: Precision) -> float:
-    """On disk, with indexes, page overhead and what remembers the compacted blocks."""
-    size = select(*(func.pg_total_relation_size(table) for table in ("chunks", "boots")))
+    """With the table that remembers which blocks were compacted."""
     blocks = night_blocks(_NIGHT_S, to_us(clock.now()) - DAY_US, last=True)
     with Session(stack.engine) as db:
-        before = sum(db.execute(size).one())
+        before = bytes_on_disk(db, "chunks", "boots")
         for bed in beds:
             store_and_survey(stack, bed.stream_id, blocks, precision)
         samples = sum(count_frames(db, bed.stream_id) for bed in beds)
-        return round(float(sum(db.execute(size).one()) - before) / samples, 2)
+        return round((bytes_on_disk(db, "chunks", "boots") - before) / samples, 2)
 
 
 def _drain(stack: Stack, radars: Radars, blocks: Sequence[wire.Block]) -> tuple[float, float]:

@@ -8,6 +8,8 @@ from hypothesis import settings
 
 pytest_plugins = ["tests.platform.fixtures"]
 
+_WITH_SERVERS = {"browser", "deploy", "faults", "platform"}
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -36,6 +38,11 @@ def run_cli(tmp_path_factory):
         )
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """Those with servers go first, so that no process is left with a slow test at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in _WITH_SERVERS)
 
 
 def pytest_sessionfinish(session):

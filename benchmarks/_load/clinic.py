@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
-from sqlalchemy import select, text
+from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
 from nightwave import wire
@@ -65,3 +65,8 @@ def copy_signal(stack: Stack, source_id: int, stream_ids: Sequence[int]) -> None
                 ),
                 {"copies": list(stream_ids), "source": source_id},
             )
+
+
+def bytes_on_disk(db: Session, *tables: str) -> int:
+    """With indexes and page overhead."""
+    return sum(db.execute(select(*map(func.pg_total_relation_size, tables))).one())
