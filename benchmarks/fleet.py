@@ -1,8 +1,8 @@
 """The whole stack and its load on this machine: 20 Hz beds in real time, and then their morning.
 
 Each bed has its own connection and credential, and `--history-h` of tonight already stored. The
-search for nights runs throughout, for each bed in its turn.
-With `--morning 0` the nights are not closed.
+search for nights runs throughout, for each bed in its turn. Realtime first takes all the beds over at once, as after a
+restart; those minutes are timed apart. With `--morning 0` the nights are not closed.
 """
 
 import json
@@ -30,6 +30,7 @@ from nightwave.store.blocks import count_frames
 from nightwave.store.compaction import compact_next
 from nightwave.store.jobs import JobKind, backlog, owe
 from nightwave.store.tables import LiveCursor, Night, Stream
+from nightwave.wire.binary import redated
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
@@ -37,11 +38,12 @@ from nightwave_cli.stack.stack import Stack
 _PER_EPOCH = EPOCH_S // BLOCK_S
 _PAGES, _BEDS_A_PAGE = 10, 24
 _SURVEY_TURNS = 300
+_JOINING_S = 120
 _CHILDREN = ("postgres", "redis", "broker", "ingest", "realtime", "inference", "api")
 
 
 def measure(
-    beds: int = 2000, minutes: float = 6.0, history_h: float = 8.0, morning: int = 1
+    beds: int = 2000, minutes: float = 5.0, history_h: float = 8.0, morning: int = 1
 ) -> dict[str, object]:
     allow_many_sockets()
     with temporary_stack(workers=2, access_token_s=86400) as (stack, api), ExitStack() as cleanup:
@@ -49,7 +51,9 @@ def measure(
         before = _store_history(stack, api, fleet, history_h)
         radars = Radars([bed.credentials for bed in fleet])
         cleanup.callback(radars.close)
-        blocks = night_blocks(round(minutes * 60 / EPOCH_S) * EPOCH_S + BLOCK_S, 0)
+        blocks = night_blocks(_JOINING_S + round(minutes * 60 / EPOCH_S) * EPOCH_S + BLOCK_S, 0)
+        # The history is boot 1.
+        blocks = [replace(block, boot=2) for block in blocks]
         # Epochs end evenly over the half minute, as those of unrelated devices do.
         began_us = to_us(clock.now()) + 2 * SECOND_US
         starts_us = [began_us + EPOCH_S * SECOND_US * index // beds for index in range(beds)]
@@ -74,13 +78,15 @@ def measure(
         with Session(stack.engine) as db:
             _, jobs_late_s = backlog(db)
         radars.run_until(lambda: not radars.unacknowledged and len(ward) >= len(sent_s), 600)
-        latencies_s = [
-            ward[str(fleet[radar].patient_id), start_us] - at_s
-            for (radar, start_us), at_s in sent_s.items()
-        ]
+        joining_s: list[float] = []
+        latencies_s: list[float] = []
+        for (radar, start_us), at_s in sent_s.items():
+            is_joining = start_us - starts_us[radar] < _JOINING_S * SECOND_US
+            late_s = ward[str(fleet[radar].patient_id), start_us] - at_s
+            (joining_s if is_joining else latencies_s).append(late_s)
         with Session(stack.engine) as db:
             stored = sum(count_frames(db, bed.stream_id) - before for bed in fleet)
-            epoch_bytes = bytes_on_disk(db, "live_epochs") / len(latencies_s)
+            epoch_bytes = bytes_on_disk(db, "live_epochs") / len(sent_s)
             block_bytes = bytes_on_disk(db, "blocks") / (beds * (len(blocks) - 1))
         results: dict[str, object] = {
             "beds": beds,
@@ -89,6 +95,7 @@ def measure(
             "live_p50_s": round(float(np.percentile(latencies_s, 50)), 3),
             "live_p99_s": round(float(np.percentile(latencies_s, 99)), 3),
             "live_max_s": round(max(latencies_s), 3),
+            "joining_max_s": round(max(joining_s), 1),
             "samples_lost": beds * (len(blocks) - 1) * BLOCK_S * RATE_HZ - stored,
             "blocks_resent": radars.resent,
             "jobs_late_s": round(jobs_late_s, 1),
@@ -168,6 +175,7 @@ def _stream(
 ) -> dict[tuple[int, int], float]:
     """Gives when each epoch's last block was due: a late sender must not flatter the result."""
     due_s = {}
+    messages = [wire.encode(block) for block in blocks]
     schedule = sorted(
         (at_us + block.end_us, radar, block.seq)
         for radar, at_us in enumerate(starts_us)
@@ -177,20 +185,16 @@ def _stream(
         radars.listen(0)
         while (wait_s := end_us / SECOND_US - time.time()) > 0:
             radars.listen(wait_s)
-        radars.send(radar, seq, _dated(blocks[seq], starts_us[radar]))
+        radars.send(radar, seq, redated(messages[seq], starts_us[radar] + blocks[seq].start_us))
         if seq % _PER_EPOCH == _PER_EPOCH - 1:
             due_s[radar, end_us - EPOCH_S * SECOND_US] = end_us / SECOND_US
     return due_s
 
 
-def _dated(block: wire.Block, start_us: int) -> bytes:
-    return wire.encode(replace(block, boot=2, start_us=start_us + block.start_us))
-
-
 def _morning_s(stack: Stack, radars: Radars, last: wire.Block, starts_us: Sequence[int]) -> float:
     from_s = time.monotonic()
     for radar, start_us in enumerate(starts_us):
-        radars.send(radar, last.seq, _dated(last, start_us))
+        radars.send(radar, last.seq, redated(wire.encode(last), start_us + last.start_us))
     radars.run_until(lambda: not radars.unacknowledged)
     with Session(stack.engine) as db:
         reported = select(func.count(Night.patient_id.distinct())).where(
