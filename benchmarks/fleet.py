@@ -1,8 +1,9 @@
 """The whole stack and its load on this machine: 20 Hz beds in real time, and then their morning.
 
 Each bed has its own connection and credential, and `--history-h` of tonight already stored. The
-search for nights runs throughout, for each bed in its turn. Realtime first takes all the beds over at once, as after a
-restart; those minutes are timed apart. With `--morning 0` the nights are not closed.
+search for nights runs throughout, for each bed in its turn. Realtime first takes all the beds
+over at once, as after a restart; those minutes are timed apart. With `--morning 0` the
+nights are not closed.
 """
 
 import json
