@@ -88,7 +88,8 @@ def _rearranged(blocks: Iterable[Stored]) -> Iterator[bytes]:
 
 def _restored(data: bytes, lengths: NDArray[np.int64]) -> tuple[bytes, NDArray[np.int64]]:
     """The messages, still gathered by length, and where each of them begins."""
-    at, groups, offsets = 0, [], np.empty_like(lengths)
+    at, offsets = 0, np.empty_like(lengths)
+    groups: list[bytes] = []
     for length, count in Counter(lengths.tolist()).items():
         head, width = data[at : at + 2]
         group = np.frombuffer(data, np.uint8, count * length, at + 2)
