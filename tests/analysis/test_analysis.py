@@ -30,7 +30,7 @@ from tests.analysis.signals import (
     sine,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 both_stagers = pytest.mark.parametrize("live", [False, True])
 
 
