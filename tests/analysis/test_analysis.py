@@ -30,7 +30,7 @@ from tests.analysis.signals import (
     sine,
 )
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed <(socket|ssl):ResourceWarning")
 both_stagers = pytest.mark.parametrize("live", [False, True])
 
 

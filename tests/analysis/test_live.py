@@ -23,7 +23,7 @@ from tests.analysis.signals import (
     sine,
 )
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed <(socket|ssl):ResourceWarning")
 
 
 @pytest.fixture(scope="module")
