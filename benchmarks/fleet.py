@@ -193,9 +193,9 @@ def _stream(
 
 
 def _morning_s(stack: Stack, radars: Radars, last: wire.Block, starts_us: Sequence[int]) -> float:
-    from_s = time.monotonic()
+    message, from_s = wire.encode(last), time.monotonic()
     for radar, start_us in enumerate(starts_us):
-        radars.send(radar, last.seq, redated(wire.encode(last), start_us + last.start_us))
+        radars.send(radar, last.seq, redated(message, start_us + last.start_us))
     radars.run_until(lambda: not radars.unacknowledged)
     with Session(stack.engine) as db:
         reported = select(func.count(Night.patient_id.distinct())).where(
