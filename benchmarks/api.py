@@ -15,14 +15,14 @@ from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
 from benchmarks._command import main
-from benchmarks._load.clinic import Bed, add_beds, bytes_on_disk, copy_signal
+from benchmarks._load.clinic import FleetBed, add_beds, bytes_on_disk, copy_signal
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock
 from nightwave.clock import DAY_US, to_us
-from nightwave.store.tables import Night
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
+from nightwave_platform.store.tables import Night
 
 _NIGHT_S = 8 * 3600
 _WITH_SIGNAL = 20
@@ -58,7 +58,7 @@ def measure(patients: int = 1000, nights: int = 365, requests: int = 100) -> dic
             night_id = wait_for(
                 "the report", lambda: db.scalar(select(Night.id).where(Night.revision == 1))
             )
-        beds: list[Bed] = []
+        beds: list[FleetBed] = []
         p95_ms = []
         for size in (max(1, patients // 10), patients):
             added = add_beds(stack, api, size - len(beds), since)
@@ -84,7 +84,7 @@ def measure(patients: int = 1000, nights: int = 365, requests: int = 100) -> dic
     }
 
 
-def _fill(stack: Stack, night_id: UUID, beds: Sequence[Bed], nights: int) -> None:
+def _fill(stack: Stack, night_id: UUID, beds: Sequence[FleetBed], nights: int) -> None:
     streams = [bed.stream_id for bed in beds]
     with stack.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         for days_ago in reversed(range(nights)):
@@ -98,7 +98,7 @@ def _fill(stack: Stack, night_id: UUID, beds: Sequence[Bed], nights: int) -> Non
 
 
 def _time_requests(
-    api: Client, beds: Sequence[Bed], with_signal: int, requests: int
+    api: Client, beds: Sequence[FleetBed], with_signal: int, requests: int
 ) -> dict[str, float]:
     draw = random.Random(0)
 

@@ -21,20 +21,20 @@ from sqlalchemy.orm import Session
 from websockets.sync.client import ClientConnection, connect
 
 from benchmarks._command import main
-from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds, bytes_on_disk, copy_signal
+from benchmarks._load.clinic import BLOCK_S, RATE_HZ, FleetBed, add_beds, bytes_on_disk, copy_signal
 from benchmarks._load.radars import Radars, allow_many_sockets
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock, wire
 from nightwave.clock import HOUR_US, SECOND_US, to_us
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.store.blocks import count_frames
-from nightwave.store.compaction import compact_next
-from nightwave.store.jobs import JobKind, backlog, owe
-from nightwave.store.tables import LiveCursor, Night, Stream
 from nightwave.wire.binary import redated
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
+from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.compaction import compact_next
+from nightwave_platform.store.jobs import JobKind, backlog, enqueue
+from nightwave_platform.store.tables import LiveCursor, Night, Stream
 
 _PER_EPOCH = EPOCH_S // BLOCK_S
 _PAGES, _BEDS_A_PAGE = 10, 24
@@ -67,7 +67,7 @@ def measure(
             # Realtime then finds all the beds at once, as it does after a restart.
             ours = Stream.id.in_([bed.stream_id for bed in fleet])
             connection.execute(update(Stream).where(ours).values(head_us=began_us))
-        _owe_surveys(stack, fleet)
+        _enqueue_detection(stack, fleet)
         ward = _attach_viewers(api, fleet, cleanup)
 
         cpu_before_s, from_s = _cpu_s(stack), time.monotonic()
@@ -115,7 +115,7 @@ def measure(
         return results
 
 
-def _store_history(stack: Stack, api: Client, fleet: Sequence[Bed], hours: float) -> int:
+def _store_history(stack: Stack, api: Client, fleet: Sequence[FleetBed], hours: float) -> int:
     """Returns the frames that each bed has from it."""
     if not hours:
         return 0
@@ -135,7 +135,7 @@ def _store_history(stack: Stack, api: Client, fleet: Sequence[Bed], hours: float
         return count_frames(db, source_id)
 
 
-def _owe_surveys(stack: Stack, fleet: Sequence[Bed]) -> None:
+def _enqueue_detection(stack: Stack, fleet: Sequence[FleetBed]) -> None:
     """Spread evenly, as they are when beds have begun at different times."""
     every_s, now_us = stack.settings.survey_every_s, to_us(clock.now())
     with Session(stack.engine) as db, db.begin():
@@ -146,11 +146,11 @@ def _owe_surveys(stack: Stack, fleet: Sequence[Bed]) -> None:
             last_us = now_us - round((every_s - delay_s) * SECOND_US)
             unseen = {"changed_from_us": last_us, "changed_to_us": now_us}
             db.execute(update(Stream).where(Stream.id.in_(ids)).values(unseen))
-            owe(db, JobKind.SURVEY, ids, delay_s)
+            enqueue(db, JobKind.DETECT_NIGHTS, ids, delay_s)
 
 
 def _attach_viewers(
-    api: Client, fleet: Sequence[Bed], cleanup: ExitStack
+    api: Client, fleet: Sequence[FleetBed], cleanup: ExitStack
 ) -> dict[tuple[str, int], float]:
     """One viewer of all beds, and pages of some. Gives when the first got each epoch."""
     received_s: dict[tuple[str, int], float] = {}

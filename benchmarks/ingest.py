@@ -15,16 +15,16 @@ from statistics import median
 from sqlalchemy.orm import Session
 
 from benchmarks._command import main
-from benchmarks._load.clinic import BLOCK_S, RATE_HZ, Bed, add_beds, bytes_on_disk
+from benchmarks._load.clinic import BLOCK_S, RATE_HZ, FleetBed, add_beds, bytes_on_disk
 from benchmarks._load.radars import Radars, allow_many_sockets
 from benchmarks._load.signal import night_blocks, store_and_survey
 from nightwave import clock, wire
 from nightwave.clock import DAY_US, to_us
-from nightwave.runtime.mqtt import BrokerAddress, connected, loop_until
-from nightwave.store.blocks import count_frames
 from nightwave.wire.binary import Precision
 from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
+from nightwave_platform.runtime.mqtt import BrokerAddress, connected, loop_until
+from nightwave_platform.store.blocks import count_frames
 
 _STORED_NIGHTS = 4
 _NIGHT_S = 8 * 3600
@@ -64,7 +64,7 @@ def measure(messages: int = 10_000, devices: int = 50, rounds: int = 7) -> dict[
     }
 
 
-def _bytes_per_sample(stack: Stack, beds: Sequence[Bed], precision: Precision) -> float:
+def _bytes_per_sample(stack: Stack, beds: Sequence[FleetBed], precision: Precision) -> float:
     """With the table that remembers which blocks were compacted."""
     blocks = night_blocks(_NIGHT_S, to_us(clock.now()) - DAY_US, last=True)
     with Session(stack.engine) as db:

@@ -22,9 +22,6 @@ from nightwave.errors import NightwaveError
 from nightwave.formats import read_signal
 from nightwave.signal.recording import Recording, Samples
 from nightwave.sleep.hypnogram import whole_epochs
-from nightwave.store.database import Lock
-from nightwave.store.jobs import JobKind
-from nightwave.store.tables import Job
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.output import err, progress
 from nightwave_cli.smoke import all_surveyed
@@ -32,6 +29,9 @@ from nightwave_cli.stack.stack import Stack
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
+from nightwave_platform.store.database import Lock
+from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.tables import Job
 
 # A worker is one process of the pool; inference is the whole service.
 VICTIMS = (
@@ -60,7 +60,7 @@ _JOB_RUNNING = text(
 class _Node:
     """`nightwave node replay`, on an outbox that outlives it."""
 
-    def __init__(self, folder: Path, bed: ward.Bed, speed: float) -> None:
+    def __init__(self, folder: Path, bed: ward.AssignedDevice, speed: float) -> None:
         (folder / "device.json").write_text(bed.credentials.model_dump_json())
         self._folder, self._speed = folder, speed
         self._start()
@@ -96,7 +96,7 @@ def measure(
     stack: Stack, api: Client, *, beds: int, kills: int, hours: float, seed: int
 ) -> dict[str, Any]:
     chance = random.Random(seed)
-    calm, shaken = ([ward.Bed.new(api) for _ in range(beds)] for _ in range(2))
+    calm, shaken = ([ward.AssignedDevice.new(api) for _ in range(beds)] for _ in range(2))
     with TemporaryDirectory() as folder, ExitStack() as cleanup:
         nights = [
             _saved(Path(folder) / str(number), ward.simulated(seed + number, 3600 * hours * share))
@@ -234,6 +234,8 @@ def _in_a_task(stack: Stack) -> bool:
 
 
 def _at_rest(stack: Stack) -> bool:
-    owed = select(Job.subject).where(Job.kind.in_([JobKind.SURVEY, JobKind.ANALYSE]), ~Job.failed)
+    owed = select(Job.subject).where(
+        Job.kind.in_([JobKind.DETECT_NIGHTS, JobKind.ANALYZE]), ~Job.failed
+    )
     with Session(stack.engine) as session:
         return all_surveyed(session) and session.scalar(owed.limit(1)) is None

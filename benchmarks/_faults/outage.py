@@ -56,7 +56,7 @@ def _resend(
         )
         for seq, first in enumerate(range(0, len(values), size))
     ]
-    beds = [ward.Bed.new(api) for _ in range(count)]
+    beds = [ward.AssignedDevice.new(api) for _ in range(count)]
     peak_mb = dict.fromkeys(_WATCHED, 0)
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(TemporaryDirectory()))

@@ -37,7 +37,7 @@ def measure(stack: Stack, api: Client, *, seed: int) -> dict[str, Any]:
     seen: dict[str, list[tuple[float, datetime]]] = defaultdict(list)
     stop = threading.Event()
 
-    def stream(bed: ward.Bed) -> None:
+    def stream(bed: ward.AssignedDevice) -> None:
         with (
             TemporaryDirectory() as folder,
             Outbox(Path(folder) / "outbox") as outbox,

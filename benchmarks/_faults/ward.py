@@ -18,12 +18,12 @@ from sqlalchemy.orm import Session
 from nightwave import wire
 from nightwave.clock import DAY_US, SECOND_US, to_us
 from nightwave.signal.recording import Samples
-from nightwave.store.blocks import Span, load_blocks
-from nightwave.store.chunk_format import decoded
-from nightwave.store.tables import LiveEpochRow, Stream
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.stack.stack import Stack, service
 from nightwave_lab.simulator import simulate_night
+from nightwave_platform.store.blocks import Span, load_blocks
+from nightwave_platform.store.chunk_format import decoded
+from nightwave_platform.store.tables import LiveEpochRow, Stream
 
 RATE_HZ = 5
 EVENING = datetime(2025, 1, 10, 22, 0, tzinfo=UTC)
@@ -32,12 +32,12 @@ HURRIED = {"survey_every_s": 2, "night_settle_s": 4, "requests_per_min": 100_000
 
 
 @dataclass(frozen=True)
-class Bed:
+class AssignedDevice:
     patient_id: str
     credentials: wire.Credentials
 
     @classmethod
-    def new(cls, api: Client) -> "Bed":
+    def new(cls, api: Client) -> "AssignedDevice":
         patient_id = api.post("/patients", name="Simulated patient", simulated=True)["id"]
         return cls(patient_id, api.new_bed(patient_id, "Simulated bed", EVENING))
 
@@ -62,16 +62,16 @@ def simulated(seed: int, duration_s: float) -> Samples:
     return simulate_night(seed, duration_s=duration_s, rate_hz=RATE_HZ).recording.values
 
 
-def beds_of_both_replicas(api: Client) -> list[Bed]:
+def beds_of_both_replicas(api: Client) -> list[AssignedDevice]:
     """Of two replicas, one has the even shards and the other the odd."""
-    beds: dict[int, Bed] = {}
+    beds: dict[int, AssignedDevice] = {}
     while len(beds) < 2:
-        bed = Bed.new(api)
+        bed = AssignedDevice.new(api)
         beds[bed.shard % 2] = bed
     return list(beds.values())
 
 
-def tally(stack: Stack, bed: Bed, sent: Samples) -> Tally:
+def tally(stack: Stack, bed: AssignedDevice, sent: Samples) -> Tally:
     """A sample is lost unless its very value is stored at its time; any other is a duplicate."""
     start_us = to_us(EVENING)
     with Session(stack.engine) as session:
@@ -89,13 +89,13 @@ def tally(stack: Stack, bed: Bed, sent: Samples) -> Tally:
     return Tally(int((~found).sum()), total - int(found.sum()))
 
 
-def live_epochs(stack: Stack, bed: Bed) -> int:
+def live_epochs(stack: Stack, bed: AssignedDevice) -> int:
     with Session(stack.engine) as session:
         own = select(func.count()).where(LiveEpochRow.patient_id == UUID(bed.patient_id))
         return session.execute(own).scalar_one()
 
 
-def reports(api: Client, bed: Bed) -> list[dict[str, Any] | None]:
+def reports(api: Client, bed: AssignedDevice) -> list[dict[str, Any] | None]:
     """The bed's nights with their current reports; None for one that is not ready."""
     return [
         {

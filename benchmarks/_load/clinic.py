@@ -9,22 +9,22 @@ from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave.store.tables import Assignment, Clinic, Device, Patient, Stream
 from nightwave_api.devices.credentials import credentials_of
 from nightwave_cli.client import Client
 from nightwave_cli.stack.stack import Stack
+from nightwave_platform.store.tables import Assignment, Clinic, Device, Patient, Stream
 
 RATE_HZ = 20
 BLOCK_S = 5
 
 
-class Bed(NamedTuple):
+class FleetBed(NamedTuple):
     patient_id: UUID
     stream_id: int
     credentials: wire.Credentials
 
 
-def add_beds(stack: Stack, api: Client, count: int, since: datetime) -> list[Bed]:
+def add_beds(stack: Stack, api: Client, count: int, since: datetime) -> list[FleetBed]:
     """Patients, each with a device whose own credential the broker knows."""
     with Session(stack.engine, expire_on_commit=False) as db, db.begin():
         clinic_id = db.scalars(select(Clinic.id)).one()
@@ -49,7 +49,7 @@ def add_beds(stack: Stack, api: Client, count: int, since: datetime) -> list[Bed
     # Provisioning one more tells the broker of them all.
     api.post("/devices", name="Spare")
     credentials = credentials_of(stack.settings, devices)
-    return [Bed(p.id, s.id, c) for p, s, c in zip(patients, streams, credentials, strict=True)]
+    return [FleetBed(p.id, s.id, c) for p, s, c in zip(patients, streams, credentials, strict=True)]
 
 
 def copy_signal(stack: Stack, source_id: int, stream_ids: Sequence[int]) -> None:

@@ -8,13 +8,13 @@ from sqlalchemy.orm import Session
 from benchmarks._load.clinic import BLOCK_S, RATE_HZ
 from nightwave import wire
 from nightwave.signal.recording import Sensor
-from nightwave.store.blocks import Arrival, store_blocks
 from nightwave.wire.binary import Precision, verify
 from nightwave.wire.cutting import as_frames, cut
 from nightwave_cli.client import wait_for
 from nightwave_cli.smoke import all_surveyed
 from nightwave_cli.stack.stack import Stack
 from nightwave_lab.simulator import Profile, simulate_night
+from nightwave_platform.store.blocks import Arrival, store_blocks
 
 
 def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> list[wire.Block]:

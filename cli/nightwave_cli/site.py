@@ -11,12 +11,12 @@ from sqlalchemy.orm import Session
 from nightwave.errors import NightwaveError
 from nightwave.paths import data_dir
 from nightwave.signal.recording import Recording
-from nightwave.store.database import connect
-from nightwave.store.recordings import load_recording
-from nightwave.store.tables import Night, Patient, Stream
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.stack import run_database
 from nightwave_cli.stack.state import AlreadyRunningError, State
+from nightwave_platform.store.database import connect
+from nightwave_platform.store.recordings import load_recording
+from nightwave_platform.store.tables import Night, Patient, Stream
 
 
 @contextmanager

@@ -20,8 +20,6 @@ from nightwave.paths import models_dir
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import whole_epochs
-from nightwave.store.blocks import count_frames
-from nightwave.store.tables import Stream
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.output import progress
@@ -29,6 +27,8 @@ from nightwave_cli.stack.stack import Stack, run_stack
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
+from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.tables import Stream
 
 _PATIENCE_S = 180
 

@@ -27,7 +27,7 @@ _FROM_REPORTS = (
 _FEW_PATIENTS = 10
 
 
-def analyse_cohort(
+def analyze_cohort(
     path: Path,
     measure: str,
     variable: str,

@@ -8,7 +8,7 @@ from alembic.util import CommandError
 from sqlalchemy import Connection, Engine, func, select
 
 from nightwave.errors import NightwaveError
-from nightwave.store.database import Lock
+from nightwave_platform.store.database import Lock
 
 
 def alembic_config(connection: Connection) -> Config:

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from nightwave.store.tables import Base
+from nightwave_platform.store.tables import Base
 
 context.configure(connection=context.config.attributes["connection"], target_metadata=Base.metadata)
 with context.begin_transaction():

@@ -10,7 +10,7 @@ import numpy as np
 
 from nightwave.models.bundle import Bundle
 from nightwave.models.roles import Probabilities
-from nightwave.signal.breathing import Stream, follow_streams
+from nightwave.signal.breathing import StreamState, follow_streams
 from nightwave.signal.quality import quality
 from nightwave.signal.rate import epoch_rates_per_min
 from nightwave.signal.recording import Recording
@@ -35,7 +35,7 @@ class LiveEpoch:
 class BedState:
     """What is remembered of one bed. It belongs to the stager that made it, and is not stored."""
 
-    _stream: Stream
+    _stream: StreamState
     _network: Any
 
 
@@ -44,7 +44,7 @@ class LiveStager:
         self._network = bundle.live
 
     def new_bed(self) -> BedState:
-        return BedState(Stream(), self._network.new_state())
+        return BedState(StreamState(), self._network.new_state())
 
     def advance(self, beds: Sequence[tuple[BedState, Recording]]) -> list[list[LiveEpoch]]:
         """Stage the whole epochs that follow each bed's state, and move the states on.

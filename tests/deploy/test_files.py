@@ -8,8 +8,8 @@ import tomllib
 import pytest
 import yaml
 
-from nightwave.settings import Settings
 from nightwave_cli.services import Service
+from nightwave_platform.settings import Settings
 from tests.deploy.compose import FILES, copy_files, image_environment, resolve
 from tests.deploy.support import PATH, ROOT, program, run
 

@@ -17,13 +17,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 from sqlalchemy.orm import Session
 from websockets.sync.client import connect
 
-from benchmarks._faults.ward import EVENING, RATE_HZ, Bed, reports, simulated
+from benchmarks._faults.ward import EVENING, RATE_HZ, AssignedDevice, reports, simulated
 from nightwave import wire
 from nightwave.analysis import analyze
-from nightwave.runtime.mqtt import BrokerAddress, accepts, connected, loop_until
-from nightwave.settings import Settings, load_settings
 from nightwave.signal.recording import Recording
-from nightwave.store import database
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_api.devices.brokers.mosquitto import Mosquitto
 from nightwave_cli.client import wait_for
@@ -32,6 +29,9 @@ from nightwave_cli.stack.supervisor import Supervisor
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
+from nightwave_platform.runtime.mqtt import BrokerAddress, accepts, connected, loop_until
+from nightwave_platform.settings import Settings, load_settings
+from nightwave_platform.store import database
 from tests.deploy.compose import LocalCompose
 from tests.deploy.support import TlsClient, make_certificate
 from tests.platform.support import WAIT_S, blocks_of, receive_epochs, steady
@@ -52,7 +52,7 @@ class Site:
     wipe: object
 
     def bed(self):
-        return Bed.new(self.api)
+        return AssignedDevice.new(self.api)
 
 
 @pytest.fixture(scope="module")

@@ -14,10 +14,10 @@ import pytest
 from sqlalchemy import inspect, text
 
 from nightwave.errors import NightwaveError
-from nightwave.store.database import connect
 from nightwave_cli.backup.archive import restore_backup
 from nightwave_cli.client import Client
 from nightwave_cli.stack.stack import run_stack
+from nightwave_platform.store.database import connect
 from tests.platform.support import EVENING, PASSWORD, Clinic, Device, blocks_of, steady
 
 MODEL_FILE = Path("drafts") / "notes.txt"

@@ -17,11 +17,11 @@ from websockets.sync.client import connect
 
 from benchmarks._faults import ward
 from nightwave import wire
-from nightwave.runtime.notices import connect_redis
-from nightwave.store.tables import Job, LiveEpochRow, Night
 from nightwave_cli.client import wait_for
 from nightwave_cli.services import Service
 from nightwave_cli.stack.stack import answers
+from nightwave_platform.runtime.notices import connect_redis
+from nightwave_platform.store.tables import Job, LiveEpochRow, Night
 from tests.platform.support import (
     EVENING,
     PASSWORD,
@@ -54,7 +54,7 @@ def stuck_analysis(stack, clinic, db):
 
 
 def test_the_tally_notices_a_lost_a_changed_and_a_doubled_sample(clinic, stack):
-    bed, values = ward.Bed.new(clinic.admin), steady(4)
+    bed, values = ward.AssignedDevice.new(clinic.admin), steady(4)
     blocks = blocks_of(values, ward.EVENING)
     changed = blocks[1].values.copy()
     changed[7] += 1

@@ -6,7 +6,7 @@ from scipy import stats
 
 from nightwave.errors import InputError
 from nightwave_lab.ablations._cohorts import RATES_HZ, easy_night, write_cohort
-from nightwave_lab.cohort import analyse_cohort
+from nightwave_lab.cohort import analyze_cohort
 from tests.lab.in_process import nightwave
 
 
@@ -51,9 +51,9 @@ def test_the_fit_matches_the_normal_equations(people, tmp_path):
 
 
 def test_repeated_nights_do_not_make_an_effect_more_certain(people, tmp_path):
-    once = analyse_cohort(table(tmp_path, people), "latency", "drug")
+    once = analyze_cohort(table(tmp_path, people), "latency", "drug")
     repeated = {k: np.tile(v, 9) for k, v in {**people, "patient": np.arange(200)}.items()}
-    nine = analyse_cohort(table(tmp_path, repeated), "latency", "drug")
+    nine = analyze_cohort(table(tmp_path, repeated), "latency", "drug")
 
     errors = [fit["coefficients"]["drug"]["standard_error"] for fit in (once, nine)]
     assert errors[1] == pytest.approx(errors[0], rel=0.2)
@@ -66,7 +66,7 @@ def test_collinearity_missing_cells_and_one_sex_are_reported(people, tmp_path):
         "sex": ["male"] * 200,
         "drug": ["", *np.where(people["drug"][1:], "Yes", "no")],
     }
-    fit = analyse_cohort(table(tmp_path, people), "latency", "drug")
+    fit = analyze_cohort(table(tmp_path, people), "latency", "drug")
 
     assert not fit["vif_ok"]
     for said in ("Not adjusted for sex", "VIF of drug and age", "1 of 200 rows"):
@@ -85,7 +85,7 @@ def test_collinearity_missing_cells_and_one_sex_are_reported(people, tmp_path):
 )
 def test_a_cohort_that_cannot_be_fitted_says_why(people, tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
-        analyse_cohort(table(tmp_path, people | change), "latency", "drug")
+        analyze_cohort(table(tmp_path, people | change), "latency", "drug")
 
 
 def test_the_measure_can_come_from_the_recordings_of_a_manifest(tmp_path):
@@ -101,5 +101,5 @@ def test_the_measure_can_come_from_the_recordings_of_a_manifest(tmp_path):
         for seed in range(8)
     ]
     data = write_cohort(tmp_path / "data", nights)
-    fit = analyse_cohort(data, "breathing_rate_per_min", "condition=copd", model="bundled")
+    fit = analyze_cohort(data, "breathing_rate_per_min", "condition=copd", model="bundled")
     assert fit["coefficients"]["condition=copd"]["estimate"] == pytest.approx(4, abs=0.5)

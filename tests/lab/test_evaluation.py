@@ -13,7 +13,7 @@ from nightwave.sleep.hypnogram import Hypnogram
 from nightwave_lab.dataset import Night, Reference, Window
 from nightwave_lab.evaluation.compare import compare
 from nightwave_lab.evaluation.page import evaluation_html
-from nightwave_lab.evaluation.summary import summarise
+from nightwave_lab.evaluation.summary import summarize
 from nightwave_lab.provenance import Exposure
 from tests.lab.in_process import nightwave
 
@@ -36,7 +36,7 @@ def compared(expected, found, *, ahi=None, events=None, detected=(), windows=Non
 
 
 def summary_of(*comparisons):
-    summary = summarise(comparisons, [CARD], {})
+    summary = summarize(comparisons, [CARD], {})
     return json.loads(json.dumps(summary, allow_nan=False))
 
 
@@ -111,7 +111,7 @@ def test_the_page_keeps_text_as_text_and_fetches_nothing():
         for race in (text, "other")
     ]
     comparisons[0] = replace(comparisons[0], use="trained")
-    page = evaluation_html(summarise(comparisons, [CARD], {text: text}), comparisons)
+    page = evaluation_html(summarize(comparisons, [CARD], {text: text}), comparisons)
 
     assert "<b>$" not in page
     assert "&lt;b&gt;$\\oops$ &amp; 睡眠" in page

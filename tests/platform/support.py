@@ -20,11 +20,11 @@ from nightwave import wire
 from nightwave.clock import to_us
 from nightwave.errors import NightwaveError
 from nightwave.signal.frames import Frames, Kind
-from nightwave.store.reports import add_model_report
-from nightwave.store.tables import Assignment, Night, Stream
 from nightwave.wire.cutting import cut
 from nightwave_cli.client import Client, wait_for
 from nightwave_lab.simulator import simulate_night
+from nightwave_platform.store.reports import add_model_report
+from nightwave_platform.store.tables import Assignment, Night, Stream
 from tests.sleep.known import known_report
 
 PASSWORD = "a long enough password"

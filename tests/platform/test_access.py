@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from fastapi.routing import APIWebSocketRoute, iter_route_contexts
@@ -11,12 +12,12 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from nightwave import clock
-from nightwave.store.blocks import count_frames
-from nightwave.store.tables import Base, Stream
 from nightwave_api.app import create_app
 from nightwave_api.context import Context
 from nightwave_cli.client import wait_for
-from nightwave_inference.housekeeping import keep_house
+from nightwave_inference.housekeeping import run_housekeeping
+from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.tables import Base, Stream
 from tests.platform.support import (
     EVENING,
     LONG_AGO,
@@ -40,60 +41,12 @@ ROLES = {
     "admin": {"admin"},
     "operator": set(),
 }
-# Who may use each route; /api/v1 is written ~. A route that names a thing is also closed to
-# other clinics and other patients.
-RULES = {
-    "public": """
-        POST ~/auth/login, POST ~/auth/refresh, POST ~/auth/cookie, POST ~/auth/join,
-        GET ~/docs, GET ~/openapi.json, GET /login, GET /join, GET /offline,
-        GET /service-worker.js, FILES /static, FILES /swagger""",
-    "anyone": """
-        POST ~/auth/logout, GET ~/auth/me, POST ~/auth/password, GET ~/clinic, GET ~/patients,
-        GET ~/patients/{patient_id}, GET ~/patients/{patient_id}/nights,
-        GET ~/patients/{patient_id}/live, GET ~/patients/{patient_id}/advice,
-        GET ~/patients/{patient_id}/trend, GET ~/patients/{patient_id}/raster,
-        GET ~/patients/{patient_id}/treatments, GET ~/treatments/{treatment_id}/comparison,
-        GET ~/patients/{patient_id}/bed-window, GET ~/patients/{patient_id}/diary,
-        PUT ~/patients/{patient_id}/diary/{date}, DELETE ~/patients/{patient_id}/diary/{date},
-        GET ~/patients/{patient_id}/nights.csv, GET ~/patients/{patient_id}/data.zip,
-        GET ~/nights/{night_id}, GET ~/nights/{night_id}/report, GET ~/nights/{night_id}/waveform,
-        GET ~/nights/{night_id}/words, GET ~/nights/{night_id}/revisions,
-        GET ~/nights/{night_id}/comments, GET ~/nights/{night_id}/report.pdf,
-        GET ~/nights/{night_id}/epochs.csv, GET ~/nights/{night_id}/recording.edf,
-        GET ~/nights/{night_id}/fhir.json, SOCKET ~/live,
-        GET /, GET /account, GET /patients/{patient_id}/bed""",
-    "patient": "GET /me, GET /me/trends, GET /me/live, GET /me/diary",
-    "staff": """
-        POST ~/patients, PATCH ~/patients/{patient_id}, POST ~/patients/{patient_id}/invitation,
-        GET ~/patients/{patient_id}/devices, POST ~/patients/{patient_id}/uploads,
-        GET ~/patients/{patient_id}/alerts, POST ~/alerts/{alert_id}/acknowledgement,
-        GET ~/patients/{patient_id}/thresholds, PUT ~/patients/{patient_id}/thresholds,
-        POST ~/patients/{patient_id}/treatments, PATCH ~/treatments/{treatment_id},
-        DELETE ~/treatments/{treatment_id}, GET ~/patients/{patient_id}/bed-window/suggestion,
-        POST ~/devices, GET ~/devices, GET ~/devices/{device_id}, DELETE ~/devices/{device_id},
-        POST ~/devices/{device_id}/assignments, GET ~/devices/{device_id}/assignments,
-        DELETE ~/devices/{device_id}/assignments/current, GET ~/devices/{device_id}/room,
-        GET ~/devices/{device_id}/refused-messages, POST ~/nights/{night_id}/analysis,
-        POST ~/nights/{night_id}/comments, GET ~/ward, GET ~/worklist, GET ~/clinic/thresholds,
-        GET ~/clinic/corrected-nights.zip, GET /worklist, GET /ward, GET /patients/{patient_id},
-        GET /patients/{patient_id}/setup, GET /nights/{night_id}, GET /devices,
-        GET /devices/{device_id}""",
-    "clinician": """
-        POST ~/nights/{night_id}/corrections, POST ~/nights/{night_id}/signature,
-        PUT ~/patients/{patient_id}/bed-window, DELETE ~/patients/{patient_id}/bed-window,
-        POST ~/patients/{patient_id}/bed-window/approval""",
-    "admin": """
-        PATCH ~/clinic, PUT ~/clinic/thresholds, GET ~/users, POST ~/users,
-        PATCH ~/users/{user_id}, POST ~/users/{user_id}/password-reset,
-        DELETE ~/patients/{patient_id}, GET ~/audit, GET ~/webhooks, POST ~/webhooks,
-        DELETE ~/webhooks/{webhook_id}, GET ~/webhooks/{webhook_id}/deliveries,
-        GET /users, GET /settings, GET /audit""",
-    "operator": "GET ~/clinics, POST ~/clinics",
-}
+# routes/ says who may use each route; /api/v1 is written ~. A route that names a thing is also
+# closed to other clinics and other patients.
 ROUTES = {
-    tuple(route.replace("~", "/api/v1").split()): rule
-    for rule, routes in RULES.items()
-    for route in routes.split(",")
+    (method, path.replace("~", "/api/v1")): rule
+    for file in sorted(Path(__file__).with_name("routes").glob("*.txt"))
+    for rule, method, path in map(str.split, file.read_text().splitlines())
 }
 SECRET_NAME = "Confidential Name"
 
@@ -254,7 +207,7 @@ def test_raw_signal_expires_and_the_report_stays(clinic, stack, db):
     start = LONG_AGO + timedelta(days=1)
     night = clinic.night(patient, steady(30), start)
     days = (clock.now() - start).days - 1
-    keep_house(db, stack.settings.model_copy(update={"raw_retention_days": days}), "")
+    run_housekeeping(db, stack.settings.model_copy(update={"raw_retention_days": days}), "")
     db.commit()
     path = f"/nights/{night['id']}"
     assert clinic.admin.get(path)["signal_expired"]

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import func, select, update
 
-from nightwave.store.tables import Login, User
+from nightwave_platform.store.tables import Login, User
 from tests.platform.support import PASSWORD, new_email, stranger
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from nightwave import clock
 from nightwave_cli.client import wait_for
-from nightwave_inference.alerts import owe_silence_reviews
+from nightwave_inference.alerts import enqueue_silence_alerts
 from tests.platform.support import (
     PASSWORD,
     WAIT_S,
@@ -110,10 +110,10 @@ def test_an_alert_is_raised_once_and_follows_the_thresholds(clinic):
 def test_a_silent_device_is_noticed_until_it_speaks(clinic, db):
     patient = clinic.patient()
     device = clinic.device(patient, since=clock.now() - timedelta(days=3))
-    owe_silence_reviews(db)
+    enqueue_silence_alerts(db)
     assert "3 days" in open_alerts(clinic, patient, "silent_device")["silent_device"]["reason"]
     device.send(blocks_of(steady(1), clock.now()))
-    owe_silence_reviews(db)
+    enqueue_silence_alerts(db)
     open_alerts(clinic, patient)
 
 

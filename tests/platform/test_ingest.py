@@ -11,9 +11,9 @@ import numpy as np
 from sqlalchemy import func, select
 
 from nightwave import clock, wire
-from nightwave.store.blocks import count_frames
-from nightwave.store.tables import BlockRow, Chunk, Stream
 from nightwave_cli.client import wait_for
+from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.tables import BlockRow, Chunk, Stream
 from tests.platform.support import EVENING, PASSWORD, blocks_of, kill, sleeping, steady
 
 

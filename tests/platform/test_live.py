@@ -10,10 +10,10 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from nightwave.analysis import analyze
-from nightwave.runtime.notices import Notices, connect_redis
 from nightwave.signal.recording import Recording
-from nightwave.store.tables import Patient
 from nightwave_api.live.hub import Hub
+from nightwave_platform.runtime.notices import Notices, connect_redis
+from nightwave_platform.store.tables import Patient
 from tests.platform.support import (
     EVENING,
     RATE_HZ,

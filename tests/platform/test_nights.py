@@ -10,11 +10,11 @@ from sqlalchemy.orm import Session
 from nightwave import clock, wire
 from nightwave.analysis import analyze
 from nightwave.signal.recording import Recording
-from nightwave.store.blocks import Arrival, store_blocks
-from nightwave.store.tables import Chunk, Night, Stream
 from nightwave.wire.binary import verify
 from nightwave_cli.client import wait_for
-from nightwave_inference.survey import survey
+from nightwave_inference.detection import detect_nights
+from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.tables import Chunk, Night, Stream
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, sleeping, steady
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -185,4 +185,4 @@ def test_an_open_night_is_looked_at_again_when_it_can_close(clinic, empty_min, l
         stream_id = db.scalar(select(Stream.id).filter_by(device_id=device.id))
         arrivals = [Arrival(stream_id, verify(wire.encode(b)), b.end_us) for b in blocks]
         store_blocks(db, arrivals, 600)
-        assert least_s <= survey(db, settings, str(stream_id)) <= most_s
+        assert least_s <= detect_nights(db, settings, str(stream_id)) <= most_s

@@ -9,10 +9,10 @@ from sqlalchemy.orm import Session
 
 from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
-from nightwave.store.tables import Device, Patient
 from nightwave_api.devices.assignments import assign, stream_of
 from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
+from nightwave_platform.store.tables import Device, Patient
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 
 NOON = datetime(2025, 2, 3, 12, tzinfo=UTC)

@@ -1,8 +1,8 @@
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from nightwave.runtime.rate_limit import RateLimit
-from nightwave.store.tables import Base
+from nightwave_platform.runtime.rate_limit import RateLimit
+from nightwave_platform.store.tables import Base
 
 
 def test_the_migrations_make_the_tables_that_the_code_declares(stack):

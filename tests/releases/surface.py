@@ -118,8 +118,8 @@ def stored_values():
     """Spellings that live in databases, messages and deployments."""
     from nightwave.signal.frames import Kind
     from nightwave.sleep.attention import Concern, Thresholds
-    from nightwave.store.jobs import JobKind
-    from nightwave.store.tables import Role
+    from nightwave_platform.store.jobs import JobKind
+    from nightwave_platform.store.tables import Role
 
     values = [f"{each.__name__} {value}" for each in (Concern, JobKind, Role) for value in each]
     values += [f"block kind {code} {kind}" for code, kind in enumerate(Kind)]
@@ -156,7 +156,7 @@ def breaks(released, current):
 
 
 def _settings_class():
-    from nightwave.settings import Settings
+    from nightwave_platform.settings import Settings
 
     return Settings
 

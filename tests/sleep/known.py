@@ -9,7 +9,7 @@ from nightwave.report import ModelSummary, Report
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
 from nightwave.sleep.summary import DatedNight
-from nightwave.store.reports import summarise
+from nightwave_platform.store.reports import summarize
 
 
 def known_report(day, *, ahi=1, latency_min=10, unscored_min=0, to_bed_h=-1, rate_per_min=14):
@@ -40,5 +40,5 @@ def known_night(day, **known):
         date=day,
         in_bed_at=report.start,
         out_of_bed_at=end,
-        **vars(summarise(report)),
+        **vars(summarize(report)),
     )

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from nightwave import wire
 from nightwave.errors import NightwaveError
 from nightwave.signal.frames import Frames, Kind
-from nightwave.store.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
 from nightwave.wire.assembly import assemble, usual_layout
 from nightwave.wire.binary import redated
 from nightwave.wire.cutting import cut
+from nightwave_platform.store.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
 from tests.wire.test_block import blocks
 
 START_US = 10**15

@@ -44,9 +44,9 @@ def reset_password(email: str) -> None:
     from sqlalchemy import select
     from sqlalchemy.orm import Session
 
-    from nightwave.store.tables import User
     from nightwave_api.users import service
     from nightwave_cli.site import database
+    from nightwave_platform.store.tables import User
 
     with database() as engine, Session(engine) as session, session.begin():
         user = session.scalar(select(User).where(User.email == email.strip().lower()))
@@ -65,14 +65,14 @@ def reanalyze(
     from sqlalchemy import select
     from sqlalchemy.orm import Session
 
-    from nightwave.store.jobs import JobKind, owe
-    from nightwave.store.tables import Night
     from nightwave_cli.site import database
+    from nightwave_platform.store.jobs import JobKind, enqueue
+    from nightwave_platform.store.tables import Night
 
     kept = select(Night.id).where(
         Night.closed, Night.superseded_at.is_(None), ~Night.signal_expired
     )
     with database() as engine, Session(engine) as session, session.begin():
         nights = session.scalars(kept.where(Night.date >= since.date()) if since else kept).all()
-        owe(session, JobKind.ANALYSE, nights)
+        enqueue(session, JobKind.ANALYZE, nights)
     out.print(f"Nights queued for the workers: {len(nights)}")

@@ -30,10 +30,10 @@ def cohort(
     from rich.table import Table
 
     from nightwave.display.figures import number
-    from nightwave_lab.cohort import analyse_cohort
+    from nightwave_lab.cohort import analyze_cohort
 
     with phases() as advance:
-        fit = analyse_cohort(
+        fit = analyze_cohort(
             table,
             measure,
             variable,

@@ -38,7 +38,7 @@ def evaluate(
     from nightwave_cli.report_view import print_figures
     from nightwave_lab.evaluation.compare import cards_behind, compare_nights
     from nightwave_lab.evaluation.page import evaluation_html, exposure, headline
-    from nightwave_lab.evaluation.summary import summarise
+    from nightwave_lab.evaluation.summary import summarize
 
     bundle = resolve_bundle(model)
     with progress("Evaluating", len(nights)) as advance:
@@ -48,7 +48,7 @@ def evaluate(
     if not comparisons:
         name, cause = next(iter(left_out.items()))
         raise InputError(f"none of the {len(nights)} nights can be evaluated; {name}: {cause}")
-    summary = summarise(comparisons, cards_behind(bundle, live=live), left_out, live=live)
+    summary = summarize(comparisons, cards_behind(bundle, live=live), left_out, live=live)
 
     folder.mkdir(parents=True, exist_ok=True)
     document = json.dumps(summary, indent=2, allow_nan=False)

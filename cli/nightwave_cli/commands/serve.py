@@ -21,8 +21,8 @@ def register(app: typer.Typer) -> None:
 
 def serve(service: Service) -> None:
     """Run one service, set up by NIGHTWAVE_ environment variables."""
-    from nightwave.runtime.logs import configure_logs
-    from nightwave.settings import load_settings
+    from nightwave_platform.runtime.logs import configure_logs
+    from nightwave_platform.settings import load_settings
 
     settings = load_settings()
     configure_logs(service, settings.log_level)
@@ -64,8 +64,8 @@ def prepare_mosquitto(
     file: Annotated[Path, typer.Argument(help="The dynamic security plugin's JSON file.")],
 ) -> None:
     """Give the login in NIGHTWAVE_MQTT_URL to a Mosquitto that is about to start."""
-    from nightwave.runtime.mqtt import BrokerAddress
     from nightwave_api.devices.brokers.mosquitto import write_security_file
+    from nightwave_platform.runtime.mqtt import BrokerAddress
 
     address = BrokerAddress.parse(os.environ.get("NIGHTWAVE_MQTT_URL", ""))
     if not (address.username and address.password):

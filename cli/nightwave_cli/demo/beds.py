@@ -12,15 +12,15 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.clock import HOUR_US, SECOND_US, to_us
-from nightwave.runtime.mqtt import BrokerAddress
-from nightwave.settings import Settings
-from nightwave.store.tables import Assignment, Device, Stream
 from nightwave.wire.cutting import as_frames, cut, frames_per_block
 from nightwave_api.devices.credentials import credentials_of
 from nightwave_cli.demo.cast import Case
 from nightwave_cli.demo.clinic import Demo, simulate
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
+from nightwave_platform.runtime.mqtt import BrokerAddress
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.tables import Assignment, Device, Stream
 
 _BLOCK_S = 15
 # Longer than any absence within a night.

@@ -13,15 +13,15 @@ from sqlalchemy.orm import Session
 from nightwave import clock
 from nightwave.signal.recording import Sensor
 from nightwave.sleep.statistics import sleep_statistics
-from nightwave.store.tables import Patient, User
 from nightwave_api.auth.passwords import generate_password, hash_password
-from nightwave_api.clinics.service import NewClinic, found_clinic
+from nightwave_api.clinics.service import NewClinic, create_clinic_with_admin
 from nightwave_api.fields import time_zones
 from nightwave_api.uploads.service import store_recording
 from nightwave_api.users.service import Account
 from nightwave_cli.client import Client
 from nightwave_cli.demo.cast import CAST, CBTI_DAYS_AGO, INSOMNIA, Case
 from nightwave_lab.simulator import Profile, SimulatedNight, simulate_night
+from nightwave_platform.store.tables import Patient, User
 
 LOGINS = {role: f"{role}@demo.example" for role in ("clinician", "patient", "admin")}
 PAST_NIGHTS = sum(case.nights for case in CAST)
@@ -46,7 +46,7 @@ def open_demo(engine: Engine, url: str) -> Demo:
             user.password_hash = hash_password(password)
         if not users:
             admin = Account(email=LOGINS["admin"], name="Demo admin", password=password)
-            found_clinic(
+            create_clinic_with_admin(
                 db, NewClinic(name="Demo clinic", time_zone=_where_it_is_night(), admin=admin)
             )
     api = Client(url, LOGINS["admin"], password)

@@ -9,15 +9,15 @@ from sqlalchemy import Engine, func, select
 from sqlalchemy.orm import Session
 
 from nightwave.report import NOT_A_MEDICAL_DEVICE
-from nightwave.settings import load_settings
-from nightwave.store.database import connect
-from nightwave.store.tables import Night
 from nightwave_cli import foreground
 from nightwave_cli.client import wait_for
 from nightwave_cli.demo.beds import streaming
 from nightwave_cli.demo.clinic import LOGINS, PAST_NIGHTS, Demo, open_demo, store_past
 from nightwave_cli.output import err, progress
 from nightwave_cli.stack.stack import run_stack
+from nightwave_platform.settings import load_settings
+from nightwave_platform.store.database import connect
+from nightwave_platform.store.tables import Night
 
 _SERVERS = ("NIGHTWAVE_DATABASE_URL", "NIGHTWAVE_REDIS_URL", "NIGHTWAVE_MQTT_URL")
 

@@ -11,12 +11,12 @@ from redis import RedisError
 
 from nightwave.errors import InputError, NightwaveError
 from nightwave.paths import write_private
-from nightwave.runtime.mqtt import BrokerAddress, connected
-from nightwave.runtime.notices import connect_redis
-from nightwave.settings import Settings
 from nightwave_api.devices.brokers.embedded import PID_FILE, USERS_FILE
 from nightwave_cli.stack.state import private_folder
 from nightwave_cli.stack.supervisor import Child
+from nightwave_platform.runtime.mqtt import BrokerAddress, connected
+from nightwave_platform.runtime.notices import connect_redis
+from nightwave_platform.settings import Settings
 
 # A little over the wire format's limit, so that ingest is the one to explain a near miss.
 _MOST_PACKET_BYTES = 2**20

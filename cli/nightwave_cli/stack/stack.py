@@ -15,12 +15,12 @@ from sqlalchemy.orm import Session
 
 from nightwave.errors import NightwaveError
 from nightwave.paths import data_dir
-from nightwave.settings import Settings, load_settings
-from nightwave.store.database import connect
 from nightwave_cli.services import Service
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.state import State, claim_folder, private_folder
 from nightwave_cli.stack.supervisor import Child, Supervisor
+from nightwave_platform.settings import Settings, load_settings
+from nightwave_platform.store.database import connect
 
 _LOOPBACK = "127.0.0.1"
 _EVERYWHERE = {"0.0.0.0": _LOOPBACK, "::": "::1"}

@@ -33,7 +33,7 @@ _BANDS = {
 _FEW_PATIENTS = 10
 
 
-def summarise(
+def summarize(
     comparisons: Sequence[Comparison],
     cards: Sequence[Card],
     left_out: Mapping[str, str],

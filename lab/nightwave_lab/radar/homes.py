@@ -30,7 +30,7 @@ _P90_SIGMAS = 2.146
 
 
 @dataclass(frozen=True, eq=False)
-class Bed:
+class SimulatedBed:
     centre_m: tuple[float, float]
     # (entry, exit) in seconds from the first frame.
     stays_s: tuple[Stay, ...]
@@ -42,7 +42,7 @@ class Bed:
 @dataclass(frozen=True, eq=False)
 class Home:
     frames: Frames
-    beds: tuple[Bed, ...]
+    beds: tuple[SimulatedBed, ...]
     error_p90_m: float
 
     def between(self, start_s: float, end_s: float) -> Frames:
@@ -90,7 +90,7 @@ def simulate_home(
         person = _person(rng, routine, chest, time_s, error_m)
         targets += [person] if bed else [person, _ghost(rng, *person, time_s)]
         present = np.searchsorted(np.ravel(stays), time_s, side="right") % 2 == 1
-        truths.append(Bed((place.real, place.imag), stays, chest, present))
+        truths.append(SimulatedBed((place.real, place.imag), stays, chest, present))
     targets.append(_fan(rng, furniture.fan, time_s, error_m))
     frames = Frames(Kind.LOCATION, _report(rng, targets), rate_hz, start)
     return Home(frames, tuple(truths), error_m)

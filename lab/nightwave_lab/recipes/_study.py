@@ -14,7 +14,7 @@ from nightwave.models.card import Card, Evaluation, Part, Role
 from nightwave.models.library import resolve_bundle
 from nightwave_lab.dataset import find_nights
 from nightwave_lab.evaluation.compare import cards_behind, compare_nights
-from nightwave_lab.evaluation.summary import summarise
+from nightwave_lab.evaluation.summary import summarize
 from nightwave_lab.provenance import (
     Exposure,
     inherited,
@@ -150,7 +150,7 @@ class Study:
         )
         if not comparisons:
             return {}
-        found = summarise(comparisons, cards_behind(bundle, live=live), {})
+        found = summarize(comparisons, cards_behind(bundle, live=live), {})
         if role != "events":
             return {k: (found["staging"] or {}).get(k) for k in ("accuracy", "kappa", "macro_f1")}
         ahi = found["ahi"] or {}

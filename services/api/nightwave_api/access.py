@@ -3,23 +3,43 @@
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import wraps
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Concatenate, ParamSpec, TypeVar
 from uuid import UUID
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import ColumnElement, func, insert, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, object_session
 from starlette.requests import HTTPConnection
 
-from nightwave.store.tables import AuditEvent, Device, Night, Patient, Role, User
 from nightwave_api.auth import browser
 from nightwave_api.auth.logins import find_login
 from nightwave_api.context import Context, Ctx, Db
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.tables import (
+    AuditEvent,
+    Base,
+    Clinic,
+    Device,
+    Night,
+    Patient,
+    Role,
+    User,
+)
 
 _SAME_LOOK = timedelta(minutes=10)
+# A row belongs to the first of these that it names.
+_OWNERS: tuple[tuple[str, type[Base]], ...] = (
+    ("patient_id", Patient),
+    ("night_id", Night),
+    ("device_id", Device),
+    ("clinic_id", Clinic),
+)
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 @dataclass(frozen=True)
@@ -56,9 +76,69 @@ class Caller:
 
     def patient(self, db: Session, patient_id: UUID) -> Patient:
         visible = select(Patient).where(Patient.id == patient_id, self.patients)
-        patient = found(db.scalar(visible), "patient")
+        patient = or_404(db.scalar(visible), "patient")
         self.touch(db, [patient.id])
         return patient
+
+    def check_reach(self, row: Base) -> None:
+        """Answer 404 unless the row is the caller's to see, as judged by whom it belongs to."""
+        if not self._reaches(row):
+            or_404(None, type(row).__name__.lower())
+
+    def _reaches(self, row: Base) -> bool:
+        is_patient = self.user.role == Role.PATIENT
+        if isinstance(row, Patient):
+            own = row.id == self.user.patient_id
+            return own if is_patient else row.clinic_id == self.user.clinic_id
+        if isinstance(row, Clinic):
+            return row.id == self.user.clinic_id
+        if isinstance(row, User) and is_patient:
+            return row.id == self.user.id
+        db = object_session(row)
+        for column, owner in _OWNERS:
+            if db is not None and (owner_id := getattr(row, column, None)) is not None:
+                return self._reaches(db.get_one(owner, owner_id))
+        return False
+
+
+@dataclass(frozen=True)
+class Audience:
+    """The users who may call a service."""
+
+    name: str
+    includes: Callable[[User], bool]
+
+    def admit(self, caller: Caller) -> None:
+        if not self.includes(caller.user):
+            raise HTTPException(HTTPStatus.FORBIDDEN, f"Only {self.name} may do this.")
+
+
+SIGNED_IN = Audience("people who are signed in", lambda _: True)
+STAFF = Audience("staff", lambda user: user.role != Role.PATIENT)
+CLINICIANS = Audience("clinicians", lambda user: user.role == Role.CLINICIAN)
+PATIENTS = Audience("patients", lambda user: user.role == Role.PATIENT)
+ADMINS = Audience("admins", lambda user: user.role == Role.ADMIN)
+OPERATORS = Audience("operators", lambda user: user.is_operator)
+
+_Service = Callable[Concatenate[Session, Caller, _P], _R]
+
+
+def allow(who: Audience) -> Callable[[_Service[_P, _R]], _Service[_P, _R]]:
+    """Guard a service `(db, caller, ...)`: by the caller's role, and by each row passed to it."""
+
+    def guard(service: _Service[_P, _R]) -> _Service[_P, _R]:
+        @wraps(service)
+        def guarded(db: Session, caller: Caller, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+            who.admit(caller)
+            for argument in (*args, *kwargs.values()):
+                if isinstance(argument, Base):
+                    caller.check_reach(argument)
+            return service(db, caller, *args, **kwargs)
+
+        vars(guarded)["audience"] = who
+        return guarded
+
+    return guard
 
 
 def address_of(connection: HTTPConnection) -> str:
@@ -72,7 +152,7 @@ def count_request(context: Context, who: object) -> None:
         )
 
 
-async def _stranger(request: Request, context: Ctx) -> str:
+async def _anonymous(request: Request, context: Ctx) -> str:
     count_request(context, address_of(request))
     if request.method != "GET" and browser.is_foreign(request, context.settings):
         raise HTTPException(HTTPStatus.FORBIDDEN, "This request came from another site.")
@@ -99,40 +179,40 @@ def _caller(
 
 
 # The address of a caller who need not be signed in.
-Stranger = Annotated[str, Depends(_stranger)]
-Anyone = Annotated[Caller, Depends(_caller)]
+Anonymous = Annotated[str, Depends(_anonymous)]
+SignedIn = Annotated[Caller, Depends(_caller)]
 
 
-def _only(who: str, allowed: Callable[[User], bool]) -> Callable[[Caller], Awaitable[Caller]]:
-    async def check(caller: Anyone) -> Caller:
-        if not allowed(caller.user):
-            raise HTTPException(HTTPStatus.FORBIDDEN, f"Only {who} may do this.")
+def _only(who: Audience) -> Callable[[Caller], Awaitable[Caller]]:
+    async def check(caller: SignedIn) -> Caller:
+        who.admit(caller)
         return caller
 
     return check
 
 
-Staff = Annotated[Caller, Depends(_only("staff", lambda user: user.role != Role.PATIENT))]
-Clinician = Annotated[Caller, Depends(_only("clinicians", lambda u: u.role == Role.CLINICIAN))]
-PatientUser = Annotated[Caller, Depends(_only("patients", lambda u: u.role == Role.PATIENT))]
-Admin = Annotated[Caller, Depends(_only("admins", lambda user: user.role == Role.ADMIN))]
-Operator = Annotated[Caller, Depends(_only("operators", lambda user: user.is_operator))]
+# These refuse a request before its body is looked at. The services check again, for any caller.
+Staff = Annotated[Caller, Depends(_only(STAFF))]
+Clinician = Annotated[Caller, Depends(_only(CLINICIANS))]
+PatientUser = Annotated[Caller, Depends(_only(PATIENTS))]
+Admin = Annotated[Caller, Depends(_only(ADMINS))]
+Operator = Annotated[Caller, Depends(_only(OPERATORS))]
 
 
-def _patient(patient_id: UUID, caller: Anyone, db: Db) -> Patient:
+def _patient(patient_id: UUID, caller: SignedIn, db: Db) -> Patient:
     return caller.patient(db, patient_id)
 
 
-def _night(night_id: UUID, caller: Anyone, db: Db) -> Night:
+def _night(night_id: UUID, caller: SignedIn, db: Db) -> Night:
     visible = select(Night).join(Patient).where(Night.id == night_id, caller.patients)
-    night = found(db.scalar(visible), "night")
+    night = or_404(db.scalar(visible), "night")
     caller.touch(db, [night.patient_id])
     return night
 
 
 def _device(device_id: UUID, caller: Staff, db: Db) -> Device:
     own = select(Device).where(Device.id == device_id, Device.clinic_id == caller.user.clinic_id)
-    return found(db.scalar(own), "device")
+    return or_404(db.scalar(own), "device")
 
 
 ThePatient = Annotated[Patient, Depends(_patient)]

@@ -9,7 +9,7 @@ from fastapi.staticfiles import StaticFiles
 from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave_api.context import Context
 from nightwave_api.guards import Guards
-from nightwave_api.pages import care, entrance, management, phone
+from nightwave_api.pages import care, devices, entrance, management, night, phone, ward
 from nightwave_api.pages.rendering import error_page
 from nightwave_api.problems import MEDIA_TYPE, Problem, handle_errors, problem_response
 
@@ -60,7 +60,7 @@ def create_app(context: Context) -> FastAPI:
     for feature in _FEATURES:
         router = import_module(f"nightwave_api.{feature}").router
         app.include_router(router, prefix=PREFIX, responses={"4XX": problem, 503: problem})
-    for pages in (entrance, care, management, phone):
+    for pages in (entrance, care, night, ward, devices, management, phone):
         app.include_router(pages.router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=entrance.STATIC_DIR))
     app.mount("/swagger", StaticFiles(directory=entrance.SWAGGER_DIR))

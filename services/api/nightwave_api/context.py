@@ -12,12 +12,12 @@ from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
 
-from nightwave.runtime.notices import Notices
-from nightwave.runtime.rate_limit import RateLimit
-from nightwave.settings import Settings
-from nightwave.store.database import connect
 from nightwave_api.devices.brokers import broker_for
 from nightwave_api.live.hub import Hub
+from nightwave_platform.runtime.notices import Notices
+from nightwave_platform.runtime.rate_limit import RateLimit
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import connect
 
 _SESSIONS = 12
 _HEAVY_REQUESTS = 3

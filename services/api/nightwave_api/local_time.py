@@ -4,7 +4,7 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from nightwave import clock
-from nightwave.store.tables import Patient
+from nightwave_platform.store.tables import Patient
 
 
 def zone_of(patient: Patient) -> ZoneInfo:

@@ -26,7 +26,7 @@ class Problem(BaseModel):
     detail: str
 
 
-def found(thing: _T | None, name: str) -> _T:
+def or_404(thing: _T | None, name: str) -> _T:
     """What the caller may not see gets the same answer as what does not exist."""
     if thing is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"There is no such {name}.")

@@ -10,12 +10,12 @@ import uvloop
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.runtime.health import serve_health
-from nightwave.runtime.loop import keep_turning, stop_on_signal
-from nightwave.settings import Settings
 from nightwave_api.app import create_app
 from nightwave_api.context import Context
 from nightwave_api.devices.credentials import sync_broker
+from nightwave_platform.runtime.health import serve_health
+from nightwave_platform.runtime.loop import run_loop, stop_on_signal
+from nightwave_platform.settings import Settings
 
 _log = logging.getLogger(__name__)
 # A broker that has lost its devices gets them back within this.
@@ -74,4 +74,4 @@ def _watch(context: Context, server: uvicorn.Server, stop: threading.Event) -> N
                     _log.exception("the broker could not be told of the devices")
         return server.started and not server.should_exit
 
-    keep_turning(turn, serve_health(context.settings), stop)
+    run_loop(turn, serve_health(context.settings), stop)

@@ -8,14 +8,22 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
 from nightwave import clock
-from nightwave.settings import Settings
 from nightwave.sleep.attention import HISTORY_DAYS, Concern, Finding, Thresholds, findings, silence
-from nightwave.store.history import latest_date, main_sleeps, thresholds_of
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.tables import Alert, Assignment, Clinic, Delivery, Patient, Stream, Webhook
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.history import latest_date, main_sleeps, thresholds_of
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.tables import (
+    Alert,
+    Assignment,
+    Clinic,
+    Delivery,
+    Patient,
+    Stream,
+    Webhook,
+)
 
 
-def review_patient(session: Session, _: Settings, subject: str) -> None:
+def update_alerts(session: Session, _: Settings, subject: str) -> None:
     patient = session.get(Patient, UUID(subject))
     if patient is None:
         return
@@ -37,7 +45,7 @@ def review_patient(session: Session, _: Settings, subject: str) -> None:
         _raise(session, patient, finding)
 
 
-def owe_silence_reviews(session: Session) -> None:
+def enqueue_silence_alerts(session: Session) -> None:
     """No night arrives to tell of a silent device, so this looks for them."""
     heard = _last_heard().subquery()
     silent = (Alert.patient_id == Patient.id) & (Alert.concern == Concern.SILENT_DEVICE)
@@ -53,7 +61,7 @@ def owe_silence_reviews(session: Session) -> None:
         for patient_id, clinics, own, heard_at, alert_id in rows
         if alert_id or any(silence(clock.now() - heard_at, Thresholds(**clinics | own)))
     ]
-    owe(session, JobKind.REVIEW, due)
+    enqueue(session, JobKind.UPDATE_ALERTS, due)
 
 
 def _findings(session: Session, patient: Patient) -> Iterator[Finding]:
@@ -86,4 +94,4 @@ def _raise(session: Session, patient: Patient, finding: Finding) -> None:
     webhooks = session.scalars(select(Webhook.id).where(Webhook.clinic_id == patient.clinic_id))
     deliveries = [Delivery(id=uuid4(), webhook_id=each, alert_id=alert.id) for each in webhooks]
     session.add_all(deliveries)
-    owe(session, JobKind.DELIVER, (delivery.id for delivery in deliveries))
+    enqueue(session, JobKind.DELIVER, (delivery.id for delivery in deliveries))

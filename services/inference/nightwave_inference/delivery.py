@@ -11,9 +11,9 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.errors import NightwaveError
-from nightwave.settings import Settings
-from nightwave.store.tables import Alert, Delivery, Webhook
-from nightwave.webhooks import allowed_url, signed_headers
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.tables import Alert, Delivery, Webhook
+from nightwave_platform.webhooks import allowed_url, signed_headers
 
 _TIMEOUT_S = 5
 

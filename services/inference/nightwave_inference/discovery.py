@@ -2,10 +2,10 @@
 
 from sqlalchemy.orm import Session
 
-from nightwave.settings import Settings
 from nightwave.sleep.room import discover_beds, match_bed
-from nightwave.store.rooms import last_week, sites_in
-from nightwave.store.tables import LiveCursor, Stream
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.rooms import last_week, sites_in
+from nightwave_platform.store.tables import LiveCursor, Stream
 
 # Well clear of the beds that a device numbers itself.
 _FIRST_NUMBER = 101

@@ -6,8 +6,9 @@ from sqlalchemy import Text, cast, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.settings import Settings
-from nightwave.store.tables import (
+from nightwave_inference.alerts import enqueue_silence_alerts
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.tables import (
     Chunk,
     Job,
     LiveEpochRow,
@@ -17,7 +18,6 @@ from nightwave.store.tables import (
     RefusedMessage,
     Stream,
 )
-from nightwave_inference.alerts import owe_silence_reviews
 
 _EVERY_S = 600.0
 _LIVE_EPOCHS = timedelta(hours=36)
@@ -26,7 +26,7 @@ _REFUSED = timedelta(days=30)
 _REFUSED_PER_DEVICE = 1000
 
 
-def keep_house(session: Session, settings: Settings, _: str) -> float:
+def run_housekeeping(session: Session, settings: Settings, _: str) -> float:
     now = clock.now()
     # By id, which has an index and rises with time.
     young = select(LiveEpochRow.id).where(LiveEpochRow.created_at >= now - _LIVE_EPOCHS)
@@ -46,7 +46,7 @@ def keep_house(session: Session, settings: Settings, _: str) -> float:
         )
     )
     session.commit()
-    owe_silence_reviews(session)
+    enqueue_silence_alerts(session)
     session.commit()
     if settings.raw_retention_days is not None:
         _expire_signal(session, now - timedelta(days=settings.raw_retention_days))

@@ -11,9 +11,9 @@ from nightwave import clock
 from nightwave.clock import from_us, to_us
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import Period, find_nights, join, main_sleep, night_date
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.tables import Assignment, Boot, Night, Patient, Stream
 from nightwave_inference.presence import present_periods
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.tables import Assignment, Boot, Night, Patient, Stream
 
 # A change can move the ends of nights this far away; finding those needs twice as much again.
 _REACH = timedelta(hours=24)
@@ -80,7 +80,7 @@ def _update(
     session.add(night)
     session.flush()
     if night.closed and stale and not night.signal_expired:
-        owe(session, JobKind.ANALYSE, [night.id])
+        enqueue(session, JobKind.ANALYZE, [night.id])
 
 
 def _mark_main_sleep(session: Session, patient: Patient, dates: Iterable[date]) -> None:
@@ -93,7 +93,7 @@ def _mark_main_sleep(session: Session, patient: Patient, dates: Iterable[date]) 
         main = main_sleep([night.period for night in nights])
         for index, night in enumerate(nights):
             if night.revision is not None and night.is_main != (index == main):
-                owe(session, JobKind.REVIEW, [patient.id])
+                enqueue(session, JobKind.UPDATE_ALERTS, [patient.id])
             night.is_main = index == main
 
 

@@ -18,11 +18,11 @@ from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import Period, join
 from nightwave.sleep.room import summarize
-from nightwave.store.blocks import Span, load_blocks
-from nightwave.store.chunk_format import Stored, decoded
-from nightwave.store.rooms import sites_in
-from nightwave.store.tables import Assignment, Stream, Tile
 from nightwave.wire.assembly import assemble, usual_layout
+from nightwave_platform.store.blocks import Span, load_blocks
+from nightwave_platform.store.chunk_format import Stored, decoded
+from nightwave_platform.store.rooms import sites_in
+from nightwave_platform.store.tables import Assignment, Stream, Tile
 
 TILE_US = 10 * MINUTE_US
 _TILE_EPOCHS = TILE_US // EPOCH_US

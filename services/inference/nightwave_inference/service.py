@@ -12,14 +12,14 @@ from redis import RedisError
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from nightwave.runtime.health import serve_health
-from nightwave.runtime.loop import keep_turning
-from nightwave.runtime.notices import connect_redis
-from nightwave.settings import Settings
-from nightwave.store.database import connect
-from nightwave.store.jobs import JobKind, backlog, owe
-from nightwave.store.tables import Job
 from nightwave_inference.worker import QUEUE, WAKE, celery_app, run_worker
+from nightwave_platform.runtime.health import serve_health
+from nightwave_platform.runtime.loop import run_loop
+from nightwave_platform.runtime.notices import connect_redis
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import connect
+from nightwave_platform.store.jobs import JobKind, backlog, enqueue
+from nightwave_platform.store.tables import Job
 
 _SWEEP_EVERY_S = 0.25
 _DUE = Gauge("nightwave_jobs_due", "Jobs that are due")
@@ -50,7 +50,7 @@ def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
         nonlocal housekeeping_owed
         with Session(engine) as session, session.begin():
             if not housekeeping_owed:
-                owe(session, JobKind.HOUSEKEEPING, [""])
+                enqueue(session, JobKind.HOUSEKEEPING, [""])
             due, age_s = backlog(session)
             _FAILED.set(session.execute(select(func.count()).where(Job.failed)).scalar_one())
         housekeeping_owed = True
@@ -66,7 +66,7 @@ def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
         return True
 
     try:
-        keep_turning(turn, serve_health(settings), stop)
+        run_loop(turn, serve_health(settings), stop)
     finally:
         # Workers that nobody wakes would look healthy and do nothing.
         if not stop.is_set():

@@ -8,14 +8,14 @@ from sqlalchemy import Engine
 from sqlalchemy.orm import Session
 
 from nightwave.errors import NightwaveError
-from nightwave.settings import Settings
-from nightwave.store.jobs import JobKind, Retries, claim
-from nightwave_inference.alerts import review_patient
-from nightwave_inference.analyse import analyse_night
+from nightwave_inference.alerts import update_alerts
 from nightwave_inference.delivery import deliver
+from nightwave_inference.detection import detect_nights
 from nightwave_inference.discovery import discover
-from nightwave_inference.housekeeping import keep_house
-from nightwave_inference.survey import survey
+from nightwave_inference.housekeeping import run_housekeeping
+from nightwave_inference.reports import analyze_night
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.jobs import JobKind, Retries, claim
 
 _log = logging.getLogger(__name__)
 
@@ -27,13 +27,13 @@ class _Work(NamedTuple):
 
 
 _WORK = {
-    JobKind.SURVEY: _Work(survey, Retries(attempts=None)),
-    JobKind.ANALYSE: _Work(analyse_night, Retries(attempts=5, first_wait_s=1)),
+    JobKind.DETECT_NIGHTS: _Work(detect_nights, Retries(attempts=None)),
+    JobKind.ANALYZE: _Work(analyze_night, Retries(attempts=5, first_wait_s=1)),
     JobKind.DISCOVER: _Work(discover, Retries(attempts=5)),
-    JobKind.REVIEW: _Work(review_patient, Retries(attempts=None)),
+    JobKind.UPDATE_ALERTS: _Work(update_alerts, Retries(attempts=None)),
     # For a little over a day.
     JobKind.DELIVER: _Work(deliver, Retries(attempts=36, longest_wait_s=3600)),
-    JobKind.HOUSEKEEPING: _Work(keep_house, Retries(attempts=None)),
+    JobKind.HOUSEKEEPING: _Work(run_housekeeping, Retries(attempts=None)),
 }
 
 

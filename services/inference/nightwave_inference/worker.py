@@ -10,9 +10,9 @@ from celery import Celery, signals
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from nightwave.settings import Settings
-from nightwave.store.database import connect
 from nightwave_inference.work import do_next_job
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import connect
 
 QUEUE = "nightwave:wake"
 WAKE = "nightwave.wake"

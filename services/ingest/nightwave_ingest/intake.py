@@ -13,11 +13,11 @@ from sqlalchemy.orm import Session
 
 from nightwave import wire
 from nightwave.clock import SECOND_US, from_us
-from nightwave.store.blocks import Arrival, store_blocks
-from nightwave.store.tables import Device, RefusedMessage, Stream
 from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
 from nightwave.wire.message import accept
 from nightwave_ingest import metrics
+from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.tables import Device, RefusedMessage, Stream
 
 _MOST_STATUS_BYTES = 4096
 

@@ -3,15 +3,15 @@
 import time
 
 from nightwave.clock import SECOND_US
-from nightwave.runtime.health import serve_health
-from nightwave.runtime.loop import keep_turning, stop_on_signal
-from nightwave.runtime.notices import Notices
-from nightwave.runtime.shards import ShardOwner
-from nightwave.settings import Settings
-from nightwave.store.database import Lock, connect
 from nightwave_ingest import metrics
 from nightwave_ingest.intake import take_in
 from nightwave_ingest.subscriber import Subscriber
+from nightwave_platform.runtime.health import serve_health
+from nightwave_platform.runtime.loop import run_loop, stop_on_signal
+from nightwave_platform.runtime.notices import Notices
+from nightwave_platform.runtime.shards import ShardOwner
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import Lock, connect
 
 
 def run(settings: Settings) -> None:
@@ -38,6 +38,6 @@ def run(settings: Settings) -> None:
             raise
         return subscriber.following(shards)
 
-    keep_turning(turn, serve_health(settings), stop_on_signal())
+    run_loop(turn, serve_health(settings), stop_on_signal())
     subscriber.close()
     owner.close()

@@ -16,11 +16,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from nightwave import wire
 from nightwave.errors import NightwaveError
-from nightwave.runtime.mqtt import BrokerAddress, hang_up, open_client
-from nightwave.runtime.rate_limit import RateLimit
-from nightwave.settings import Settings
 from nightwave_ingest import metrics
 from nightwave_ingest.intake import Message
+from nightwave_platform.runtime.mqtt import BrokerAddress, hang_up, open_client
+from nightwave_platform.runtime.rate_limit import RateLimit
+from nightwave_platform.settings import Settings
 
 _BATCH_MESSAGES = 2000
 _BATCH_BYTES = 16 * 2**20

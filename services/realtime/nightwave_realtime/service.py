@@ -5,12 +5,12 @@ import time
 import torch
 
 from nightwave.models.library import resolve_bundle
-from nightwave.runtime.health import serve_health
-from nightwave.runtime.loop import keep_turning, stop_on_signal
-from nightwave.runtime.notices import Notices
-from nightwave.runtime.shards import ShardOwner
-from nightwave.settings import Settings
-from nightwave.store.database import Lock, connect
+from nightwave_platform.runtime.health import serve_health
+from nightwave_platform.runtime.loop import run_loop, stop_on_signal
+from nightwave_platform.runtime.notices import Notices
+from nightwave_platform.runtime.shards import ShardOwner
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import Lock, connect
 from nightwave_realtime.ward import Ward
 
 # The longest that a lost notice delays an epoch.
@@ -28,18 +28,18 @@ def run(settings: Settings) -> None:
     owner = ShardOwner(engine, Lock.REALTIME_MEMBER, Lock.REALTIME_SHARD)
     ward = Ward(engine, resolve_bundle())
     called_shards: frozenset[int] = frozenset()
-    roll_call_at_s = 0.0
+    refresh_beds_at_s = 0.0
 
     def turn() -> bool:
-        nonlocal ward, called_shards, roll_call_at_s
+        nonlocal ward, called_shards, refresh_beds_at_s
         began_s = time.monotonic()
         shards = owner.owned()
         all_known = ward.notice(notices.await_blocks(shards, 0 if ward.due() else _IDLE_S))
-        if not all_known or shards != called_shards or began_s >= roll_call_at_s:
+        if not all_known or shards != called_shards or began_s >= refresh_beds_at_s:
             if (bundle := resolve_bundle()) is not ward.bundle:
                 ward = Ward(engine, bundle)
-            ward.roll_call(shards)
-            called_shards, roll_call_at_s = shards, began_s + _ROLL_CALL_EVERY_S
+            ward.refresh_beds(shards)
+            called_shards, refresh_beds_at_s = shards, began_s + _ROLL_CALL_EVERY_S
         if due := ward.due():
             notices.announce_epochs(ward.stage(due))
         # Only a backlog hurries; a batch's fixed cost is many times that of an epoch.
@@ -47,5 +47,5 @@ def run(settings: Settings) -> None:
             stop.wait(began_s + _TURN_S - time.monotonic())
         return True
 
-    keep_turning(turn, serve_health(settings), stop)
+    run_loop(turn, serve_health(settings), stop)
     owner.close()

@@ -18,11 +18,11 @@ from nightwave.live import WARMUP_S, LiveEpoch, LiveStager
 from nightwave.models.bundle import Bundle
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.store.blocks import load_blocks, next_block
-from nightwave.store.live import StagedEpoch, store_live_epochs
-from nightwave.store.rooms import sites_in
-from nightwave.store.tables import Device, LiveCursor, Stream
-from nightwave_realtime.bed import Bed
+from nightwave_platform.store.blocks import load_blocks, next_block
+from nightwave_platform.store.live import StagedEpoch, store_live_epochs
+from nightwave_platform.store.rooms import sites_in
+from nightwave_platform.store.tables import Device, LiveCursor, Stream
+from nightwave_realtime.cursor import BedCursor
 
 _log = logging.getLogger(__name__)
 _BATCH_EPOCHS = 2000
@@ -36,7 +36,7 @@ _LATENCY_S = Histogram(
 
 
 class _Ready(NamedTuple):
-    bed: Bed
+    bed: BedCursor
     recording: Recording
     received_us: int
 
@@ -46,9 +46,9 @@ class Ward:
         self.bundle = bundle
         self._engine = engine
         self._stager = LiveStager(bundle)
-        self._beds: dict[int, Bed] = {}
+        self._beds: dict[int, BedCursor] = {}
 
-    def roll_call(self, shards: frozenset[int]) -> None:
+    def refresh_beds(self, shards: frozenset[int]) -> None:
         """Learn from PostgreSQL which beds are ours, and how far each has got."""
         source = aliased(Stream)
         with Session(self._engine) as session:
@@ -72,7 +72,9 @@ class Ward:
         warmup_epochs = min(max(share, _LEAST_WARMUP_EPOCHS), WARMUP_S // EPOCH_S)
         for stream_id, source_id, head_us, next_us in joining:
             site = sites.get(stream_id)
-            self._beds[stream_id] = Bed(stream_id, source_id, next_us, site, warmup_epochs, head_us)
+            self._beds[stream_id] = BedCursor(
+                stream_id, source_id, next_us, site, warmup_epochs, head_us
+            )
 
     def notice(self, heads_us: Iterable[tuple[int, int]]) -> bool:
         """False if a stream is new here, and a roll call would find it."""
@@ -81,7 +83,7 @@ class Ward:
             bed.head_us = max(bed.head_us, latest_us.get(bed.source_id, 0))
         return latest_us.keys() <= self._beds.keys()
 
-    def due(self) -> list[Bed]:
+    def due(self) -> list[BedCursor]:
         """Beds that are up to date go first: a backlog can wait another turn."""
         now_us = time.time_ns() // 1000
         due = [bed for bed in self._beds.values() if bed.is_due(now_us)]
@@ -93,7 +95,7 @@ class Ward:
             batch.append(bed)
         return batch
 
-    def stage(self, beds: Sequence[Bed]) -> list[UUID]:
+    def stage(self, beds: Sequence[BedCursor]) -> list[UUID]:
         """Stage and store what these beds have ready; returns whom that is news of."""
         try:
             with Session(self._engine) as session, session.begin():
@@ -118,7 +120,7 @@ class Ward:
                 _LATENCY_S.observe(time.time() - each.received_us / SECOND_US)
         return subjects
 
-    def _read(self, session: Session, beds: Sequence[Bed]) -> Iterator[_Ready]:
+    def _read(self, session: Session, beds: Sequence[BedCursor]) -> Iterator[_Ready]:
         now_us = time.time_ns() // 1000
         for bed, stored in zip(beds, load_blocks(session, [bed.span for bed in beds]), strict=True):
             try:

@@ -32,7 +32,7 @@ def breathing_of(recording: Recording) -> Breathing:
 
 
 @dataclass
-class Stream:
+class StreamState:
     trail: Trail = field(default_factory=Trail)
     watch: Watch = field(default_factory=Watch)
 
@@ -47,7 +47,7 @@ class Latest:
     usable: Mask
 
 
-def follow_streams(streams: Sequence[tuple[Stream, Recording]]) -> Latest:
+def follow_streams(streams: Sequence[tuple[StreamState, Recording]]) -> Latest:
     """Move each stream on by the whole epochs of its recording, using nothing that comes later."""
     windows, counts = trailing_windows([(stream.trail, new) for stream, new in streams])
     epochs = spectra(windows, lead=EPOCH)

@@ -10,14 +10,14 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.sleep.attention import Concern
-from nightwave.store.tables import Alert, Night, Patient
 from nightwave_api.access import Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Search, View
 from nightwave_api.nights.views import NightView, nights_query, show_nights
 from nightwave_api.paging import Page, Paging
 from nightwave_api.patients.routes import PatientView, matching
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.tables import Alert, Night, Patient
 
 router = APIRouter(tags=["worklist"])
 
@@ -99,7 +99,7 @@ def list_alerts(_: Staff, patient: ThePatient, paging: Paging, db: Db) -> Page[A
 @router.post("/alerts/{alert_id}/acknowledgement")
 def acknowledge(alert_id: UUID, caller: Staff, db: Db) -> AlertView:
     own = select(Alert).join(Patient).where(Alert.id == alert_id, caller.patients)
-    alert = found(db.scalar(own), "alert")
+    alert = or_404(db.scalar(own), "alert")
     caller.touch(db, [alert.patient_id])
     if alert.acknowledged_at is None:
         alert.acknowledged_at, alert.acknowledged_by_id = clock.now(), caller.user.id

@@ -7,10 +7,10 @@ from pydantic import BaseModel
 from sqlalchemy import select
 
 from nightwave.sleep.attention import Thresholds
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.tables import Clinic, Patient
 from nightwave_api.access import Admin, Staff, ThePatient
 from nightwave_api.context import Db
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.tables import Clinic, Patient
 
 router = APIRouter(tags=["worklist"])
 
@@ -31,7 +31,7 @@ def clinic_thresholds(caller: Staff, db: Db) -> ThresholdsView:
 def set_clinic_thresholds(body: Thresholds, caller: Admin, db: Db) -> ThresholdsView:
     """A threshold that is left out goes back to the default."""
     db.get_one(Clinic, caller.user.clinic_id).thresholds = body.model_dump(exclude_unset=True)
-    owe(db, JobKind.REVIEW, db.scalars(select(Patient.id).where(caller.patients)))
+    enqueue(db, JobKind.UPDATE_ALERTS, db.scalars(select(Patient.id).where(caller.patients)))
     return clinic_thresholds(caller, db)
 
 
@@ -47,5 +47,5 @@ def set_patient_thresholds(
 ) -> ThresholdsView:
     """A threshold that is left out goes back to the clinic's."""
     patient.thresholds = body.model_dump(exclude_unset=True)
-    owe(db, JobKind.REVIEW, [patient.id])
+    enqueue(db, JobKind.UPDATE_ALERTS, [patient.id])
     return patient_thresholds(caller, patient, db)

@@ -4,11 +4,11 @@ from uuid import UUID
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from nightwave.store.tables import AuditEvent, Patient, User
 from nightwave_api.access import Admin
 from nightwave_api.context import Db
 from nightwave_api.fields import View
 from nightwave_api.paging import Page, Paging
+from nightwave_platform.store.tables import AuditEvent, Patient, User
 
 router = APIRouter(tags=["audit"])
 

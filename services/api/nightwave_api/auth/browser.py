@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from fastapi import Request, Response
 from starlette.requests import HTTPConnection
 
-from nightwave.settings import Settings
+from nightwave_platform.settings import Settings
 
 COOKIE = "nightwave_login"
 CSRF_HEADER = "X-CSRF-Token"

@@ -11,7 +11,7 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.store.tables import Login, User
+from nightwave_platform.store.tables import Login, User
 
 
 class Tokens(BaseModel):

@@ -14,7 +14,7 @@ from fastapi import HTTPException
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
-from nightwave.store.tables import LoginAttempt, User
+from nightwave_platform.store.tables import LoginAttempt, User
 
 _WINDOW = timedelta(minutes=15)
 _FAILURES_PER_ACCOUNT = 10

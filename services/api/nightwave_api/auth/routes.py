@@ -4,14 +4,14 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
-from nightwave.store.tables import Login, Role, User
-from nightwave_api.access import Anyone, Stranger, address_of
+from nightwave_api.access import Anonymous, SignedIn, address_of
 from nightwave_api.auth import browser
 from nightwave_api.auth.logins import Tokens, end_logins, refresh_login, start_login
 from nightwave_api.auth.passwords import check_password, hash_password
 from nightwave_api.context import Ctx, Db
 from nightwave_api.fields import Body, Email, NewPassword, Secret
 from nightwave_api.users.service import UserView
+from nightwave_platform.store.tables import Login, Role, User
 
 router = APIRouter(prefix="/auth", tags=["auth"])
 
@@ -34,7 +34,7 @@ class PasswordChange(Body):
 
 
 @router.post("/login")
-def log_in(body: SignIn, address: Stranger, context: Ctx, db: Db) -> Tokens:
+def log_in(body: SignIn, address: Anonymous, context: Ctx, db: Db) -> Tokens:
     """Send `access_token` as `Authorization: Bearer ...`."""
     settings = context.settings
     user = _signed_in(db, body, address)
@@ -42,7 +42,7 @@ def log_in(body: SignIn, address: Stranger, context: Ctx, db: Db) -> Tokens:
 
 
 @router.post("/refresh")
-def refresh(body: Refresh, _: Stranger, context: Ctx, db: Db) -> Tokens:
+def refresh(body: Refresh, _: Anonymous, context: Ctx, db: Db) -> Tokens:
     """A refresh token works once. Using it again ends the login."""
     settings = context.settings
     tokens = refresh_login(
@@ -55,7 +55,7 @@ def refresh(body: Refresh, _: Stranger, context: Ctx, db: Db) -> Tokens:
 
 @router.post("/cookie")
 def log_in_browser(
-    body: SignIn, address: Stranger, request: Request, response: Response, context: Ctx, db: Db
+    body: SignIn, address: Anonymous, request: Request, response: Response, context: Ctx, db: Db
 ) -> UserView:
     """The pages' login. Changes made with the cookie need the page's `X-CSRF-Token`."""
     user = _signed_in(db, body, address)
@@ -66,7 +66,7 @@ def log_in_browser(
 
 
 @router.post("/logout", status_code=HTTPStatus.NO_CONTENT)
-def log_out(caller: Anyone, response: Response, db: Db, everywhere: bool = False) -> None:
+def log_out(caller: SignedIn, response: Response, db: Db, everywhere: bool = False) -> None:
     if everywhere:
         end_logins(db, caller.user)
     db.execute(delete(Login).where(Login.id == caller.login_id))
@@ -74,12 +74,12 @@ def log_out(caller: Anyone, response: Response, db: Db, everywhere: bool = False
 
 
 @router.get("/me")
-def who_am_i(caller: Anyone) -> UserView:
+def who_am_i(caller: SignedIn) -> UserView:
     return UserView.model_validate(caller.user)
 
 
 @router.post("/password", status_code=HTTPStatus.NO_CONTENT)
-def change_password(body: PasswordChange, caller: Anyone, request: Request, db: Db) -> None:
+def change_password(body: PasswordChange, caller: SignedIn, request: Request, db: Db) -> None:
     """Ends the account's other logins."""
     if not check_password(db, caller.user.email, body.current_password, address_of(request)):
         raise HTTPException(HTTPStatus.FORBIDDEN, "The current password is wrong.")

@@ -4,12 +4,12 @@ from uuid import UUID
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from nightwave.store.tables import Clinic
-from nightwave_api.access import Admin, Anyone, Operator
-from nightwave_api.clinics.service import NewClinic, found_clinic
+from nightwave_api.access import Admin, Operator, SignedIn
+from nightwave_api.clinics.service import NewClinic, create_clinic_with_admin
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Name, TimeZone, View
 from nightwave_api.paging import Page, Paging
+from nightwave_platform.store.tables import Clinic
 
 router = APIRouter(tags=["clinics"])
 
@@ -33,11 +33,11 @@ def list_clinics(_: Operator, paging: Paging, db: Db) -> Page[ClinicView]:
 @router.post("/clinics", status_code=HTTPStatus.CREATED)
 def create_clinic(body: NewClinic, _: Operator, db: Db) -> ClinicView:
     """A clinic comes with its own first admin; the operator cannot see into it."""
-    return ClinicView.model_validate(found_clinic(db, body)[0])
+    return ClinicView.model_validate(create_clinic_with_admin(db, body)[0])
 
 
 @router.get("/clinic")
-def own_clinic(caller: Anyone, db: Db) -> ClinicView:
+def own_clinic(caller: SignedIn, db: Db) -> ClinicView:
     return ClinicView.model_validate(db.get_one(Clinic, caller.user.clinic_id))
 
 

@@ -3,11 +3,11 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.store.database import Lock, lock_until_commit
-from nightwave.store.tables import Clinic, Role, User
 from nightwave_api.auth.passwords import generate_password
 from nightwave_api.fields import Body, Name, TimeZone
 from nightwave_api.users.service import Account, create_user
+from nightwave_platform.store.database import Lock, lock_until_commit
+from nightwave_platform.store.tables import Clinic, Role, User
 
 
 class NewClinic(Body):
@@ -16,7 +16,7 @@ class NewClinic(Body):
     admin: Account
 
 
-def found_clinic(db: Session, new: NewClinic) -> tuple[Clinic, User]:
+def create_clinic_with_admin(db: Session, new: NewClinic) -> tuple[Clinic, User]:
     clinic = Clinic(name=new.name, time_zone=new.time_zone)
     db.add(clinic)
     db.flush()
@@ -29,6 +29,8 @@ def create_first_admin(db: Session, email: str, clinic: str, time_zone: str) -> 
     if db.scalar(select(User.id).where(User.is_operator).limit(1)) is not None:
         return None
     account = Account(email=email, name="Administrator", password=generate_password())
-    _, admin = found_clinic(db, NewClinic(name=clinic, time_zone=time_zone, admin=account))
+    _, admin = create_clinic_with_admin(
+        db, NewClinic(name=clinic, time_zone=time_zone, admin=account)
+    )
     admin.is_operator = True
     return account

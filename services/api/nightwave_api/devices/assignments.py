@@ -10,11 +10,11 @@ from sqlalchemy.orm import Session
 from nightwave import clock
 from nightwave.clock import to_us
 from nightwave.errors import InputError
-from nightwave.store.blocks import Span, lock_streams, survey_again
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.tables import Assignment, Device, Patient, Stream
 from nightwave.wire.block import MAX_BED
-from nightwave_api.problems import conflict, found
+from nightwave_api.problems import conflict, or_404
+from nightwave_platform.store.blocks import Span, detect_nights_again, lock_streams
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
 
 
 def stream_of(db: Session, device: Device, bed: int) -> Stream:
@@ -22,7 +22,7 @@ def stream_of(db: Session, device: Device, bed: int) -> Stream:
     if bed <= MAX_BED:
         db.execute(insert(Stream).values(device_id=device.id, bed=bed).on_conflict_do_nothing())
     own = select(Stream).where(Stream.device_id == device.id, Stream.bed == bed)
-    return found(db.scalar(own), "bed")
+    return or_404(db.scalar(own), "bed")
 
 
 def assign(db: Session, stream: Stream, patient: Patient, starts_at: datetime | None) -> Assignment:
@@ -53,11 +53,11 @@ def unassign(db: Session, stream: Stream) -> datetime:
         now = assignment.ends_at = max(now, assignment.starts_at)
         db.flush()
         _find_nights_since(db, stream, now)
-        owe(db, JobKind.REVIEW, [assignment.patient_id])
+        enqueue(db, JobKind.UPDATE_ALERTS, [assignment.patient_id])
     return now
 
 
 def _find_nights_since(db: Session, stream: Stream, since: datetime) -> None:
     head_us = db.execute(select(Stream.head_us).where(Stream.id == stream.source_id)).scalar_one()
     if head_us > to_us(since):
-        survey_again(db, Span(stream.source_id, to_us(since), head_us))
+        detect_nights_again(db, Span(stream.source_id, to_us(since), head_us))

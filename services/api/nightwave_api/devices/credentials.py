@@ -9,11 +9,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave.runtime.mqtt import BrokerAddress
-from nightwave.settings import Settings
-from nightwave.store.database import Lock, lock_until_commit
-from nightwave.store.tables import Device
 from nightwave_api.devices.brokers import Broker
+from nightwave_platform.runtime.mqtt import BrokerAddress
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import Lock, lock_until_commit
+from nightwave_platform.store.tables import Device
 
 
 def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.Credentials]:

@@ -5,10 +5,10 @@ from pydantic import BaseModel
 from sqlalchemy import select
 
 from nightwave.sleep.room import BedArea, RoomSummary, heat_map
-from nightwave.store.rooms import last_week
-from nightwave.store.tables import Stream
 from nightwave_api.access import TheDevice
 from nightwave_api.context import Db
+from nightwave_platform.store.rooms import last_week
+from nightwave_platform.store.tables import Stream
 
 router = APIRouter(prefix="/devices", tags=["devices"])
 

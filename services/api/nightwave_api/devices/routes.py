@@ -10,7 +10,6 @@ from pydantic import Field, PlainSerializer
 from sqlalchemy import select
 
 from nightwave import clock, wire
-from nightwave.store.tables import Assignment, Device, RefusedMessage, Stream
 from nightwave_api.access import Staff, TheDevice, ThePatient
 from nightwave_api.context import Ctx, Db
 from nightwave_api.devices import assignments
@@ -19,6 +18,7 @@ from nightwave_api.devices.views import DeviceView, show_devices
 from nightwave_api.fields import Body, Moment, Name, View
 from nightwave_api.paging import Page, Paging
 from nightwave_api.problems import conflict
+from nightwave_platform.store.tables import Assignment, Device, RefusedMessage, Stream
 
 router = APIRouter(tags=["devices"])
 

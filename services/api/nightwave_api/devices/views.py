@@ -11,8 +11,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import clock, wire
-from nightwave.store.tables import Assignment, Device, Patient, Stream
 from nightwave_api.access import Caller
+from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
 
 _QUIET = timedelta(minutes=3)
 

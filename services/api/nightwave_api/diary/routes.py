@@ -9,12 +9,12 @@ from sqlalchemy.dialects.postgresql import insert
 
 from nightwave.errors import InputError
 from nightwave.sleep.therapy import Window
-from nightwave.store.tables import DiaryEntry
 from nightwave_api.access import ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Day, Note, TimeOfDay, View
 from nightwave_api.local_time import today_for
 from nightwave_api.paging import Page, Paging
+from nightwave_platform.store.tables import DiaryEntry
 
 router = APIRouter(prefix="/patients/{patient_id}/diary", tags=["diary"])
 

@@ -7,8 +7,11 @@ from typing import Any
 from sqlalchemy import ColumnElement, inspect, select
 from sqlalchemy.orm import Session
 
-from nightwave.store.reports import CURRENT, read_report, revisions_of
-from nightwave.store.tables import (
+from nightwave_api.exports.record import NightRecord
+from nightwave_api.exports.tables import nights_csv, write_csv
+from nightwave_api.nights.views import nights_query, show_nights
+from nightwave_platform.store.reports import CURRENT, read_report, revisions_of
+from nightwave_platform.store.tables import (
     Alert,
     AuditEvent,
     Base,
@@ -20,9 +23,6 @@ from nightwave.store.tables import (
     Revision,
     Treatment,
 )
-from nightwave_api.exports.record import NightRecord
-from nightwave_api.exports.tables import nights_csv, write_csv
-from nightwave_api.nights.views import nights_query, show_nights
 
 Member = tuple[str, bytes]
 

@@ -10,10 +10,10 @@ from sqlalchemy.orm import Session
 
 from nightwave.formats import write_edf
 from nightwave.report import Report
-from nightwave.store.reports import read_report
-from nightwave.store.tables import Clinic, Comment, Night, Patient, Revision
 from nightwave_api.local_time import zone_of
 from nightwave_api.nights.waveform import revision_recording
+from nightwave_platform.store.reports import read_report
+from nightwave_platform.store.tables import Clinic, Comment, Night, Patient, Revision
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Response
 from fastapi.responses import StreamingResponse
 
-from nightwave.store.tables import Night
 from nightwave_api.access import Staff, TheNight, ThePatient
 from nightwave_api.context import Context, Ctx, Db
 from nightwave_api.exports.archives import (
@@ -23,7 +22,8 @@ from nightwave_api.exports.record import NightRecord
 from nightwave_api.exports.tables import epochs_csv, nights_csv
 from nightwave_api.nights.routes import TheRevision
 from nightwave_api.nights.views import nights_query, show_nights
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.tables import Night
 
 router = APIRouter(tags=["exports"])
 
@@ -67,7 +67,7 @@ def night_csv(record: _TheRecord) -> Response:
 @_download("/nights/{night_id}/recording.edf")
 def night_edf(record: _TheRecord, db: Db) -> Response:
     """EDF+: the breathing, with stages and events as annotations."""
-    return _file(f"{record.file_stem}.edf", found(record.edf(db), "signal any more"))
+    return _file(f"{record.file_stem}.edf", or_404(record.edf(db), "signal any more"))
 
 
 @_download("/nights/{night_id}/fhir.json")

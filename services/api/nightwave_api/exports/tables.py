@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES
 from nightwave.sleep.summary import Summary
-from nightwave.store.tables import Patient
 from nightwave_api.exports.record import NightRecord
 from nightwave_api.local_time import zone_of
 from nightwave_api.nights.views import NightView
+from nightwave_platform.store.tables import Patient
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

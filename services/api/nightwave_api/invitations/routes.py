@@ -8,13 +8,13 @@ from pydantic import BaseModel
 from sqlalchemy import delete, func, select
 
 from nightwave import clock
-from nightwave.store.tables import Invitation, Patient, Role, User
-from nightwave_api.access import Staff, Stranger, ThePatient
+from nightwave_api.access import Anonymous, Staff, ThePatient
 from nightwave_api.auth.logins import token_hash
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Email, NewPassword, Secret
-from nightwave_api.problems import conflict, found
+from nightwave_api.problems import conflict, or_404
 from nightwave_api.users.service import Account, UserView, create_user
+from nightwave_platform.store.tables import Invitation, Patient, Role, User
 
 router = APIRouter(tags=["patients"])
 
@@ -48,12 +48,12 @@ def invite(_: Staff, patient: ThePatient, db: Db) -> InvitationView:
 
 
 @router.post("/auth/join", status_code=HTTPStatus.CREATED)
-def join(body: Acceptance, _: Stranger, db: Db) -> UserView:
+def join(body: Acceptance, _: Anonymous, db: Db) -> UserView:
     used = delete(Invitation).where(
         Invitation.code_hash == token_hash(body.code.upper().translate(_AS_TYPED)),
         Invitation.expires_at > func.now(),
     )
-    patient_id = found(
+    patient_id = or_404(
         db.scalar(used.returning(Invitation.patient_id)), "invitation, or it has expired"
     )
     patient = db.get_one(Patient, patient_id)

@@ -12,11 +12,11 @@ from sqlalchemy.orm import Session
 from nightwave import clock
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave.sleep.nights import LONGEST_ABSENCE
-from nightwave.store.tables import Assignment, LiveEpochRow, Patient
 from nightwave_api.access import Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.live.epochs import EpochView, latest_cursor
 from nightwave_api.paging import Page, Paging
+from nightwave_platform.store.tables import Assignment, LiveEpochRow, Patient
 
 router = APIRouter(tags=["live"])
 

@@ -10,9 +10,9 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from nightwave.sleep.hypnogram import Stage
-from nightwave.store.tables import LiveEpochRow, Patient
 from nightwave_api.access import Caller
 from nightwave_api.fields import View
+from nightwave_platform.store.tables import LiveEpochRow, Patient
 
 MOST_EPOCHS = 200
 _MISSING = -128

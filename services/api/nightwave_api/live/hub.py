@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
-from nightwave.runtime.notices import Notices
+from nightwave_platform.runtime.notices import Notices
 
 _POLL_S = 0.5
 

@@ -5,11 +5,11 @@ from pydantic import BaseModel
 
 from nightwave.sleep.events import Severity
 from nightwave.sleep.summary import Summary
-from nightwave.store.history import thresholds_of
-from nightwave.store.tables import Patient
 from nightwave_api.access import TheNight
 from nightwave_api.context import Db
 from nightwave_api.nights.routes import TheRevision
+from nightwave_platform.store.history import thresholds_of
+from nightwave_platform.store.tables import Patient
 
 router = APIRouter(tags=["nights"])
 

@@ -4,9 +4,6 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 
 from nightwave.report import Report
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.reports import read_report
-from nightwave.store.tables import Night, Revision
 from nightwave_api.access import Staff, TheNight, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Day, Serial
@@ -14,6 +11,9 @@ from nightwave_api.nights.views import NightView, nights_query, revision_of, sho
 from nightwave_api.nights.waveform import Waveform, read_waveform
 from nightwave_api.paging import Page, Paging
 from nightwave_api.problems import conflict
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.reports import read_report
+from nightwave_platform.store.tables import Night, Revision
 
 router = APIRouter(tags=["nights"])
 
@@ -73,5 +73,5 @@ def analyse_again(_: Staff, night: TheNight, db: Db) -> NightView:
     """With the model now in use. A different result becomes a new revision."""
     if night.signal_expired or night.superseded_at is not None or not night.closed:
         raise conflict("Only a finished night whose signal is still kept can be analysed.")
-    owe(db, JobKind.ANALYSE, [night.id])
+    enqueue(db, JobKind.ANALYZE, [night.id])
     return get_night(night, db)

@@ -10,10 +10,10 @@ from sqlalchemy import Select, Text, cast, select
 from sqlalchemy.orm import Session
 
 from nightwave.sleep.summary import Summary
-from nightwave.store.jobs import JobKind
-from nightwave.store.reports import CURRENT
-from nightwave.store.tables import Job, Night, Revision
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.reports import CURRENT
+from nightwave_platform.store.tables import Job, Night, Revision
 
 Status = Literal["recording", "analysing", "ready", "failed", "superseded"]
 
@@ -36,7 +36,7 @@ class NightView(BaseModel):
 
 
 def nights_query() -> Select[Night, Revision, Job]:
-    analysis = (Job.kind == JobKind.ANALYSE) & (Job.subject == cast(Night.id, Text))
+    analysis = (Job.kind == JobKind.ANALYZE) & (Job.subject == cast(Night.id, Text))
     return (
         select(Night, Revision, Job)
         .select_from(Night)
@@ -53,7 +53,7 @@ def revision_of(db: Session, night: Night, number: int | None) -> Revision:
     """The one that counts, unless a number is given."""
     wanted = night.revision if number is None else number
     own = select(Revision).where(Revision.night_id == night.id, Revision.number == wanted)
-    return found(db.scalar(own), "report")
+    return or_404(db.scalar(own), "report")
 
 
 def _show(night: Night, revision: Revision | None, job: Job | None) -> NightView:

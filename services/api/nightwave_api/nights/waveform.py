@@ -10,8 +10,8 @@ from sqlalchemy.orm import Session
 from nightwave.signal.recording import Recording, Samples
 from nightwave.sleep.nights import Period
 from nightwave.sleep.summary import Summary
-from nightwave.store.recordings import night_waveform
-from nightwave.store.tables import Night, Revision
+from nightwave_platform.store.recordings import night_waveform
+from nightwave_platform.store.tables import Night, Revision
 
 
 class Waveform(BaseModel):

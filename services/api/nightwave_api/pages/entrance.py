@@ -6,9 +6,9 @@ from importlib.resources import files
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from nightwave.store.tables import Role
-from nightwave_api.access import Anyone, Stranger
+from nightwave_api.access import Anonymous, SignedIn
 from nightwave_api.pages.rendering import Screen, render
+from nightwave_platform.store.tables import Role
 
 router = APIRouter()
 
@@ -22,27 +22,27 @@ _DOCS_POLICY = (
 
 
 @router.get("/")
-def home(caller: Anyone) -> Response:
+def home(caller: SignedIn) -> Response:
     return RedirectResponse("/me" if caller.user.role == Role.PATIENT else "/worklist", 303)
 
 
 @router.get("/login")
-def login(request: Request, _: Stranger) -> Response:
+def login(request: Request, _: Anonymous) -> Response:
     return render(request, "login")
 
 
 @router.get("/join")
-def join(request: Request, _: Stranger) -> Response:
+def join(request: Request, _: Anonymous) -> Response:
     return render(request, "join")
 
 
 @router.get("/offline")
-def offline(request: Request, _: Stranger) -> Response:
+def offline(request: Request, _: Anonymous) -> Response:
     return render(request, "offline")
 
 
 @router.get("/service-worker.js")
-def service_worker(_: Stranger) -> Response:
+def service_worker(_: Anonymous) -> Response:
     """A worker controls only the paths below its own."""
     return FileResponse(f"{STATIC_DIR}/service-worker.js")
 
@@ -53,7 +53,7 @@ def account(screen: Screen) -> Response:
 
 
 @router.get("/api/v1/docs")
-def api_docs(request: Request, _: Stranger) -> Response:
+def api_docs(request: Request, _: Anonymous) -> Response:
     response = render(request, "api_docs")
     response.headers["Content-Security-Policy"] = _DOCS_POLICY
     return response

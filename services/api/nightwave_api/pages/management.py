@@ -1,39 +1,19 @@
-"""Pages for running a clinic: devices, accounts, settings and the audit log."""
+"""Pages for running a clinic: accounts, settings and the audit log."""
 
 from uuid import UUID
 
 from fastapi import APIRouter, Response
 
-from nightwave_api.access import Admin, Staff, TheDevice
+from nightwave_api.access import Admin
 from nightwave_api.alerts.thresholds import clinic_thresholds
 from nightwave_api.audit.routes import read_audit_log
 from nightwave_api.context import Db
-from nightwave_api.devices import routes as devices
-from nightwave_api.devices.room import get_room
-from nightwave_api.pages.charts import room_map
 from nightwave_api.pages.rendering import Screen
 from nightwave_api.paging import EVERYTHING, Paging, Slice
 from nightwave_api.users.routes import list_users
 from nightwave_api.webhooks.routes import list_deliveries, list_webhooks, the_webhook
 
 router = APIRouter()
-
-
-@router.get("/devices")
-def device_list(caller: Staff, screen: Screen, paging: Paging, db: Db) -> Response:
-    return screen("devices", page=devices.list_devices(caller, paging, db))
-
-
-@router.get("/devices/{device_id}")
-def device_page(caller: Staff, device: TheDevice, screen: Screen, db: Db) -> Response:
-    room = get_room(device, db)
-    return screen(
-        "device",
-        device=devices.get_device(device, caller, db),
-        room=room,
-        room_map=room_map(room),
-        refused=devices.list_refused(device, Slice(5), db).items,
-    )
 
 
 @router.get("/users")

@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Response
 
 from nightwave.display.hypnogram import draw_hypnogram
-from nightwave.store.tables import Night, Patient
 from nightwave_api.access import PatientUser
 from nightwave_api.alerts.routes import advice
 from nightwave_api.context import Db
@@ -18,14 +17,15 @@ from nightwave_api.nights.plain_words import night_in_words
 from nightwave_api.nights.routes import get_report
 from nightwave_api.nights.views import revision_of
 from nightwave_api.pages import charts
-from nightwave_api.pages.care import bed_charts
 from nightwave_api.pages.rendering import Screen
+from nightwave_api.pages.ward import bed_charts
 from nightwave_api.paging import EVERYTHING, Slice
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
 from nightwave_api.review.routes import list_comments
 from nightwave_api.therapy.routes import get_therapy
 from nightwave_api.trends.routes import days_up_to, raster, trend
 from nightwave_api.trends.treatments import list_treatments
+from nightwave_platform.store.tables import Night, Patient
 
 router = APIRouter(prefix="/me")
 
@@ -33,7 +33,7 @@ _DIARY_DAYS = 14
 
 
 def _me(caller: PatientUser, db: Db) -> Patient:
-    return caller.patient(db, found(caller.user.patient_id, "patient"))
+    return caller.patient(db, or_404(caller.user.patient_id, "patient"))
 
 
 _Me = Annotated[Patient, Depends(_me)]

@@ -15,12 +15,12 @@ from nightwave.display.hypnogram import stage_label
 from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave.sleep.attention import Thresholds
 from nightwave.sleep.events import severity
-from nightwave.store.tables import Clinic
-from nightwave_api.access import Anyone
+from nightwave_api.access import SignedIn
 from nightwave_api.auth import browser
 from nightwave_api.context import Ctx, Db
 from nightwave_api.fields import time_zones
 from nightwave_api.problems import as_problem
+from nightwave_platform.store.tables import Clinic
 
 TREATMENTS = {"cpap": "CPAP", "medication": "Medication", "cbti": "CBT-I", "other": "Other"}
 
@@ -91,7 +91,7 @@ def error_page(request: Request, error: Exception) -> Response:
 class _Screen:
     """Renders a page for whoever is signed in."""
 
-    def __init__(self, request: Request, caller: Anyone, context: Ctx, db: Db) -> None:
+    def __init__(self, request: Request, caller: SignedIn, context: Ctx, db: Db) -> None:
         self._request, self._context = request, context
         self._user, self._db = caller.user, db
 

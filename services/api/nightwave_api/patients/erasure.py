@@ -5,10 +5,10 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.clock import to_us
-from nightwave.store.blocks import Span, lock_streams
-from nightwave.store.compaction import erase_signal
-from nightwave.store.tables import Assignment, Night, Patient, RefusedMessage, Stream, Tile
 from nightwave.wire.block import MOST_AHEAD_US
+from nightwave_platform.store.blocks import Span, lock_streams
+from nightwave_platform.store.compaction import erase_signal
+from nightwave_platform.store.tables import Assignment, Night, Patient, RefusedMessage, Stream, Tile
 
 
 def erase_patient(db: Session, patient: Patient) -> None:

@@ -7,12 +7,12 @@ from fastapi import APIRouter
 from sqlalchemy import ColumnElement, select
 
 from nightwave.errors import InputError
-from nightwave.store.tables import Clinic, Patient
-from nightwave_api.access import Admin, Anyone, Staff, ThePatient
+from nightwave_api.access import Admin, SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Day, Name, Search, TimeZone, View
 from nightwave_api.paging import Page, Paging
 from nightwave_api.patients.erasure import erase_patient
+from nightwave_platform.store.tables import Clinic, Patient
 
 router = APIRouter(prefix="/patients", tags=["patients"])
 
@@ -53,7 +53,9 @@ def matching(search: str) -> ColumnElement[bool]:
 
 
 @router.get("")
-def list_patients(caller: Anyone, paging: Paging, db: Db, search: Search = "") -> Page[PatientView]:
+def list_patients(
+    caller: SignedIn, paging: Paging, db: Db, search: Search = ""
+) -> Page[PatientView]:
     visible = select(Patient).where(caller.patients, matching(search))
     page = paging.of(db, visible.order_by(Patient.name, Patient.id), PatientView.each)
     caller.touch(db, (patient.id for patient in page.items))

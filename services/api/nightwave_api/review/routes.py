@@ -8,15 +8,15 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.store.jobs import JobKind, owe
-from nightwave.store.reports import add_correction, lock_revisions, read_report
-from nightwave.store.tables import Comment, Night, Revision
 from nightwave_api.access import Clinician, Staff, TheNight
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Note, Serial, View
 from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import conflict, found
+from nightwave_api.problems import conflict, or_404
 from nightwave_api.review.corrections import Correction, corrected
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.reports import add_correction, lock_revisions, read_report
+from nightwave_platform.store.tables import Comment, Night, Revision
 
 router = APIRouter(prefix="/nights/{night_id}", tags=["review"])
 
@@ -72,7 +72,7 @@ def sign(caller: Clinician, night: TheNight, body: Signature, db: Db) -> Revisio
     revision.signed_at = clock.now()
     revision.signed_by_id, revision.signed_by_name = caller.user.id, caller.user.name
     night.revision = revision.number
-    owe(db, JobKind.REVIEW, [night.patient_id])
+    enqueue(db, JobKind.UPDATE_ALERTS, [night.patient_id])
     return RevisionView.model_validate(revision)
 
 
@@ -95,7 +95,7 @@ def comment(caller: Staff, night: TheNight, body: NewComment, db: Db) -> Comment
 
 def _reviewable(db: Session, night: Night, number: int) -> Revision:
     """The revision that counts, or a later one of the model's."""
-    revision = found(
+    revision = or_404(
         next((r for r in lock_revisions(db, night) if r.number == number), None), "report"
     )
     if night.superseded_at is not None:

@@ -19,8 +19,6 @@ from nightwave.sleep.therapy import (
     suggest_window,
 )
 from nightwave.sleep.trends import clock_min
-from nightwave.store.history import main_sleeps, thresholds_of
-from nightwave.store.tables import BedWindow, Patient, Treatment
 from nightwave_api.access import Clinician, Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.diary.routes import list_entries
@@ -28,6 +26,8 @@ from nightwave_api.fields import Body, Day, TimeOfDay, View
 from nightwave_api.local_time import today_for, zone_of
 from nightwave_api.paging import Slice
 from nightwave_api.problems import conflict
+from nightwave_platform.store.history import main_sleeps, thresholds_of
+from nightwave_platform.store.tables import BedWindow, Patient, Treatment
 
 router = APIRouter(prefix="/patients/{patient_id}/bed-window", tags=["CBT-I"])
 

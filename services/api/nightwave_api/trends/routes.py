@@ -17,13 +17,13 @@ from nightwave.sleep.trends import (
     mean_estimate,
     usual_clock_min,
 )
-from nightwave.store.history import latest_date, main_sleeps, thresholds_of
-from nightwave.store.reports import CURRENT
-from nightwave.store.tables import Night, Revision
 from nightwave_api.access import ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Day
 from nightwave_api.local_time import today_for, zone_of
+from nightwave_platform.store.history import latest_date, main_sleeps, thresholds_of
+from nightwave_platform.store.reports import CURRENT
+from nightwave_platform.store.tables import Night, Revision
 
 router = APIRouter(prefix="/patients/{patient_id}", tags=["trends"])
 

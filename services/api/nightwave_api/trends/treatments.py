@@ -13,13 +13,13 @@ from nightwave.errors import InputError
 from nightwave.sleep.attention import usable_nights
 from nightwave.sleep.summary import Measure, values_of
 from nightwave.sleep.trends import Estimate, difference_estimate, mean_estimate
-from nightwave.store.history import main_sleeps, thresholds_of
-from nightwave.store.tables import Patient, Treatment
-from nightwave_api.access import Anyone, Staff, ThePatient
+from nightwave_api.access import SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Day, Search, View
 from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.history import main_sleeps, thresholds_of
+from nightwave_platform.store.tables import Patient, Treatment
 
 router = APIRouter(tags=["treatments"])
 
@@ -59,9 +59,9 @@ class Comparison(BaseModel):
     measures: dict[Measure, Change]
 
 
-def the_treatment(treatment_id: UUID, caller: Anyone, db: Db) -> Treatment:
+def the_treatment(treatment_id: UUID, caller: SignedIn, db: Db) -> Treatment:
     own = select(Treatment).join(Patient).where(Treatment.id == treatment_id, caller.patients)
-    treatment = found(db.scalar(own), "treatment")
+    treatment = or_404(db.scalar(own), "treatment")
     caller.touch(db, [treatment.patient_id])
     return treatment
 

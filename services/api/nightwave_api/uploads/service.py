@@ -14,12 +14,12 @@ from nightwave.errors import InputError
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording, Sensor
 from nightwave.sleep.nights import Period
-from nightwave.store.blocks import Arrival, store_blocks
-from nightwave.store.tables import Assignment, Patient, Stream
 from nightwave.wire.binary import verify
 from nightwave.wire.cutting import as_frames, cut, frames_per_block
 from nightwave_api.local_time import zone_of
 from nightwave_api.problems import conflict
+from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.tables import Assignment, Patient, Stream
 
 _BLOCKS_AT_ONCE = 64
 # EDF cannot say less than 1985, and says that for "unknown".

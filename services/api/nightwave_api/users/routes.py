@@ -8,15 +8,15 @@ from sqlalchemy import select
 
 from nightwave import clock
 from nightwave.errors import InputError
-from nightwave.store.tables import Role, User
 from nightwave_api.access import Admin
 from nightwave_api.auth.logins import end_logins
 from nightwave_api.context import Db
 from nightwave_api.fields import Body, Name
 from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import conflict, found
+from nightwave_api.problems import conflict, or_404
 from nightwave_api.users import service
 from nightwave_api.users.service import Account, UserView
+from nightwave_platform.store.tables import Role, User
 
 router = APIRouter(prefix="/users", tags=["users"])
 
@@ -37,7 +37,7 @@ class ResetPassword(BaseModel):
 
 def _user(user_id: UUID, caller: Admin, db: Db) -> User:
     own = select(User).where(User.id == user_id, User.clinic_id == caller.user.clinic_id)
-    user = found(db.scalar(own), "user")
+    user = or_404(db.scalar(own), "user")
     if user.is_operator and not caller.user.is_operator:
         raise HTTPException(HTTPStatus.FORBIDDEN, "Only operators may change an operator.")
     caller.touch(db, filter(None, [user.patient_id]))

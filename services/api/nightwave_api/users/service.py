@@ -6,11 +6,11 @@ from uuid import UUID
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from nightwave.store.tables import Role, User
 from nightwave_api.auth.logins import end_logins
 from nightwave_api.auth.passwords import forget_failures, generate_password, hash_password
 from nightwave_api.fields import Body, Email, Name, NewPassword, View
 from nightwave_api.problems import conflict
+from nightwave_platform.store.tables import Role, User
 
 
 class Account(Body):

@@ -8,14 +8,14 @@ from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field
 from sqlalchemy import Text, cast, select
 
-from nightwave.store.jobs import JobKind
-from nightwave.store.tables import Delivery, Job, Webhook
-from nightwave.webhooks import allowed_url, signing_secret
 from nightwave_api.access import Admin
 from nightwave_api.context import Ctx, Db
 from nightwave_api.fields import Body, View
 from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import found
+from nightwave_api.problems import or_404
+from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.tables import Delivery, Job, Webhook
+from nightwave_platform.webhooks import allowed_url, signing_secret
 
 router = APIRouter(prefix="/webhooks", tags=["webhooks"])
 
@@ -45,7 +45,7 @@ def the_webhook(webhook_id: UUID, caller: Admin, db: Db) -> Webhook:
     own = select(Webhook).where(
         Webhook.id == webhook_id, Webhook.clinic_id == caller.user.clinic_id
     )
-    return found(db.scalar(own), "webhook")
+    return or_404(db.scalar(own), "webhook")
 
 
 _TheWebhook = Annotated[Webhook, Depends(the_webhook)]

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.models.roles import Probabilities
-from nightwave.signal.breathing import Stream, follow_streams
+from nightwave.signal.breathing import StreamState, follow_streams
 from nightwave.signal.features import EPOCH_FEATURES, LastWhole, epoch_features
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import SCORED_STAGES
@@ -26,7 +26,7 @@ _MOST_REMEMBERED_EPOCHS = 1000
 class _State:
     # The LSTM's two vectors, the usual features, usable epochs so far, and unusable ones in a row.
     vector: NDArray[np.float32]
-    stream: Stream = field(default_factory=Stream)
+    stream: StreamState = field(default_factory=StreamState)
     last_whole: LastWhole = field(default_factory=LastWhole)
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from nightwave.settings import Settings
 from nightwave.wire import Credentials
 from nightwave_api.devices.brokers.embedded import EmbeddedBroker
 from nightwave_api.devices.brokers.mosquitto import Mosquitto
+from nightwave_platform.settings import Settings
 
 
 class Broker(Protocol):

@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from nightwave.paths import write_private
-from nightwave.runtime.mqtt import BrokerAddress, accepts
-from nightwave.settings import Settings
 from nightwave.wire import Credentials
+from nightwave_platform.runtime.mqtt import BrokerAddress, accepts
+from nightwave_platform.settings import Settings
 
 USERS_FILE = "users.conf"
 PID_FILE = "nats.pid"

@@ -11,9 +11,9 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 
 from nightwave.paths import write_private
-from nightwave.runtime.mqtt import BrokerAddress, connected, loop_until
-from nightwave.settings import Settings
 from nightwave.wire import Credentials
+from nightwave_platform.runtime.mqtt import BrokerAddress, connected, loop_until
+from nightwave_platform.settings import Settings
 
 _CONTROL = "$CONTROL/dynamic-security/v1"
 _DEVICE_ROLE = "nightwave-device-"

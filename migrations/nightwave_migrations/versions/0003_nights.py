@@ -1,0 +1,8 @@
+"""Evidence in tiles, and withdrawn nights."""
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    pass

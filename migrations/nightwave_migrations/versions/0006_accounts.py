@@ -1,0 +1,8 @@
+"""Accounts and their audit trail."""
+
+revision = "0006"
+down_revision = "0005"
+
+
+def upgrade() -> None:
+    pass

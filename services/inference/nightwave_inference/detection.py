@@ -1,0 +1,123 @@
+"""The survey of a stream: what changed in its signal becomes presence, nights and chunks."""
+
+from datetime import timedelta
+
+from sqlalchemy import func, select, update
+from sqlalchemy.orm import Session
+
+from nightwave import clock
+from nightwave.clock import HOUR_US, from_us, to_us
+from nightwave.signal.frames import Kind
+from nightwave.sleep.hypnogram import EPOCH_S
+from nightwave.sleep.nights import LONGEST_RECORDING, Period
+from nightwave.wire.binary import unpack
+from nightwave_inference.nights import recordings_of, settle_nights
+from nightwave_inference.presence import TILE_US, update_tiles
+from nightwave_platform.settings import Settings
+from nightwave_platform.store.blocks import next_block
+from nightwave_platform.store.compaction import compact_next
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.tables import BlockRow, Night, Stream
+
+# Bounds memory on raw radar, and the work lost when a worker dies.
+_STEP_US = 6 * TILE_US
+_SURVEYS_PER_DISCOVERY = 6
+
+
+def detect_nights(session: Session, settings: Settings, subject: str) -> float | None:
+    """Returns in how many seconds to look again, if a night or an hour is still open."""
+    stream = session.scalar(
+        update(Stream)
+        .where(Stream.id == int(subject))
+        .values(
+            survey_from_us=func.least(Stream.survey_from_us, Stream.changed_from_us),
+            survey_to_us=func.greatest(Stream.survey_to_us, Stream.changed_to_us),
+            changed_from_us=None,
+            changed_to_us=None,
+        )
+        .returning(Stream)
+    )
+    session.commit()
+    if stream is None:
+        return None
+    settle = timedelta(seconds=settings.night_settle_s)
+    silent_in = stream.received_at + settle - clock.now() if stream.received_at else timedelta()
+    silent = silent_in <= timedelta()
+
+    # An hour that is still filling would be split over several chunks.
+    finished_us = stream.head_us - stream.head_us % HOUR_US
+    while compact_next(
+        session, stream.id, stream.head_us if silent else max(finished_us, stream.ended_us)
+    ):
+        session.commit()
+
+    changed = None
+    if stream.survey_from_us is not None and stream.survey_to_us is not None:
+        changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
+        if _update_presence(session, stream, changed):
+            enqueue(
+                session,
+                JobKind.DISCOVER,
+                [stream.id],
+                _SURVEYS_PER_DISCOVERY * settings.survey_every_s,
+            )
+    # A device whose clock runs ahead must not close a night that is still going on.
+    closed_before = from_us(min(stream.head_us, to_us(clock.now()))) - settle
+    beds = [stream, *session.scalars(select(Stream).where(Stream.room_id == stream.id))]
+    for bed in beds:
+        settle_nights(session, bed, changed, closed_before=None if silent else closed_before)
+        session.commit()
+    stream.survey_from_us = stream.survey_to_us = None
+    session.commit()
+
+    first_open_end = select(func.min(Night.ends_at)).where(
+        Night.stream_id.in_([bed.id for bed in beds]), ~Night.closed, Night.superseded_at.is_(None)
+    )
+    loose_blocks = select(BlockRow.seq).where(BlockRow.stream_id == stream.id)
+    open_end, is_loose = session.execute(
+        select(first_open_end.scalar_subquery(), loose_blocks.exists())
+    ).one()
+    usual_s = min(settings.survey_every_s, settings.night_settle_s)
+    if open_end is None:
+        return usual_s if is_loose else None
+    # Just after the night can close, be it that the bed stays empty or the device silent.
+    closes_in: timedelta = min(open_end - closed_before, silent_in)
+    return min(usual_s, closes_in.total_seconds() + EPOCH_S)
+
+
+def _update_presence(session: Session, stream: Stream, changed: Period) -> bool:
+    """Returns whether the stream is of a room."""
+    is_room = False
+    at_us = _tile_of(to_us(changed.start)) - TILE_US
+    end_us = _tile_of(to_us(changed.end)) + 2 * TILE_US
+    # A whole recording is one night whatever it shows, so its inside needs no looking at.
+    known = [
+        (to_us(period.start), _tile_of(to_us(period.end)))
+        for period, whole in recordings_of(session, stream, changed).items()
+        if whole and period.length <= LONGEST_RECORDING
+    ]
+    while at_us < end_us and (block := next_block(session, stream.id, at_us)):
+        at_us = max(at_us, _tile_of(block.start_us))
+        until_us = min(at_us + _STEP_US, end_us)
+        if unpack(block.message).kind is not Kind.LOCATION:
+            inside_until_us = [
+                last_us for first_us, last_us in known if first_us <= at_us < last_us
+            ]
+            if inside_until_us:
+                at_us = max(inside_until_us)
+                continue
+            until_us = min(
+                [
+                    until_us,
+                    *(_tile_of(first_us) + TILE_US for first_us, _ in known if first_us > at_us),
+                ]
+            )
+        if at_us < until_us:
+            is_room |= update_tiles(session, stream, at_us, until_us)
+            session.commit()
+        at_us = max(at_us, until_us)
+    return is_room
+
+
+def _tile_of(time_us: int) -> int:
+    return time_us - time_us % TILE_US

@@ -1,0 +1,1 @@
+"""What the services share: the store, their runtime, their settings and webhooks."""

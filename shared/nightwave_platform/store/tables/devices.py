@@ -1,0 +1,93 @@
+"""Devices, their streams, and whose bed each stream is when."""
+
+from datetime import datetime
+from uuid import UUID
+
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, literal_column
+from sqlalchemy.dialects.postgresql import ExcludeConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from nightwave_platform.store.tables.base import (
+    Base,
+    ClinicId,
+    CreatedAt,
+    Json,
+    PatientId,
+    SerialKey,
+    UuidKey,
+)
+
+
+class Device(Base):
+    __tablename__ = "devices"
+
+    id: Mapped[UuidKey]
+    clinic_id: Mapped[ClinicId]
+    name: Mapped[str]
+    shard: Mapped[int]
+    created_at: Mapped[CreatedAt]
+    revoked_at: Mapped[datetime | None]
+    # The latest wire.Status, when it arrived, and how far the device's clock was ahead then.
+    status: Mapped[Json | None]
+    status_at: Mapped[datetime | None]
+    clock_offset_s: Mapped[float | None]
+    refused_messages: Mapped[int] = mapped_column(default=0)
+
+
+class Stream(Base):
+    """A device's bed, or an uploaded recording (which has no device)."""
+
+    __tablename__ = "streams"
+    __table_args__ = (UniqueConstraint("device_id", "bed"),)
+
+    id: Mapped[SerialKey]
+    device_id: Mapped[UUID | None] = mapped_column(ForeignKey("devices.id"))
+    bed: Mapped[int] = mapped_column(default=0)
+    # A discovered bed has no blocks of its own: it is this area of the room stream's.
+    room_id: Mapped[int | None] = mapped_column(ForeignKey("streams.id"), index=True)
+    area: Mapped[Json | None]
+    # What an uploaded file said of itself: sensor, channels, warnings.
+    origin: Mapped[Json | None]
+    # The end of the latest block, and of the latest one marked as last.
+    head_us: Mapped[int] = mapped_column(server_default="0")
+    ended_us: Mapped[int] = mapped_column(server_default="0")
+    received_at: Mapped[datetime | None]
+    # What changed since the last survey began, and what a survey still has to go through.
+    changed_from_us: Mapped[int | None]
+    changed_to_us: Mapped[int | None]
+    survey_from_us: Mapped[int | None]
+    survey_to_us: Mapped[int | None]
+
+    @property
+    def source_id(self) -> int:
+        """The stream that holds this one's blocks."""
+        return self.room_id or self.id
+
+
+class Assignment(Base):
+    __tablename__ = "assignments"
+    __table_args__ = (
+        CheckConstraint("starts_at <= ends_at", name="order"),
+        # A one-point range stands in for equality, which would need the btree_gist extension.
+        ExcludeConstraint(
+            (literal_column("int8range(stream_id, stream_id, '[]')"), "&&"),
+            (literal_column("tstzrange(starts_at, ends_at)"), "&&"),
+            name="one_patient_at_a_time",
+        ),
+    )
+
+    id: Mapped[UuidKey]
+    stream_id: Mapped[int] = mapped_column(ForeignKey("streams.id", ondelete="CASCADE"), index=True)
+    patient_id: Mapped[PatientId]
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime | None]
+
+
+class RefusedMessage(Base):
+    __tablename__ = "refused_messages"
+
+    id: Mapped[SerialKey]
+    device_id: Mapped[UUID] = mapped_column(ForeignKey("devices.id"), index=True)
+    received_at: Mapped[CreatedAt]
+    reason: Mapped[str]
+    message: Mapped[bytes]
