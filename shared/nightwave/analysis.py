@@ -11,6 +11,7 @@ from nightwave.models.bundle import Bundle, bundled
 from nightwave.models.card import Role
 from nightwave.report import ModelSummary, Report
 from nightwave.signal.breathing import breathing_of
+from nightwave.signal.evidence import epoch_evidence
 from nightwave.signal.rate import clip_rate_per_min, patchy_rate_per_min
 from nightwave.signal.recording import Recording, Samples
 from nightwave.signal.windows import GRID_HZ, Mask
@@ -53,6 +54,7 @@ def analyze(recording: Recording, bundle: Bundle | None = None, *, live: bool = 
         epoch_in_bed=_epochs_in_bed(recording, len(epochs)),
         model=ModelSummary(name=card.name, version=card.version, verdict=card.verdict),
         warnings=warnings,
+        epoch_evidence=epoch_evidence(recording),
     )
     events = bundle.events.detect(recording) if certainties else []
     return report.scored(hypnogram, _observed_events(events, recording, hypnogram))

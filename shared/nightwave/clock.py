@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from nightwave.sleep.hypnogram import EPOCH_S
+from nightwave.epochs import EPOCH_S
 
 SECOND_US = 1_000_000
 MINUTE_US = 60 * SECOND_US

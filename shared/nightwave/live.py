@@ -11,6 +11,7 @@ import numpy as np
 from nightwave.models.bundle import Bundle
 from nightwave.models.roles import Probabilities
 from nightwave.signal.breathing import StreamState, follow_streams
+from nightwave.signal.evidence import Evidence
 from nightwave.signal.quality import quality
 from nightwave.signal.rate import epoch_rates_per_min
 from nightwave.signal.recording import Recording
@@ -29,6 +30,7 @@ class LiveEpoch:
     probabilities: tuple[float, float, float, float] | None
     breathing_rate_per_min: float | None
     quality: float
+    evidence: Evidence = Evidence.BODY
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> li
         chances.astype(float).round(4).tolist(),
         epoch_rates_per_min(epochs, usable).round(1).tolist(),
         quality(epochs, usable).round(2).tolist(),
+        (epochs.missing > 0.4).tolist(),
     )
     return [
         LiveEpoch(
@@ -74,6 +77,7 @@ def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> li
             tuple(row) if scored else None,
             None if math.isnan(rate) else rate,
             clarity,
+            Evidence.BODY if scored else Evidence.NO_DATA if missing else Evidence.EMPTY,
         )
-        for scored, best, row, rate, clarity in zip(*columns, strict=True)
+        for scored, best, row, rate, clarity, missing in zip(*columns, strict=True)
     ]

@@ -7,7 +7,9 @@ from statistics import fmean
 
 from pydantic import BaseModel
 
-from nightwave.signal.recording import Sensor
+from nightwave.signal.evidence import Evidence
+from nightwave.signal.recording import Sensor, SignalKind
+from nightwave.sleep.event_statistics import EventStatistics
 from nightwave.sleep.events import (
     MIN_SLEEP_FOR_AHI_S,
     Event,
@@ -17,6 +19,7 @@ from nightwave.sleep.events import (
     severity,
 )
 from nightwave.sleep.hypnogram import Hypnogram, Stage
+from nightwave.sleep.oximetry import Oximetry
 from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
 
 NOT_A_MEDICAL_DEVICE = "Nightwave is not a medical device; its figures are estimates."
@@ -34,6 +37,21 @@ class ModelSummary(BaseModel, frozen=True):
     version: str
     # The card's plain statement of how well the model agrees with experts on real nights.
     verdict: str
+
+
+class SignalUse(BaseModel, frozen=True):
+    """What was done with one of the night's signals."""
+
+    label: str
+    kind: SignalKind
+    rate_hz: float
+    # Of "stages", "events", "cause", "oximetry" and "position"; empty if it was left out.
+    used_for: list[str]
+    # The share of the recording in which it could be used.
+    usable_percent: float
+    # The second device or file that it came from, and how far that one's clock was ahead.
+    source: str | None = None
+    clock_offset_s: float | None = None
 
 
 class Report(BaseModel, frozen=True):
@@ -59,6 +77,20 @@ class Report(BaseModel, frozen=True):
     statistics: SleepStatistics = SleepStatistics(tib_min=0, unscored_min=0)
     model: ModelSummary
     warnings: list[str] = []
+    # Reports made before these were added have none of them.
+    epoch_evidence: list[Evidence] = []
+    # The share of each epoch in which an event could have been seen.
+    epoch_observed: list[float] = []
+    # The sleep that the AHI is per hour of.
+    observed_sleep_min: float | None = None
+    # Figures that the evidence does not support, each with its reason. Such a figure is None,
+    # except `ahi` and amounts of sleep, which then are the least that the truth can be.
+    unsupported: dict[str, str] = {}
+    oximetry: Oximetry | None = None
+    event_statistics: EventStatistics | None = None
+    event_method: str | None = None
+    hypopnea_rule: str | None = None
+    signals: list[SignalUse] = []
 
     @property
     def hypnogram(self) -> Hypnogram:
@@ -94,6 +126,7 @@ class Report(BaseModel, frozen=True):
                 "ahi": ahi,
                 "severity": None if ahi is None else severity(ahi),
                 "statistics": statistics,
+                "observed_sleep_min": statistics.tst_min,
                 "warnings": warnings,
             }
         )

@@ -8,8 +8,7 @@ import numpy as np
 from nightwave.report import ModelSummary, Report
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave.sleep.summary import DatedNight
-from nightwave_platform.store.reports import summarize
+from nightwave.sleep.summary import DatedNight, summarize
 
 
 def known_report(day, *, ahi=1, latency_min=10, unscored_min=0, to_bed_h=-1, rate_per_min=14):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
+from nightwave.epochs import whole_epochs
 from nightwave.signal.quality import Watch, centred_spectra, follow, usable
 from nightwave.signal.recording import Recording
 from nightwave.signal.spectrum import Spectra, spectra
 from nightwave.signal.windows import EPOCH, Floats, Mask, Trail, to_grid, trailing_windows
-from nightwave.sleep.hypnogram import whole_epochs
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from nightwave.epochs import whole_epochs
 from nightwave.signal.recording import Recording
 from nightwave.signal.spectrum import CONTRAST_BANDS, Spectra, contrast, spectra
 from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs, to_grid
-from nightwave.sleep.hypnogram import whole_epochs
 
 # Evidence is pooled over this many epochs.
 _POOL = 9

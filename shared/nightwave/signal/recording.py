@@ -1,9 +1,9 @@
-"""A breathing signal, whatever it came from."""
+"""A night's signals, whatever they came from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from nightwave.errors import InputError
 Samples = NDArray[np.float32]
 
 MIN_RATE_HZ = 1.0
+# A logger's loop that sleeps for a second runs slower than 1 Hz by the time its work takes.
+SLOWEST_CLOCK = 0.9
 
 
 class Sensor(StrEnum):
@@ -22,9 +24,68 @@ class Sensor(StrEnum):
     UNKNOWN = "unknown"
 
 
+class SignalKind(StrEnum):
+    CHEST = "chest"
+    ABDOMEN = "abdomen"
+    # A radar, a belt whose place is unknown, or breathing of an unknown kind.
+    BREATHING = "breathing"
+    AIRFLOW = "airflow"
+    # Percent.
+    SPO2 = "spo2"
+    # Beats a minute.
+    PULSE = "pulse"
+    # The codes of `Position`.
+    POSITION = "position"
+
+    @property
+    def is_breathing(self) -> bool:
+        return self not in (SignalKind.SPO2, SignalKind.PULSE, SignalKind.POSITION)
+
+
+class Position(IntEnum):
+    """The values of a position signal. NaN is an unknown position."""
+
+    SUPINE = 1
+    LEFT = 2
+    RIGHT = 3
+    PRONE = 4
+    UPRIGHT = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One signal of a night as it was recorded, at its own rate. NaN is a missing sample."""
+
+    kind: SignalKind
+    values: Samples
+    rate_hz: float
+    label: str
+    sensor: Sensor = Sensor.UNKNOWN
+    # Seconds from the recording's first sample to this signal's.
+    onset_s: float = 0.0
+    # Of a signal from a second device: how far its clock was found to be ahead, which `onset_s`
+    # already allows for. None where the signals gave no estimate, or the device is the same.
+    clock_offset_s: float | None = None
+    # The second device or file that it came from.
+    source: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise InputError(f"{self.label} needs a positive sampling rate, not {self.rate_hz:g}")
+        if self.values.ndim != 1:
+            raise InputError(f"{self.label} is one row of samples, not shape {self.values.shape}")
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.values) / self.rate_hz
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Evenly sampled breathing in any unit and polarity. NaN is a missing sample."""
+    """Evenly sampled breathing in any unit and polarity, and the signals recorded beside it.
+
+    NaN is a missing sample. A recording of oximetry alone has only NaN in `values`.
+    """
 
     values: Samples
     rate_hz: float
@@ -40,10 +101,14 @@ class Recording:
     # Per sample, from sensors that can tell: somebody is in bed; the body is moving.
     present: NDArray[np.bool_] | None = None
     moving: NDArray[np.bool_] | None = None
+    # Every signal as it was recorded. `values` is made from those that are breathing; where
+    # none is listed, `values` is itself the one breathing signal.
+    signals: tuple[Signal, ...] = ()
+    # The sleeper's age on that night, where it is known.
+    age_years: float | None = None
 
     def __post_init__(self) -> None:
-        # A clock that runs slightly slow must not disqualify a 1 Hz sensor.
-        if not (np.isfinite(self.rate_hz) and self.rate_hz >= 0.99 * MIN_RATE_HZ):
+        if not (np.isfinite(self.rate_hz) and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ):
             raise InputError(
                 f"breathing needs a sampling rate of at least {MIN_RATE_HZ:g} Hz, "
                 f"not {self.rate_hz:g} Hz"
@@ -54,3 +119,12 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return len(self.values) / self.rate_hz
+
+    @property
+    def all_signals(self) -> tuple[Signal, ...]:
+        """`signals`, with `values` first among them where it is the only breathing there is."""
+        if any(each.kind.is_breathing for each in self.signals) or np.isnan(self.values).all():
+            return self.signals
+        kind = SignalKind.AIRFLOW if self.sensor is Sensor.AIRFLOW else SignalKind.BREATHING
+        label = " + ".join(self.channels) or kind.value.capitalize()
+        return (Signal(kind, self.values, self.rate_hz, label, self.sensor), *self.signals)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from nightwave.epochs import EPOCH_S, whole_epochs
 from nightwave.errors import InputError
 from nightwave.signal.recording import Recording, Samples
-from nightwave.sleep.hypnogram import EPOCH_S, whole_epochs
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

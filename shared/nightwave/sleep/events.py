@@ -9,11 +9,22 @@ from nightwave.sleep.hypnogram import Hypnogram
 MIN_EVENT_S = 10.0
 # Below this, a handful of events swings the index across a whole grade.
 MIN_SLEEP_FOR_AHI_S = 3600.0
+# An AHI this high is illness even if events were missed.
+CLEAR_AHI = 15.0
+# The mean error on real nights, and the share by which high values were missed.
+_LEAST_AHI_ERROR = 4.0
+_AHI_ERROR_SHARE = 0.2
 
 
 class EventKind(StrEnum):
     APNEA = "apnea"
     HYPOPNEA = "hypopnea"
+
+
+class Cause(StrEnum):
+    OBSTRUCTIVE = "obstructive"
+    CENTRAL = "central"
+    MIXED = "mixed"
 
 
 class Severity(StrEnum):
@@ -28,6 +39,10 @@ class Event:
     onset_s: float
     duration_s: float
     kind: EventKind = EventKind.APNEA
+    # Known only where both airflow and effort were recorded.
+    cause: Cause | None = None
+    # The fall in SpO2 that followed, in percentage points; None without oximetry at that time.
+    desaturation_percent: float | None = None
 
     @property
     def end_s(self) -> float:
@@ -56,3 +71,8 @@ def severity(ahi: float) -> Severity:
     if ahi < 15:
         return Severity.MILD
     return Severity.MODERATE if ahi < 30 else Severity.SEVERE
+
+
+def ahi_error(ahi: float) -> float:
+    """How far an estimated AHI commonly lies from an expert's. More nights do not shrink it."""
+    return max(_LEAST_AHI_ERROR, _AHI_ERROR_SHARE * ahi)

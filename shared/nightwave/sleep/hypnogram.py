@@ -8,9 +8,9 @@ from enum import StrEnum
 from itertools import groupby
 from typing import NamedTuple
 
+from nightwave.epochs import EPOCH_S as EPOCH_S
+from nightwave.epochs import whole_epochs as whole_epochs
 from nightwave.errors import InputError
-
-EPOCH_S = 30
 
 
 class Stage(StrEnum):
@@ -35,11 +35,6 @@ class Run(NamedTuple):
     stage: Stage
     onset_s: float
     duration_s: float
-
-
-def whole_epochs(duration_s: float) -> int:
-    """How many 30 s epochs fit, forgiving the rounding of samples divided by a rate."""
-    return math.floor(duration_s / EPOCH_S + 1e-6)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from itertools import groupby
 from nightwave.sleep.hypnogram import Hypnogram, Run, Stage
 
 LONG_AWAKENING_S = 300
+_PERSISTENT_SLEEP_S = 600
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class SleepStatistics:
     rem_min: float | None = None
     awakenings_over_5_min: int | None = None
     sleep_bouts_min: tuple[float, ...] = ()
+    # Latency to persistent sleep: to the first ten minutes of it without waking.
+    lps_min: float | None = None
 
 
 def sleep_statistics(hypnogram: Hypnogram) -> SleepStatistics:
@@ -58,12 +61,22 @@ def sleep_statistics(hypnogram: Hypnogram) -> SleepStatistics:
             and run.onset_s < sleep[-1].onset_s
             for run in after_onset
         ),
+        lps_min=_persistent_sleep_min(runs),
         sleep_bouts_min=tuple(
             _minutes(sum(run.duration_s for run in bout))
             for asleep, bout in groupby(runs, key=lambda run: run.stage.asleep)
             if asleep
         ),
     )
+
+
+def _persistent_sleep_min(runs: Sequence[Run]) -> float | None:
+    scored = (run for run in runs if run.stage is not Stage.UNSCORED)
+    for asleep, group in groupby(scored, key=lambda run: run.stage.asleep):
+        bout = list(group)
+        if asleep and sum(run.duration_s for run in bout) >= _PERSISTENT_SLEEP_S:
+            return _minutes(bout[0].onset_s)
+    return None
 
 
 def _minutes(seconds: float) -> float:

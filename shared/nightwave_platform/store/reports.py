@@ -1,7 +1,6 @@
 """Keeping reports as numbered revisions of a night."""
 
 import zlib
-from datetime import timedelta
 from itertools import pairwise
 from uuid import UUID
 
@@ -10,38 +9,12 @@ from sqlalchemy.orm import Session
 
 from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.sleep.summary import Summary
+from nightwave.sleep.summary import summarize
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.tables import Night, Revision
 
 # Joins a night to the report that counts.
 CURRENT = (Revision.night_id == Night.id) & (Revision.number == Night.revision)
-
-
-def summarize(report: Report) -> Summary:
-    sleep = [run for run in report.hypnogram.runs() if run.stage.asleep]
-    fell_asleep_at = woke_at = None
-    if sleep and report.start is not None:
-        fell_asleep_at = report.start + timedelta(seconds=sleep[0].onset_s)
-        woke_at = report.start + timedelta(seconds=sleep[-1].onset_s + sleep[-1].duration_s)
-    return Summary(
-        model=f"{report.model.name} {report.model.version}",
-        start=report.start,
-        duration_s=report.duration_s,
-        ahi=report.ahi,
-        severity=report.severity,
-        events=len(report.events),
-        breathing_rate_per_min=report.breathing_rate_per_min,
-        quality=report.quality,
-        confidence=report.confidence,
-        fell_asleep_at=fell_asleep_at,
-        woke_at=woke_at,
-        **{
-            name: value
-            for name, value in vars(report.statistics).items()
-            if name in Summary.model_fields
-        },
-    )
 
 
 def read_report(revision: Revision) -> Report:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from nightwave.epochs import EPOCH_S
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
-from nightwave.sleep.hypnogram import EPOCH_S
 
 
 def by_epoch(frames: Frames, read: Callable[[Frames], Recording]) -> Recording:
