@@ -40,8 +40,12 @@ def run_cli(tmp_path_factory):
     return run
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Those with servers go first, so that no process is left with a slow test at the end."""
+    """Tests with servers are slow, and go first so that no process is left with one at the end."""
+    for item in items:
+        if item.path.parent.name in _WITH_SERVERS:
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name not in _WITH_SERVERS)
 
 

@@ -1,6 +1,7 @@
 """A small client of the REST API, for the commands that drive a stack as its users would."""
 
 import time
+import weakref
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any, TypeVar
@@ -14,12 +15,16 @@ _T = TypeVar("_T")
 
 
 class Client:
-    """Signs in again when its token has expired."""
+    """Calls the API as one user, signing in again when the token has expired.
+
+    Its connections close when it is dropped.
+    """
 
     def __init__(self, url: str, email: str, password: str) -> None:
         self.url = f"{url}/api/v1"
         # A proxy in the environment is for the outside world, not for our own stack.
         self._http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        weakref.finalize(self, self._http.close)
         self._login = {"email": email, "password": password}
         self.token = self._sign_in()
 

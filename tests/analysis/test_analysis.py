@@ -30,7 +30,6 @@ from tests.analysis.signals import (
     sine,
 )
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed <(socket|ssl):ResourceWarning")
 both_stagers = pytest.mark.parametrize("live", [False, True])
 
 

@@ -23,8 +23,6 @@ from tests.analysis.signals import (
     sine,
 )
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed <(socket|ssl):ResourceWarning")
-
 
 @pytest.fixture(scope="module")
 def stager():

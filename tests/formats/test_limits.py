@@ -141,7 +141,6 @@ DAMAGE = st.lists(
 )
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed <(socket|ssl):ResourceWarning")
 @pytest.mark.parametrize("name", SOUND)
 @given(damage=DAMAGE)
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, damage):
