@@ -9,7 +9,7 @@ from nightwave.errors import InputError
 from nightwave.formats import read_recording
 from nightwave.live import WARMUP_S, LiveStager
 from nightwave.models.bundle import bundled
-from nightwave.signal.breathing import Stream, follow_streams
+from nightwave.signal.breathing import StreamState, follow_streams
 from nightwave.signal.features import epoch_features
 from nightwave.sleep.hypnogram import Stage
 from tests.analysis.signals import (
@@ -125,7 +125,7 @@ def test_replaying_the_warm_up_nearly_restores_a_real_night(stager, reference_da
 def test_stepping_gives_what_the_network_was_trained_to_give():
     source, network = part(night().recording, 1800, 5400), bundled().networks["live"]
     source = replace(source, values=np.concatenate([sine(120).values, source.values]))
-    latest = follow_streams([(Stream(), source)])
+    latest = follow_streams([(StreamState(), source)])
     assert latest.usable[0]
     with torch.no_grad():
         features = torch.from_numpy(epoch_features(latest.windows))
