@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.signal.windows import Floats
-from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
+from nightwave.sleep.events import MIN_EVENT_S, Cause, Event, EventKind
 from nightwave_lab.simulator.body import Body, move
 from nightwave_lab.simulator.chance import wander
 from nightwave_lab.simulator.events import Dip
@@ -149,7 +149,8 @@ def _apply(
         _recover(rng, person, breaths, dip, last, trapping)
     if dip.kind is None:
         return None
-    return Event(float(onset_s[first]), float(onset_s[last] - onset_s[first]), dip.kind)
+    cause = Cause.CENTRAL if dip.central else Cause.OBSTRUCTIVE
+    return Event(float(onset_s[first]), float(onset_s[last] - onset_s[first]), dip.kind, cause)
 
 
 def _recover(

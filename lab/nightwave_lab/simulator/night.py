@@ -1,12 +1,14 @@
 """A whole simulated night."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nightwave.errors import InputError
-from nightwave.signal.recording import MIN_RATE_HZ, Recording, Sensor
+from nightwave.signal.channels import combine
+from nightwave.signal.recording import MIN_RATE_HZ, Recording, Sensor, Signal, SignalKind
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage, whole_epochs
 from nightwave_lab.simulator.body import draw_body
@@ -15,6 +17,7 @@ from nightwave_lab.simulator.events import draw_dips
 from nightwave_lab.simulator.person import Person, draw_person
 from nightwave_lab.simulator.sensors import lose_signal, sense
 from nightwave_lab.simulator.stages import N2, N3, Stages, draw_stages
+from nightwave_lab.simulator.study import record_study
 
 _STAGES = (Stage.WAKE, Stage.LIGHT, Stage.LIGHT, Stage.DEEP, Stage.REM)
 _SENSORS = (Sensor.BELT, Sensor.BELT, Sensor.AIRFLOW, Sensor.RADAR)
@@ -45,7 +48,7 @@ class Profile:
 @dataclass(frozen=True, eq=False)
 class SimulatedNight:
     recording: Recording
-    # Unscored where the signal was lost.
+    # In a night of one signal, unscored where that was lost.
     hypnogram: Hypnogram
     events: list[Event]
 
@@ -57,8 +60,14 @@ def simulate_night(
     duration_s: float | None = None,
     rate_hz: float | None = None,
     sensor: Sensor | None = None,
+    signals: Collection[SignalKind] = (),
 ) -> SimulatedNight:
-    """The same arguments give the same night, and the same sleep at any rate and by any sensor."""
+    """Simulate a night. A seed gives the same sleep at any rate and by any sensors.
+
+    Without `signals` the recording is one breathing signal, from `sensor`. With them, such as
+    `ALL_SIGNALS`, it holds those, and the events have their causes and desaturations.
+    `SignalKind.BREATHING` among them stands for the signal from `sensor`.
+    """
     profile = profile or Profile()
     rng = np.random.default_rng([seed, 0])
     usual_s = EPOCH_S * int(rng.integers(780, 1080))
@@ -72,7 +81,15 @@ def simulate_night(
         None if latency is None else round(latency * 60 / EPOCH_S),
         None if efficiency is None else efficiency / 100,
     )
-    return breathe(seed, profile, stages, duration_s=duration_s, rate_hz=rate_hz, sensor=sensor)
+    return breathe(
+        seed,
+        profile,
+        stages,
+        duration_s=duration_s,
+        rate_hz=rate_hz,
+        sensor=sensor,
+        signals=signals,
+    )
 
 
 def breathe(
@@ -83,10 +100,12 @@ def breathe(
     duration_s: float,
     rate_hz: float | None,
     sensor: Sensor | None,
+    signals: Collection[SignalKind] = (),
 ) -> SimulatedNight:
     """A night that follows given stages, such as those of a real scoring."""
     rng, sensor_rng = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
-    person = person_of(seed if profile.person is None else profile.person)
+    person_seed = seed if profile.person is None else profile.person
+    person = person_of(person_seed)
     ahi = person.ahi if profile.ahi is None else profile.ahi
     # Sleep that is broken every minute does not deepen.
     spells = np.cumsum(np.diff(stages, prepend=0) != 0)
@@ -103,7 +122,27 @@ def breathe(
     values = sense(sensor_rng, body, breaths, sensor, rate_hz, round(duration_s * rate_hz))
     scored = [_STAGES[stage] for stage in stages[: whole_epochs(duration_s)]]
     events = [event for event in events if event.end_s <= duration_s]
-    for span in lose_signal(sensor_rng, values, rate_hz) if profile.sensor_loss else ():
+    lost = lose_signal(sensor_rng, values, rate_hz) if profile.sensor_loss else []
+    if signals:
+        recorded, events = record_study(
+            seed,
+            person_seed,
+            body,
+            breaths,
+            events,
+            signals,
+            duration_s=duration_s,
+            rate_hz=rate_hz,
+            sensor_loss=profile.sensor_loss,
+        )
+        if SignalKind.BREATHING in signals:
+            kind = SignalKind.AIRFLOW if sensor is Sensor.AIRFLOW else SignalKind.BREATHING
+            recorded.insert(0, Signal(kind, values, rate_hz, "simulated", sensor))
+        return SimulatedNight(combine(recorded), Hypnogram(tuple(scored)), events)
+
+    # One signal cannot show a cause, so its events have none, as a scorer's would not.
+    events = [replace(event, cause=None) for event in events]
+    for span in lost:
         first_s, last_s = span.start / rate_hz, span.stop / rate_hz
         events = [event for event in events if event.end_s < first_s or event.onset_s > last_s]
         for epoch in range(round(first_s / EPOCH_S), min(round(last_s / EPOCH_S), len(scored))):

@@ -19,7 +19,11 @@ def sense(
     sensor: Sensor,
     rate_hz: float,
     length: int,
+    *,
+    recorder_rng: np.random.Generator | None = None,
 ) -> Samples:
+    """`length` samples. Two belts with a like `recorder_rng` are coupled and wired alike."""
+    recorder_rng = recorder_rng or rng
     # Slower recorders pick their samples from this without a filter, as real ones often do.
     step = int(np.ceil(_LOWEST_RATE_HZ / rate_hz))
     fine_hz = rate_hz * step
@@ -64,9 +68,9 @@ def sense(
         by_posture(0.45) + 0.2 * wander(rng, len(seconds), 600)
     )
     signal += fine(murk) * wander(rng, len(time_s), log_uniform(rng, 1, 12) * fine_hz) * 1.5
-    if sensor is Sensor.BELT and rng.random() < 0.8:
+    if sensor is Sensor.BELT and recorder_rng.random() < 0.8:
         # AC coupling; at its shortest, a piezo belt that senses speed more than position.
-        memory_s = log_uniform(rng, 0.4, 25)
+        memory_s = log_uniform(recorder_rng, 0.4, 25)
         signal = (signal - lag(signal, memory_s * fine_hz)) * np.hypot(1, 0.65 / memory_s)
     signal = signal[::step][:length]
     signal += log_uniform(rng, 0.002, 0.03) * rate_hz**0.25 * rng.standard_normal(length)
@@ -74,7 +78,7 @@ def sense(
         low, middle, high = np.percentile(signal[::7], (10, 50, 90))
         reach = (high - low) * log_uniform(rng, 1.2, 8)
         signal = signal.clip(middle - reach, middle + reach)
-    return np.asarray(signal * rng.choice((-1, 1)), np.float32)
+    return np.asarray(signal * recorder_rng.choice((-1, 1)), np.float32)
 
 
 def lose_signal(rng: np.random.Generator, values: Samples, rate_hz: float) -> list[slice]:
