@@ -1,1 +1,1 @@
-"""The worklist, its alerts and their thresholds."""
+"""Alerts and their thresholds."""

@@ -15,9 +15,9 @@ from nightwave.sleep.trends import clock_min
 from nightwave_api.devices.room import Room
 from nightwave_api.live.epochs import EpochView
 from nightwave_api.pages.rendering import TREATMENTS, day_name
-from nightwave_api.therapy.routes import WindowView
-from nightwave_api.trends.routes import Raster, Trend
-from nightwave_api.trends.treatments import TreatmentView
+from nightwave_api.therapy.schemas import WindowView
+from nightwave_api.treatments.schemas import TreatmentView
+from nightwave_api.trends.schemas import Raster, Trend
 
 
 class Scale(NamedTuple):

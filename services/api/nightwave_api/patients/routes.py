@@ -1,94 +1,46 @@
-from datetime import date, datetime
+"""Routes for patients."""
+
 from http import HTTPStatus
-from typing import Literal
-from uuid import UUID
 
 from fastapi import APIRouter
-from sqlalchemy import ColumnElement, select
 
-from nightwave.errors import InputError
 from nightwave_api.access import Admin, SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
-from nightwave_api.fields import Body, Day, Name, Search, TimeZone, View
+from nightwave_api.fields import Search
 from nightwave_api.paging import Page, Paging
-from nightwave_api.patients.erasure import erase_patient
-from nightwave_platform.store.tables import Clinic, Patient
+from nightwave_api.patients import service
+from nightwave_api.patients.schemas import NewPatient, PatientChange, PatientView
 
 router = APIRouter(prefix="/patients", tags=["patients"])
-
-Sex = Literal["female", "male", "other"]
-
-
-class _Details(Body):
-    record_number: Name | None = None
-    birth_date: Day | None = None
-    sex: Sex | None = None
-    time_zone: TimeZone | None = None
-
-
-class NewPatient(_Details):
-    name: Name
-    simulated: bool = False
-
-
-class PatientChange(_Details):
-    name: Name | None = None
-
-
-class PatientView(View):
-    id: UUID
-    name: str
-    record_number: str | None
-    birth_date: date | None
-    sex: Sex | None
-    time_zone: str
-    simulated: bool
-    created_at: datetime
-
-
-def matching(search: str) -> ColumnElement[bool]:
-    return Patient.name.icontains(search, autoescape=True) | Patient.record_number.icontains(
-        search, autoescape=True
-    )
 
 
 @router.get("")
 def list_patients(
     caller: SignedIn, paging: Paging, db: Db, search: Search = ""
 ) -> Page[PatientView]:
-    visible = select(Patient).where(caller.patients, matching(search))
-    page = paging.of(db, visible.order_by(Patient.name, Patient.id), PatientView.each)
-    caller.touch(db, (patient.id for patient in page.items))
-    return page
+    """List patients by name."""
+    return service.list_patients(db, caller, paging, search)
 
 
 @router.post("", status_code=HTTPStatus.CREATED)
 def create_patient(body: NewPatient, caller: Staff, db: Db) -> PatientView:
-    """The time zone dates their nights; it is the clinic's unless given."""
-    clinic = db.get_one(Clinic, caller.user.clinic_id)
-    patient = Patient(**body.model_dump(), clinic_id=clinic.id)
-    patient.time_zone = body.time_zone or clinic.time_zone
-    db.add(patient)
-    db.flush()
-    caller.touch(db, [patient.id])
-    return PatientView.model_validate(patient)
+    """Enrol a patient. The time zone dates their nights; it is the clinic's unless given."""
+    return service.create_patient(db, caller, body)
 
 
 @router.get("/{patient_id}")
 def get_patient(patient: ThePatient) -> PatientView:
+    """Get a patient's details."""
     return PatientView.model_validate(patient)
 
 
 @router.patch("/{patient_id}")
-def change_patient(_: Staff, patient: ThePatient, body: PatientChange) -> PatientView:
-    for name, value in body.given().items():
-        if value is None and name in ("name", "time_zone"):
-            raise InputError(f"{name} cannot be removed")
-        setattr(patient, name, value)
-    return PatientView.model_validate(patient)
+def change_patient(caller: Staff, patient: ThePatient, body: PatientChange, db: Db) -> PatientView:
+    """Change the details that are given."""
+    return service.change_patient(db, caller, patient, body)
 
 
 @router.delete("/{patient_id}", status_code=HTTPStatus.NO_CONTENT)
-def erase(_: Admin, patient: ThePatient, db: Db) -> None:
-    """Deletes the patient, their account, signal, nights and notes. The audit log keeps ids."""
-    erase_patient(db, patient)
+def erase(caller: Admin, patient: ThePatient, db: Db) -> None:
+    """Delete the patient, their account, signal, nights and notes. The audit log keeps ids."""
+    service.erase(db, caller, patient)

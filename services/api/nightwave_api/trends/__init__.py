@@ -1,1 +1,1 @@
-"""A patient over time, and their treatments."""
+"""A patient over time."""

@@ -1,0 +1,1 @@
+"""Treatments, and the nights before them against the nights on them."""

@@ -1,0 +1,1 @@
+"""Nights and alerts in plain words, for the patient."""

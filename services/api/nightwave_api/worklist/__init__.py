@@ -1,0 +1,1 @@
+"""Who needs attention, and which reports wait for a signature."""
