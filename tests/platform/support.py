@@ -1,5 +1,6 @@
 """Clinics, people and devices that use a stack from outside."""
 
+import atexit
 import json
 import os
 import queue
@@ -36,6 +37,7 @@ WAIT_S = 90
 
 # Held from the start, so that the stack can be told that webhooks may go there.
 WEBHOOK_SOCKET = socket.create_server(("127.0.0.1", 0))
+atexit.register(WEBHOOK_SOCKET.close)
 WEBHOOK_ORIGIN = f"http://127.0.0.1:{WEBHOOK_SOCKET.getsockname()[1]}"
 
 
@@ -54,10 +56,14 @@ def sleeping(minutes):
 
 
 def steady(minutes, rate_hz=RATE_HZ):
-    """Even breathing, with no sensor trouble."""
+    """Calm breathing, with no sensor trouble. Its rate and depth wander as a person's do."""
     time_s = np.arange(round(minutes * 60 * rate_hz)) / rate_hz
+    knots_s = np.arange(0, minutes * 60 + 12, 12)
+    pace, depth = np.random.default_rng(1).normal(1, (0.08, 0.05), (len(knots_s), 2)).T
+    breaths = np.cumsum(np.interp(time_s, knots_s, pace)) / (4 * rate_hz)
     noise = np.random.default_rng(0).normal(0, 0.02, len(time_s))
-    return (np.sin(2 * np.pi * time_s / 4 + np.sin(time_s / 40)) + noise).astype(np.float32)
+    wave = np.interp(time_s, knots_s, depth) * np.sin(2 * np.pi * breaths)
+    return (wave + noise).astype(np.float32)
 
 
 def as_csv(values):
@@ -89,7 +95,10 @@ class Person(Client):
 
 
 def stranger(stack):
-    return httpx.Client(base_url=f"{stack.url}/api/v1", trust_env=False, timeout=WAIT_S)
+    """A client that is not signed in. It keeps no connection, so it needs no closing."""
+    limits = httpx.Limits(max_keepalive_connections=0)
+    url = f"{stack.url}/api/v1"
+    return httpx.Client(base_url=url, trust_env=False, timeout=WAIT_S, limits=limits)
 
 
 def receive_epochs(live, count):
@@ -102,6 +111,13 @@ def receive_epochs(live, count):
         return len(epochs) >= count and message
 
     return epochs, wait_for(f"{count} live epochs", enough, WAIT_S)["cursor"]
+
+
+def close_mqtt(client):
+    """Stop a paho client's thread, and close the sockets that it leaves to the collector."""
+    client.disconnect()
+    client.loop_stop()
+    client._reset_sockets()
 
 
 class Device:
@@ -146,8 +162,7 @@ class Device:
         raise AssertionError(f"{len(waiting)} blocks were never acknowledged")
 
     def close(self):
-        self.client.disconnect()
-        self.client.loop_stop()
+        close_mqtt(self.client)
 
 
 class Clinic:

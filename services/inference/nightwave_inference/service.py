@@ -3,26 +3,28 @@
 import os
 import signal
 import threading
+import time
 from typing import Any
 
 from celery import Celery, signals
 from kombu.exceptions import OperationalError
 from prometheus_client import Gauge
 from redis import RedisError
-from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from nightwave_inference.work import RETRIED_AT_START
 from nightwave_inference.worker import QUEUE, WAKE, celery_app, run_worker
 from nightwave_platform.runtime.health import serve_health
 from nightwave_platform.runtime.loop import run_loop
 from nightwave_platform.runtime.notices import connect_redis
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import connect
-from nightwave_platform.store.jobs import JobKind, backlog, enqueue
-from nightwave_platform.store.tables import Job
+from nightwave_platform.store.jobs import JobKind, backlog, count_due, enqueue, retry_failed
 
 _SWEEP_EVERY_S = 0.25
-_DUE = Gauge("nightwave_jobs_due", "Jobs that are due")
+_MEASURE_EVERY_S = 2
+_DUE = Gauge("nightwave_jobs_due", "Jobs that are due, without those in the background")
+_BACKGROUND = Gauge("nightwave_jobs_background", "Due jobs that run when no other is due")
 _AGE_S = Gauge("nightwave_queue_age_seconds", "How long the oldest due job has waited")
 _FAILED = Gauge("nightwave_jobs_failed", "Jobs that used up their attempts")
 
@@ -44,21 +46,23 @@ def run(settings: Settings) -> None:
 def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
     engine = connect(settings.database_url.get_secret_value(), pool_size=1)
     redis = connect_redis(settings.redis_url.get_secret_value())
-    housekeeping_owed = False
+    first_turn = True
+    measure_at_s = 0.0
 
     def turn() -> bool:
-        nonlocal housekeeping_owed
+        nonlocal first_turn, measure_at_s
         with Session(engine) as session, session.begin():
-            if not housekeeping_owed:
+            if first_turn:
                 enqueue(session, JobKind.HOUSEKEEPING, [""])
-            due, age_s = backlog(session)
-            _FAILED.set(session.execute(select(func.count()).where(Job.failed)).scalar_one())
-        housekeeping_owed = True
-        _DUE.set(due)
-        _AGE_S.set(age_s)
+                retry_failed(session, RETRIED_AT_START)
+            due = count_due(session, settings.workers)
+            if time.monotonic() >= measure_at_s:
+                _measure_queue(session)
+                measure_at_s = time.monotonic() + _MEASURE_EVERY_S
+        first_turn = False
         try:
             # Enough wake-ups to keep this replica busy, and no queue that grows with the backlog.
-            for _ in range(min(due, settings.workers) - redis.llen(QUEUE)):
+            for _ in range(due - redis.llen(QUEUE)):
                 app.send_task(WAKE)
         except (RedisError, OperationalError) as error:
             raise ConnectionError("Redis is out of reach") from error
@@ -71,3 +75,11 @@ def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
         # Workers that nobody wakes would look healthy and do nothing.
         if not stop.is_set():
             os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _measure_queue(session: Session) -> None:
+    queue = backlog(session)
+    _DUE.set(queue.due)
+    _AGE_S.set(queue.age_s)
+    _BACKGROUND.set(queue.background)
+    _FAILED.set(queue.failed)

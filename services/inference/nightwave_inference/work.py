@@ -15,6 +15,7 @@ from nightwave_inference.discovery import discover
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_inference.reports import analyze_night
 from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import is_outage
 from nightwave_platform.store.jobs import JobKind, Retries, claim
 
 _log = logging.getLogger(__name__)
@@ -26,19 +27,23 @@ class _Work(NamedTuple):
     retries: Retries
 
 
+_HALF_AN_HOUR = Retries(attempts=10)
 _WORK = {
-    JobKind.DETECT_NIGHTS: _Work(detect_nights, Retries(attempts=None)),
+    JobKind.DETECT_NIGHTS: _Work(detect_nights, _HALF_AN_HOUR),
     JobKind.ANALYZE: _Work(analyze_night, Retries(attempts=5, first_wait_s=1)),
     JobKind.DISCOVER: _Work(discover, Retries(attempts=5)),
-    JobKind.UPDATE_ALERTS: _Work(update_alerts, Retries(attempts=None)),
+    JobKind.UPDATE_ALERTS: _Work(update_alerts, _HALF_AN_HOUR),
     # For a little over a day.
     JobKind.DELIVER: _Work(deliver, Retries(attempts=36, longest_wait_s=3600)),
     JobKind.HOUSEKEEPING: _Work(run_housekeeping, Retries(attempts=None)),
 }
+# A start often follows a repair or an upgrade. No page offers to run these again, as one does
+# for a failed analysis.
+RETRIED_AT_START = (JobKind.DETECT_NIGHTS, JobKind.DISCOVER, JobKind.UPDATE_ALERTS)
 
 
 def do_next_job(engine: Engine, settings: Settings) -> bool:
-    """False if no job was due."""
+    """Run the next job; False if none was due."""
     with claim(engine, {kind: work.retries for kind, work in _WORK.items()}) as job:
         if job is None:
             return False
@@ -48,10 +53,12 @@ def do_next_job(engine: Engine, settings: Settings) -> bool:
                 session.commit()
         except Exception as error:
             _log.exception("%s of %s failed", job.kind, job.subject)
-            # Only our own messages are known to be fit for a user's eyes.
-            job.note_error(
-                str(error) if isinstance(error, NightwaveError) else type(error).__name__
-            )
+            if is_outage(error):
+                job.give_back()
+            else:
+                # Only our own messages are known to be fit for a user's eyes.
+                ours = isinstance(error, NightwaveError)
+                job.note_error(str(error) if ours else type(error).__name__)
         else:
             job.finish(again_in_s)
     return True

@@ -3,16 +3,16 @@
 import numpy as np
 
 from nightwave.signal.recording import Samples
+from nightwave_platform.store.live import MISSING_POINT
 
 POINTS = 120
-_MISSING = -128
 # The usual breath takes up this much of a signed byte, which leaves room for a sigh.
 _USUAL = 45
 _MEMORY = 0.9
 
 
 class Tracer:
-    """The scale follows the breathing slowly, so that an apnea looks flat."""
+    """Draws one bed's epochs. The scale follows the breathing slowly, so an apnea looks flat."""
 
     def __init__(self) -> None:
         self._depth = 0.0
@@ -26,4 +26,4 @@ class Tracer:
         self._depth = _MEMORY * self._depth + (1 - _MEMORY) * depth if self._depth else depth
         points = np.interp(np.arange(POINTS) * len(epoch) / POINTS, np.arange(len(epoch)), centred)
         scaled = np.clip(points * (_USUAL / (self._depth or 1)), -127, 127)
-        return np.where(np.isnan(scaled), _MISSING, scaled.round()).astype(np.int8).tobytes()
+        return np.where(np.isnan(scaled), MISSING_POINT, scaled.round()).astype(np.int8).tobytes()

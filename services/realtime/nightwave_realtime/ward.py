@@ -16,6 +16,7 @@ from nightwave.clock import EPOCH_US, SECOND_US
 from nightwave.errors import NightwaveError
 from nightwave.live import WARMUP_S, LiveEpoch, LiveStager
 from nightwave.models.bundle import Bundle
+from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.blocks import load_blocks, next_block
@@ -164,6 +165,14 @@ def _unseen(ready: _Ready, epochs: Sequence[LiveEpoch]) -> Iterator[StagedEpoch]
             epoch.probabilities,
             epoch.breathing_rate_per_min,
             float(epoch.quality),
-            None if recording.present is None else bool(recording.present[samples].mean() >= 0.5),
+            _present(recording, samples, epoch.evidence),
             bed.tracer.draw(recording.values[samples]),
+            epoch.evidence,
         )
+
+
+def _present(recording: Recording, samples: slice, evidence: Evidence) -> bool | None:
+    """Whether a radar saw somebody. Missing or false signal says nothing of that."""
+    if recording.present is None or evidence in (Evidence.NO_DATA, Evidence.NO_BODY):
+        return None
+    return evidence is Evidence.BODY or bool(recording.present[samples].mean() >= 0.5)

@@ -6,10 +6,31 @@ from typing import Any
 
 from psycopg.pq import Format
 from sqlalchemy import Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
 from nightwave.errors import NightwaveError
+
+_CLIENT_OPTIONS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 15_000,
+}
+# The server's keepalives free the locks of a replica whose machine vanished.
+_SET_UP_SESSION = """
+    SELECT set_config(name, value, false)
+    FROM (VALUES ('TimeZone', 'UTC'), ('jit', 'off'), ('tcp_keepalives_idle', '3'),
+                 ('tcp_keepalives_interval', '1'), ('tcp_keepalives_count', '3'))
+        AS ours (name, value)
+    JOIN pg_settings USING (name)
+    WHERE source <> 'client' OR name = 'TimeZone'
+"""
+# SQLSTATE classes and codes: a lost connection, a read-only standby, a deadlock, a full disk or
+# memory, a lock that is taken, a shutdown or a cancelled statement, and an I/O error.
+_PASSING_STATES = ("08", "25006", "40", "53", "55P03", "57", "58")
 
 
 class Lock(IntEnum):
@@ -27,6 +48,7 @@ class Lock(IntEnum):
 
 
 def connect(url: str, *, pool_size: int = 4) -> Engine:
+    """A pool of connections. Options in the URL win over ours, except for the time zone."""
     try:
         address = make_url(url).set(drivername="postgresql+psycopg")
     except (ArgumentError, ValueError):
@@ -40,19 +62,26 @@ def connect(url: str, *, pool_size: int = 4) -> Engine:
         pool_pre_ping=True,
         # Parameters are patient data, and errors end up in logs.
         hide_parameters=True,
-        connect_args={
-            "connect_timeout": 5,
-            # The server's keepalives free the locks of a replica whose machine vanished.
-            "options": "-c timezone=UTC -c jit=off -c tcp_keepalives_idle=3"
-            " -c tcp_keepalives_interval=1 -c tcp_keepalives_count=3",
-            "keepalives_idle": 5,
-            "keepalives_interval": 2,
-            "keepalives_count": 3,
-            "tcp_user_timeout": 15_000,
-        },
+        connect_args={k: v for k, v in _CLIENT_OPTIONS.items() if k not in address.query},
     )
+    event.listen(engine, "connect", _set_up_session)
     event.listen(engine, "before_cursor_execute", _choose_format)
     return engine
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether a database error passes with time, unlike one that the statement itself causes."""
+    if not isinstance(error, DBAPIError):
+        return isinstance(error, PoolTimeoutError)
+    if (state := getattr(error.orig, "sqlstate", None)) is not None:
+        return bool(error.connection_invalidated or state.startswith(_PASSING_STATES))
+    return error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)
+
+
+def _set_up_session(connection: Any, _: object) -> None:
+    # As a statement, because PgBouncer refuses settings among the start-up parameters.
+    connection.execute(_SET_UP_SESSION)
+    connection.commit()
 
 
 def _choose_format(_: object, cursor: Any, __: str, ___: object, context: Any, ____: bool) -> None:
@@ -61,6 +90,7 @@ def _choose_format(_: object, cursor: Any, __: str, ___: object, context: Any, _
 
 
 def lock_until_commit(session: Session, lock: Lock) -> None:
+    """Wait for an advisory lock, and hold it until the transaction ends."""
     session.execute(select(func.pg_advisory_xact_lock(int(lock), 0)))
 
 

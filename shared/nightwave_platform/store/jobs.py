@@ -1,10 +1,14 @@
-"""The queue of work owed. A running job holds an advisory lock, which dies with its worker."""
+"""The job queue.
+
+Jobs are rows in the `jobs` table. A worker locks the job that it runs; if the worker dies,
+PostgreSQL frees the lock and another takes over.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 from sqlalchemy import ColumnElement, Connection, Engine, case, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
@@ -16,6 +20,7 @@ from nightwave_platform.store.tables import Job
 _DUE = ~Job.failed & (Job.due_at <= func.now())
 # More than there are workers, so that the running jobs cannot hide every waiting one.
 _CANDIDATES = 256
+_UNTRIED = {"attempts": 0, "error": None, "failed": False}
 
 
 class JobKind(StrEnum):
@@ -29,9 +34,17 @@ class JobKind(StrEnum):
     HOUSEKEEPING = "housekeeping"
 
 
+class Priority(IntEnum):
+    """A job runs only when none with a lower number is due."""
+
+    NORMAL = 0
+    # Work that nobody is waiting for, such as analysing old nights again.
+    BACKGROUND = 10
+
+
 @dataclass(frozen=True)
 class Retries:
-    """The wait doubles with each attempt. A killed worker's attempt counts too."""
+    """How often a job is tried. The wait doubles each time; a killed worker's attempt counts."""
 
     attempts: int | None
     first_wait_s: float = 2
@@ -43,7 +56,18 @@ class Retries:
 
 
 @dataclass(frozen=True)
+class Backlog:
+    # Jobs that are due and that somebody waits for, and how long the oldest has been due.
+    due: int
+    age_s: float
+    background: int
+    failed: int
+
+
+@dataclass(frozen=True)
 class Claim:
+    """A job that this worker has locked."""
+
     kind: JobKind
     subject: str
     _generation: int
@@ -62,47 +86,80 @@ class Claim:
             )
 
     def note_error(self, error: str) -> None:
+        """Record why this attempt failed. The next is already scheduled."""
         self._connection.execute(
             update(Job).where(_is(self.kind, self.subject)).values(error=error)
         )
 
+    def give_back(self) -> None:
+        """Have the job tried again without counting this attempt, which an outage cut short."""
+        this = update(Job).where(_is(self.kind, self.subject), Job.generation == self._generation)
+        self._connection.execute(this.values(attempts=Job.attempts - 1))
+
 
 def enqueue(
-    session: Session, kind: JobKind, subjects: Iterable[object], delay_s: float = 0
+    session: Session,
+    kind: JobKind,
+    subjects: Iterable[object],
+    delay_s: float = 0,
+    priority: Priority = Priority.NORMAL,
 ) -> None:
-    """Ask for work, as part of the caller's transaction. Asking twice makes one job."""
+    """Ask for work, as part of the caller's transaction.
+
+    Asking twice makes one job, with the earlier time and the more urgent priority.
+    """
     # Sorted, so that concurrent callers lock rows in one order.
     rows = [{"subject": subject} for subject in sorted(set(map(str, subjects)))]
     if not rows:
         return
-    fresh = {"attempts": 0, "error": None, "failed": False}
     due_at = func.now() + timedelta(seconds=delay_s)
     statement = (
         insert(Job)
-        .values(kind=kind, due_at=due_at, generation=0, **fresh)
+        .values(kind=kind, due_at=due_at, generation=0, priority=priority, **_UNTRIED)
         .on_conflict_do_update(
             index_elements=[Job.kind, Job.subject],
             set_={
                 # The due time of a job that has been tried is only that of its retry.
                 "due_at": case((Job.attempts > 0, due_at), else_=func.least(Job.due_at, due_at)),
                 "generation": Job.generation + 1,
-                **fresh,
+                "priority": case((Job.failed, priority), else_=func.least(Job.priority, priority)),
+                **_UNTRIED,
             },
         )
     )
     session.connection().execute(statement, rows)
 
 
-def backlog(session: Session) -> tuple[int, float]:
-    """How many jobs are due, and for how many seconds the oldest has been."""
-    age = func.extract("epoch", func.now() - func.min(Job.due_at))
-    count, age_s = session.execute(select(func.count(), age).where(_DUE)).one()
-    return count, float(age_s or 0)
+def retry_failed(session: Session, kinds: Iterable[JobKind] = JobKind) -> int:
+    """Give the jobs that used up their attempts a new start; returns how many there were."""
+    failed = update(Job).where(Job.failed, Job.kind.in_(list(kinds)))
+    revived = failed.values(due_at=func.now(), generation=Job.generation + 1, **_UNTRIED)
+    return session.connection().execute(revived).rowcount
+
+
+def count_due(session: Session, most: int) -> int:
+    """How many jobs are due, up to `most`, which keeps it quick however long the queue is."""
+    due = select(Job.kind).where(_DUE).order_by(Job.priority, Job.due_at).limit(most)
+    return session.execute(select(func.count()).select_from(due.subquery())).scalar_one()
+
+
+def backlog(session: Session) -> Backlog:
+    """Measure the whole queue."""
+    awaited = _DUE & (Job.priority < Priority.BACKGROUND)
+    due, age_s, background, failed = session.execute(
+        select(
+            func.count().filter(awaited),
+            func.extract("epoch", func.now() - func.min(Job.due_at).filter(awaited)),
+            func.count().filter(_DUE & ~awaited),
+            func.count().filter(Job.failed),
+        )
+    ).one()
+    return Backlog(due, float(age_s or 0), background, failed)
 
 
 @contextmanager
 def claim(engine: Engine, retries: Mapping[JobKind, Retries]) -> Iterator[Claim | None]:
-    """The job that has been due longest and is not running, if there is one."""
+    """Lock the next job, if one is due: the most urgent, and of those the longest waiting."""
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         try:
             yield _first_free(connection, retries)
@@ -112,8 +169,9 @@ def claim(engine: Engine, retries: Mapping[JobKind, Retries]) -> Iterator[Claim 
 
 
 def _first_free(connection: Connection, retries: Mapping[JobKind, Retries]) -> Claim | None:
-    waiting = select(Job.kind, Job.subject).where(_DUE, Job.kind.in_(retries)).order_by(Job.due_at)
-    for name, subject in connection.execute(waiting.limit(_CANDIDATES)).all():
+    waiting = select(Job.kind, Job.subject).where(_DUE, Job.kind.in_(retries))
+    first = waiting.order_by(Job.priority, Job.due_at).limit(_CANDIDATES)
+    for name, subject in connection.execute(first).all():
         kind, key = JobKind(name), func.hashtext(f"{name}:{subject}")
         if not connection.scalar(select(func.pg_try_advisory_lock(int(Lock.JOB), key))):
             continue
@@ -127,7 +185,7 @@ def _first_free(connection: Connection, retries: Mapping[JobKind, Retries]) -> C
 def _count_attempt(
     connection: Connection, kind: JobKind, subject: str, retries: Retries
 ) -> int | None:
-    """Counted before the work begins, so that a job that kills its worker cannot loop."""
+    """Count an attempt before it begins, so that a job that kills its worker cannot loop."""
     job = connection.execute(
         select(Job.attempts, Job.generation).where(_is(kind, subject), _DUE)
     ).first()

@@ -1,13 +1,21 @@
-"""Writing live epochs, each under the patient whose bed it was."""
+"""Storing live epochs under the patient whose bed it was, and which of them may be shown."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from datetime import timedelta
+from typing import Any, NamedTuple
 from uuid import UUID
 
+from sqlalchemy import Select, case, func, select
 from sqlalchemy.orm import Session
 
 from nightwave.clock import from_us
+from nightwave.signal.evidence import Evidence
+from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave_platform.store.database import Lock, lock_until_commit, run_on_columns
+from nightwave_platform.store.tables import Assignment, LiveEpochRow
+
+# In a trace, where samples are missing.
+MISSING_POINT = -128
 
 
 class StagedEpoch(NamedTuple):
@@ -19,21 +27,44 @@ class StagedEpoch(NamedTuple):
     quality: float
     present: bool | None
     trace: bytes
+    evidence: Evidence
 
 
 # An epoch that an assignment covers only in part holds two people's data, and goes to neither.
+# Where a patient has two devices, an epoch is left out if the other device has one that overlaps
+# it and is as good, so the live view stays with one device until the other sees more.
 _INSERT = """
-    WITH stored AS (
-        INSERT INTO live_epochs (stream_id, clinic_id, patient_id, start_at, stage, probabilities,
-                                 breathing_rate_per_min, quality, present, trace)
-        SELECT new.stream_id, clinic_id, patient_id, start_at, stage, probabilities::real[],
-               rate, quality, present, trace
+    WITH owned AS (
+        SELECT new.*, clinic_id, patient_id,
+               CASE evidence WHEN 'body' THEN 2 WHEN 'empty' THEN 1 ELSE 0 END AS worth
         FROM unnest(%b::int8[], %b::timestamptz[], %s::text[], %s::text[], %s::float8[],
-                    %b::float8[], %s::bool[], %b::bytea[]) WITH ORDINALITY
-            AS new (stream_id, start_at, stage, probabilities, rate, quality, present, trace, n)
+                    %b::float8[], %s::bool[], %b::bytea[], %s::text[]) WITH ORDINALITY
+            AS new (stream_id, start_at, stage, probabilities, rate, quality, present, trace,
+                    evidence, n)
         JOIN assignments ON assignments.stream_id = new.stream_id
             AND tstzrange(starts_at, ends_at) @> tstzrange(start_at, start_at + interval '30 s')
         JOIN patients ON patients.id = patient_id
+    ), beaten AS (
+        SELECT owned.n FROM owned JOIN owned AS other USING (patient_id)
+        WHERE other.stream_id <> owned.stream_id
+            AND other.start_at > owned.start_at - interval '30 s'
+            AND other.start_at < owned.start_at + interval '30 s'
+            AND (other.worth, other.stream_id) > (owned.worth, owned.stream_id)
+    ), stored AS (
+        INSERT INTO live_epochs (stream_id, clinic_id, patient_id, start_at, stage, probabilities,
+                                 breathing_rate_per_min, quality, present, trace, evidence)
+        SELECT stream_id, clinic_id, patient_id, start_at, stage, probabilities::real[],
+               rate, quality, present, trace, evidence
+        FROM owned
+        WHERE n NOT IN (SELECT n FROM beaten) AND NOT EXISTS (
+            SELECT FROM live_epochs AS other
+            WHERE other.patient_id = owned.patient_id AND other.stream_id <> owned.stream_id
+                AND other.start_at > owned.start_at - interval '30 s'
+                AND other.start_at < owned.start_at + interval '30 s'
+                AND CASE other.evidence WHEN 'body' THEN 2 WHEN 'empty' THEN 1 ELSE 0 END >= worth
+            -- Keeps it a look-up in the index for each epoch, whatever the planner's estimates.
+            OFFSET 0
+        )
         ORDER BY n
         ON CONFLICT DO NOTHING
         RETURNING clinic_id, patient_id
@@ -50,7 +81,7 @@ _ADVANCE = """
 def store_live_epochs(
     session: Session, epochs: Sequence[StagedEpoch], cursors_us: Mapping[int, int]
 ) -> list[UUID]:
-    """Returns the patients who have new epochs, and their clinics."""
+    """Store epochs and move the cursors; returns the patients who gained any, and their clinics."""
     lock_until_commit(session, Lock.LIVE_ORDER)
     rows = [
         (
@@ -58,10 +89,32 @@ def store_live_epochs(
             from_us(epoch.start_us),
             str(epoch.stage),
             epoch.probabilities and "{" + ",".join(f"{p:.3f}" for p in epoch.probabilities) + "}",
-            *epoch[4:],
+            *epoch[4:8],
+            str(epoch.evidence),
         )
         for epoch in epochs
     ]
     subjects = run_on_columns(session, _INSERT, rows)
     run_on_columns(session, _ADVANCE, list(cursors_us.items()))
     return [subject for (subject,) in subjects]
+
+
+def visible_epochs() -> Select[*tuple[Any, ...]]:
+    """The live epochs that are still their patient's, after any correction of an assignment."""
+    epoch = LiveEpochRow
+    assigned = select(Assignment.id).where(
+        Assignment.stream_id == epoch.stream_id,
+        Assignment.patient_id == epoch.patient_id,
+        Assignment.starts_at <= epoch.start_at,
+        Assignment.ends_at.is_(None)
+        | (Assignment.ends_at >= epoch.start_at + timedelta(seconds=EPOCH_S)),
+    )
+    # Epochs from before the column existed.
+    inferred = case(
+        (epoch.stage != Stage.UNSCORED, Evidence.BODY),
+        (epoch.present.is_(False) & (func.length(epoch.trace) > 0), Evidence.EMPTY),
+        else_=Evidence.NO_DATA,
+    )
+    columns = [column for column in epoch.__table__.columns if column.name != "evidence"]
+    evidence = func.coalesce(epoch.evidence, inferred).label("evidence")
+    return select(*columns, evidence).where(assigned.exists())

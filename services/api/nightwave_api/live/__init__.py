@@ -1,1 +1,1 @@
-"""Live epochs, over WebSocket."""
+"""The live view: each bed now, and its epochs over a WebSocket."""

@@ -20,7 +20,7 @@ class LiveCursor(Base):
 
 
 class LiveEpochRow(Base):
-    """Ids rise in commit order, so one id tells what a viewer has already seen."""
+    """30 s of a bed, staged live. Ids rise in commit order, so one id is a viewer's cursor."""
 
     __tablename__ = "live_epochs"
     __table_args__ = (
@@ -42,3 +42,5 @@ class LiveEpochRow(Base):
     present: Mapped[bool | None]
     # For display only: signed bytes, evenly spread over the epoch; -128 is missing.
     trace: Mapped[bytes]
+    # signal.evidence.Evidence; None in rows of the first release.
+    evidence: Mapped[str | None]
