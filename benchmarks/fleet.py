@@ -77,7 +77,7 @@ def measure(
             for name, used_s in _cpu_s(stack).items()
         }
         with Session(stack.engine) as db:
-            _, jobs_late_s = backlog(db)
+            jobs_late_s = backlog(db).age_s
         radars.run_until(lambda: not radars.unacknowledged and len(ward) >= len(sent_s), 600)
         joining_s: list[float] = []
         latencies_s: list[float] = []
