@@ -1,77 +1,83 @@
+"""The routes of nights, their reports and their signals."""
+
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 
 from nightwave.report import Report
-from nightwave_api.access import Staff, TheNight, ThePatient
+from nightwave_api.access import SignedIn, Staff, TheNight, ThePatient
 from nightwave_api.context import Db
-from nightwave_api.fields import Day, Serial
-from nightwave_api.nights.views import NightView, nights_query, revision_of, show_nights
-from nightwave_api.nights.waveform import Waveform, read_waveform
-from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import conflict
-from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_api.fields import Day
+from nightwave_api.nights import service
+from nightwave_api.nights.dependencies import TheRevision
+from nightwave_api.nights.schemas import NightView, Waveform
+from nightwave_api.paging import Page, Paging, Slice
 from nightwave_platform.store.reports import read_report
-from nightwave_platform.store.tables import Night, Revision
+from nightwave_platform.store.tables import Night, Patient
 
 router = APIRouter(tags=["nights"])
 
-_Seconds = Annotated[float, Query(ge=0, le=10**6)]
+_Seconds = Annotated[float, Query(ge=0, le=10**6, description="Seconds from the report's start.")]
+_Points = Annotated[int, Query(ge=1, le=100_000, description="The most points to give.")]
 
 
-def _revision(night: TheNight, db: Db, revision: Serial | None = None) -> Revision:
-    return revision_of(db, night, revision)
-
-
-TheRevision = Annotated[Revision, Depends(_revision)]
-
-
-@router.get("/patients/{patient_id}/nights")
-def list_nights(
+@router.get("/patients/{patient_id}/nights", name="list_nights")
+def _list_nights(
+    caller: SignedIn,
     patient: ThePatient,
     paging: Paging,
     db: Db,
     since: Day | None = None,
     until: Day | None = None,
+    withdrawn: Annotated[bool, Query(description="For staff: only withdrawn nights.")] = False,
 ) -> Page[NightView]:
     """Nights and naps, newest first; `since` and `until` are dates, both included."""
-    own = nights_query().where(Night.patient_id == patient.id, Night.superseded_at.is_(None))
-    if since is not None:
-        own = own.where(Night.date >= since)
-    if until is not None:
-        own = own.where(Night.date <= until)
-    return paging.of(db, own.order_by(Night.starts_at.desc(), Night.id), show_nights)
+    return service.list_nights(db, caller, patient, paging, since, until, withdrawn=withdrawn)
 
 
-@router.get("/nights/{night_id}")
-def get_night(night: TheNight, db: Db) -> NightView:
-    return show_nights(db.execute(nights_query().where(Night.id == night.id)).all())[0]
+@router.get("/nights/{night_id}", name="get_night")
+def _get_night(caller: SignedIn, night: TheNight, db: Db) -> NightView:
+    """One night, with the figures of its current report."""
+    return service.get_night(db, caller, night)
 
 
-@router.get("/nights/{night_id}/report")
-def get_report(revision: TheRevision) -> Report:
-    """The report that counts, or the numbered revision."""
-    return read_report(revision)
+@router.get("/nights/{night_id}/report", name="get_report")
+def _get_report(caller: SignedIn, revision: TheRevision, db: Db) -> Report:
+    """The current report, or the numbered revision."""
+    return service.get_report(db, caller, revision)
 
 
 @router.get("/nights/{night_id}/waveform")
 def get_waveform(
+    caller: SignedIn,
     night: TheNight,
     revision: TheRevision,
     db: Db,
     from_s: _Seconds = 0,
     to_s: _Seconds = 10**6,
-    points: Annotated[int, Query(ge=1, le=100_000)] = 2000,
+    points: _Points = 2000,
 ) -> Waveform:
-    """Times count from the report's `start`."""
-    return read_waveform(db, night, revision, from_s, to_s, points)
+    """A range of the breathing that the report was made from."""
+    return service.get_waveform(db, caller, night, revision, from_s, to_s, points)
 
 
 @router.post("/nights/{night_id}/analysis", status_code=HTTPStatus.ACCEPTED)
-def analyse_again(_: Staff, night: TheNight, db: Db) -> NightView:
-    """With the model now in use. A different result becomes a new revision."""
-    if night.signal_expired or night.superseded_at is not None or not night.closed:
-        raise conflict("Only a finished night whose signal is still kept can be analysed.")
-    enqueue(db, JobKind.ANALYZE, [night.id])
-    return get_night(night, db)
+def analyse_again(caller: Staff, night: TheNight, db: Db) -> NightView:
+    """Analyse the night with the model now in use. A different result becomes a new revision."""
+    return service.analyze_again(db, caller, night)
+
+
+# The pages call these until they have switched to the service.
+__all__ = ["TheRevision", "get_night", "get_report", "list_nights", "router"]
+
+
+def list_nights(patient: Patient, paging: Slice, db: Db) -> Page[NightView]:
+    return vars(service.list_nights)["__wrapped__"](db, None, patient, paging)  # type: ignore[no-any-return]
+
+
+def get_night(night: Night, db: Db) -> NightView:
+    return vars(service.get_night)["__wrapped__"](db, None, night)  # type: ignore[no-any-return]
+
+
+get_report = read_report

@@ -1,62 +1,49 @@
-"""How nights are shown."""
+"""Turning night rows into what the API shows, for the services of every feature."""
 
-import datetime as dt
 from collections.abc import Sequence
-from typing import Any, Literal
-from uuid import UUID
+from typing import Any
 
-from pydantic import BaseModel
 from sqlalchemy import Select, Text, cast, select
 from sqlalchemy.orm import Session
 
 from nightwave.sleep.summary import Summary
+from nightwave_api.nights.schemas import NightView, Status
 from nightwave_api.problems import or_404
 from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.nights import COUNTS
 from nightwave_platform.store.reports import CURRENT
 from nightwave_platform.store.tables import Job, Night, Revision
+from nightwave_platform.store.tables.uploads import Upload
 
-Status = Literal["recording", "analysing", "ready", "failed", "superseded"]
-
-
-class NightView(BaseModel):
-    id: UUID
-    patient_id: UUID
-    date: dt.date
-    starts_at: dt.datetime
-    ends_at: dt.datetime
-    # False for a nap.
-    is_main: bool
-    status: Status
-    error: str | None
-    revision: int | None
-    corrected: bool
-    signed_at: dt.datetime | None
-    signal_expired: bool
-    summary: Summary | None
+__all__ = ["NightView", "nights_query", "revision_of", "show_nights"]
 
 
-def nights_query() -> Select[Night, Revision, Job]:
+def nights_query() -> Select[*tuple[Any, ...]]:
+    """Select the rows that `show_nights` takes. Each begins with the night and its revision."""
     analysis = (Job.kind == JobKind.ANALYZE) & (Job.subject == cast(Night.id, Text))
     return (
-        select(Night, Revision, Job)
+        select(Night, Revision, Job, COUNTS.label("counts"), Upload.id.label("upload_id"))
         .select_from(Night)
         .outerjoin(Revision, CURRENT)
         .outerjoin(Job, analysis)
+        .outerjoin(Upload, Upload.stream_id == Night.stream_id)
     )
 
 
 def show_nights(rows: Sequence[Any]) -> list[NightView]:
-    return [_show(*row) for row in rows]
+    """Show the rows of `nights_query`."""
+    return [_show(row) for row in rows]
 
 
 def revision_of(db: Session, night: Night, number: int | None) -> Revision:
-    """The one that counts, unless a number is given."""
+    """Find the numbered revision, or without a number the current one."""
     wanted = night.revision if number is None else number
     own = select(Revision).where(Revision.night_id == night.id, Revision.number == wanted)
     return or_404(db.scalar(own), "report")
 
 
-def _show(night: Night, revision: Revision | None, job: Job | None) -> NightView:
+def _show(row: Any) -> NightView:
+    night, revision, job = row[:3]
     return NightView(
         id=night.id,
         patient_id=night.patient_id,
@@ -71,10 +58,21 @@ def _show(night: Night, revision: Revision | None, job: Job | None) -> NightView
         signed_at=None if revision is None else revision.signed_at,
         signal_expired=night.signal_expired,
         summary=None if revision is None else Summary.model_validate(revision.summary),
+        counts=row.counts,
+        superseded_by_id=night.superseded_by_id,
+        attached_to_id=night.attached_to_id,
+        outranked_by_id=night.outranked_by_id,
+        disagreement=night.disagreement,
+        upload_id=row.upload_id,
+        withdrawn_at=night.withdrawn_at,
+        withdrawn_by_name=night.withdrawn_by_name,
+        withdrawal_reason=night.withdrawal_reason,
     )
 
 
 def _status(night: Night, job: Job | None) -> Status:
+    if night.withdrawn_at is not None:
+        return "withdrawn"
     if night.superseded_at is not None:
         return "superseded"
     if not night.closed:

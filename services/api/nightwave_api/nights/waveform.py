@@ -4,27 +4,14 @@ import math
 from datetime import timedelta
 
 import numpy as np
-from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from nightwave.signal.recording import Recording, Samples
 from nightwave.sleep.nights import Period
 from nightwave.sleep.summary import Summary
+from nightwave_api.nights.schemas import Waveform
 from nightwave_platform.store.recordings import night_waveform
 from nightwave_platform.store.tables import Night, Revision
-
-
-class Waveform(BaseModel):
-    """Point n lies `start_s + n * step_s` after the report's start; null is a gap.
-
-    Where the range has more samples than points, each point is the lowest and the highest of
-    its samples. Otherwise both lists hold the samples themselves.
-    """
-
-    start_s: float
-    step_s: float
-    low: list[float | None]
-    high: list[float | None]
 
 
 def revision_recording(

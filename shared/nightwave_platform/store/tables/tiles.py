@@ -6,12 +6,21 @@ from nightwave_platform.store.tables.base import Base, StreamKey
 
 
 class Tile(Base):
-    """Ten minutes of a stream. Bit n of `present` says that its nth epoch was spent in bed."""
+    """Ten minutes of a stream. Bit n of each mask is about its nth epoch.
+
+    An epoch is in one mask at most, and in none if the device sent nothing for it. Tiles from
+    before evidence was kept have only `present`; their other epochs count as an empty bed.
+    """
 
     __tablename__ = "tiles"
 
     stream_id: Mapped[StreamKey]
     start_us: Mapped[int] = mapped_column(primary_key=True)
+    # Somebody was there.
     present: Mapped[int]
+    # The sensor worked, and saw nobody.
+    empty: Mapped[int | None]
+    # Blocks arrived, but held hum, a machine, a frozen value or only missing samples.
+    unusable: Mapped[int | None]
     # Where in the room people were, from radars that give location.
     occupancy: Mapped[bytes | None]

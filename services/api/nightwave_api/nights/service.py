@@ -1,0 +1,85 @@
+"""Reading a patient's nights, their reports and their signals."""
+
+from datetime import date
+
+from sqlalchemy.orm import Session
+
+from nightwave.report import Report
+from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
+from nightwave_api.nights.schemas import NightView, Waveform
+from nightwave_api.nights.views import nights_query, revision_of, show_nights
+from nightwave_api.nights.waveform import read_waveform
+from nightwave_api.paging import Page, Slice
+from nightwave_api.problems import conflict
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.nights import LISTED
+from nightwave_platform.store.reports import read_report
+from nightwave_platform.store.tables import Night, Patient, Revision
+
+
+@allow(SIGNED_IN)
+def list_nights(
+    db: Session,
+    caller: Caller,
+    patient: Patient,
+    paging: Slice,
+    since: date | None = None,
+    until: date | None = None,
+    *,
+    withdrawn: bool = False,
+) -> Page[NightView]:
+    """List nights and naps, newest first; with `withdrawn`, the withdrawn ones instead."""
+    own = nights_query().where(Night.patient_id == patient.id)
+    if withdrawn:
+        STAFF.admit(caller)
+        own = own.where(Night.withdrawn_at.is_not(None), Night.superseded_by_id.is_(None))
+    else:
+        own = own.where(LISTED)
+    if since is not None:
+        own = own.where(Night.date >= since)
+    if until is not None:
+        own = own.where(Night.date <= until)
+    return paging.of(db, own.order_by(Night.starts_at.desc(), Night.id), show_nights)
+
+
+@allow(SIGNED_IN)
+def get_night(db: Session, _: Caller, night: Night) -> NightView:
+    """Show one night."""
+    return show_nights(db.execute(nights_query().where(Night.id == night.id)).all())[0]
+
+
+@allow(SIGNED_IN)
+def get_revision(db: Session, _: Caller, night: Night, number: int | None = None) -> Revision:
+    """Find the numbered revision, or without a number the current one."""
+    return revision_of(db, night, number)
+
+
+@allow(SIGNED_IN)
+def get_report(_: Session, __: Caller, revision: Revision) -> Report:
+    """Read a revision's whole report."""
+    return read_report(revision)
+
+
+@allow(SIGNED_IN)
+def get_waveform(
+    db: Session,
+    _: Caller,
+    night: Night,
+    revision: Revision,
+    from_s: float,
+    to_s: float,
+    points: int,
+) -> Waveform:
+    """Give a range of the breathing that a revision was made from."""
+    return read_waveform(db, night, revision, from_s, to_s, points)
+
+
+@allow(STAFF)
+def analyze_again(db: Session, caller: Caller, night: Night) -> NightView:
+    """Ask for an analysis with the model now in use."""
+    if night.withdrawn_at is not None:
+        raise conflict("This night is withdrawn. Restore it first.")
+    if night.signal_expired or night.superseded_at is not None or not night.closed:
+        raise conflict("Only a finished night whose signal is still kept can be analysed.")
+    enqueue(db, JobKind.ANALYZE, [night.id])
+    return get_night(db, caller, night)
