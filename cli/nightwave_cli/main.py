@@ -10,6 +10,7 @@ import typer
 
 from nightwave.errors import NightwaveError
 from nightwave_cli import commands
+from nightwave_cli.flags import with_flags
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,7 +45,7 @@ def main() -> None:
             typer.echo(f"nightwave: {message}", err=True)
         sys.exit(error.exit_code)
     except (NightwaveError, OSError) as error:
-        sys.exit("nightwave: " + " ".join(str(error).split()))
+        sys.exit("nightwave: " + with_flags(error))
     except ModuleNotFoundError as error:
         sys.exit(
             f"nightwave: this command needs {error.name}, which is not installed; "

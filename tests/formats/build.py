@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightwave.errors import InputError
+from nightwave_cli.flags import with_flags
 
 NIGHT = ["W"] * 6 + ["N1"] * 3 + ["N2"] * 30 + ["N3"] * 20 + ["W"] * 2 + ["R"] * 15 + ["W"] * 4
 
@@ -92,11 +93,12 @@ def table(*rows, separator=","):
 
 
 def refusal(read, path, **options):
-    """The message, which must be one line that names the file and not its folder."""
+    """The command line's message, which must be one line that names the file and not its folder."""
     try:
         read(path, **options)
     except InputError as error:
-        message = str(error)
+        message = with_flags(error)
+        assert "--" not in str(error) and "nightwave" not in str(error), error
     else:
         raise AssertionError(f"{path.name} was read")
     assert message.startswith(path.name), message

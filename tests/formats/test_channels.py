@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nightwave.formats import _edf, read_channel, read_recording
-from nightwave.formats._names import Role, role_of
+from nightwave.formats import read_channel, read_recording
+from nightwave.formats.channels.names import Role, role_of
+from nightwave.formats.edf import reader
 from tests.formats.build import Signal, breathing, edf, refusal, saved, table
 
 WAVE = breathing()
@@ -26,8 +27,12 @@ NAMES = {
     Role.BELT: "Sum|RIP Sum|cRIP Sum|Sum RIP|Sum.RIPs|Summe RIPs|Summe Effort|Resp (sum)",
     Role.RADAR: "displacement|displacement_mm|Chest displacement [mm]",
     Role.BREATHING: "RESP|Resp|breathing|resp_signal|Respiration (V)",
-    None: "Resp Rate|RespRate.2s|Atemfrequenz|Flow Limitation|RIP Phase|RIP-Phase|Nasal Snore"
-    "|Druck Snore|Mask Pressure|Abd:Chest|Resp (bpm)|Press.40ms|Chest ECG|SpO2|1|Chest (Imp)"
+    Role.SPO2: "SpO2|SaO2|SpO2.1s|SpO2(%)|Oxygen Level|Saturation|SpO2 B-B|spo2_percent|OSAT",
+    Role.PULSE: "Pulse|Pulse.1s|PR|H.R.|Heart Rate|Pulse Rate(bpm)|heart_rate_bpm",
+    Role.POSITION: "Position|Body Position|POS|Körperlage",
+    None: "Pulse Waveform|Pulse (mV)|SpO2 Reminder|SpO2 status|OX stat|RSP_Amplitude"
+    "|Resp Rate|RespRate.2s|Atemfrequenz|Flow Limitation|RIP Phase|RIP-Phase|Nasal Snore"
+    "|Druck Snore|Mask Pressure|Abd:Chest|Resp (bpm)|Press.40ms|Chest ECG|1|Chest (Imp)"
     "|Breathing rate|Flow Events",
 }
 
@@ -138,8 +143,8 @@ def test_a_sub_second_start(tmp_path):
 
 @pytest.mark.parametrize("record_s", [1, 120])
 def test_a_very_long_fast_channel_is_averaged_without_seams(tmp_path, monkeypatch, record_s):
-    monkeypatch.setattr(_edf, "_MOST_BREATHING_SAMPLES", 5000)
-    monkeypatch.setattr(_edf, "_CHUNK_BYTES", 6000)
+    monkeypatch.setattr(reader, "_MOST_BREATHING_SAMPLES", 5000)
+    monkeypatch.setattr(reader, "_CHUNK_BYTES", 6000)
     values = breathing(120, 101)
     path = saved(tmp_path, edf(Signal("Chest", values, 101), record_s=record_s), "night.edf")
     recording = read_recording(path)

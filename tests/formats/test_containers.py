@@ -13,7 +13,8 @@ import wfdb
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from nightwave.formats import _wfdb, read_recording, read_scoring, read_signal
+from nightwave.formats import read_recording, read_scoring, read_signal
+from nightwave.formats.arrays import wfdb_records
 from nightwave.sleep.events import Event
 from tests.formats.build import Signal, breathing, edf, refusal, saved, table
 
@@ -44,7 +45,7 @@ def zipped(path, members):
 
 @pytest.mark.parametrize("fmt", ["16", "212", "516"])
 def test_a_wfdb_record_in_pieces(tmp_path, monkeypatch, fmt):
-    monkeypatch.setattr(_wfdb, "_PIECE_SAMPLES", 666)
+    monkeypatch.setattr(wfdb_records, "_PIECE_SAMPLES", 666)
     header = wfdb_record(tmp_path, fmt)
     for path in (header, header.with_suffix(".dat"), header.with_suffix("")):
         recording = read_recording(path)

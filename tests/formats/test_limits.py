@@ -113,9 +113,9 @@ def test_a_missing_file_and_senseless_flags(tmp_path):
     assert "No such file" in refusal(read_recording, tmp_path / "absent.edf")
     path = saved(tmp_path, "resp\n1\n2\n")
     for value in (0, -1, float("nan"), float("inf")):
-        with pytest.raises(InputError, match="--rate"):
+        with pytest.raises(InputError, match="rate_hz"):
             read_recording(path, rate_hz=value)
-        with pytest.raises(InputError, match="--epoch"):
+        with pytest.raises(InputError, match="epoch_s"):
             read_scoring(path, epoch_s=value)
 
 

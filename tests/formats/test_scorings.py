@@ -77,7 +77,7 @@ def test_bare_numbers_need_their_scheme(tmp_path, scheme, numbers):
 def test_a_scheme_must_exist_and_fit(tmp_path):
     path = saved(tmp_path, timed([0, 2, 5]))
     assert "has no stage '5'" in refusal(read_scoring, path, scheme="yasa")
-    with pytest.raises(InputError, match="--scheme takes aasm"):
+    with pytest.raises(InputError, match="scheme takes aasm"):
         read_scoring(path, scheme="mine")
     assert "--scheme" in refusal(read_scoring, saved(tmp_path, timed(["W", 2, 4])))
 

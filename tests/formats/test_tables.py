@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from nightwave.errors import InputError
 from nightwave.formats import read_recording, read_scoring, read_table
-from nightwave.formats._numbers import parse_numbers
+from nightwave.formats.tables.numbers import parse_numbers
 from tests.formats.build import NIGHT, breathing, refusal, saved, table
 
 WAVE = breathing(60, 5, size=2).round(4)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nightwave.formats import UNKNOWN_DATE, read_recording, read_scoring, read_signal
-from nightwave.formats._grid import grid_of
+from nightwave.formats.tables.grid import grid_of
 from tests.formats.build import NIGHT, breathing, refusal, saved, table
 
 START = datetime(2024, 3, 5, 23, 59, 20)
@@ -137,7 +137,7 @@ def test_uneven_sampling_is_put_on_a_grid(tmp_path):
 
 def test_the_files_own_rate_wins_and_a_counter_is_no_time(tmp_path):
     recording = read(tmp_path, "time_s", np.arange(len(WAVE)) / 4, rate_hz=25)
-    assert recording.rate_hz == 4 and "--rate 25" in recording.warnings[0]
+    assert recording.rate_hz == 4 and "rate_hz=25" in recording.warnings[0]
     for header in ("sample", "time"):
         assert read(tmp_path, header, range(len(WAVE)), rate_hz=25).rate_hz == 25
     path = saved(tmp_path, table(("sample", "resp"), *enumerate(WAVE)))

@@ -58,7 +58,7 @@ def test_dropped_frames_become_a_gap_even_as_the_tick_counter_wraps(tmp_path):
 def test_without_ticks_the_rate_is_the_configured_or_the_given_one(tmp_path):
     assert read_radar(acconeer(tmp_path / "a.h5", frame_rate=20)).rate_hz == 20
     assert read_radar(acconeer(tmp_path / "b.h5"), rate_hz=7).rate_hz == 7
-    with pytest.raises(InputError, match="--rate"):
+    with pytest.raises(InputError, match="rate_hz"):
         read_radar(tmp_path / "b.h5")
 
 

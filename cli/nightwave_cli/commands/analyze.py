@@ -1,11 +1,13 @@
 """`nightwave analyze`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from nightwave.errors import InputError
+from nightwave_cli.flags import with_flags
 from nightwave_cli.imports import heavy_imports
 from nightwave_cli.output import JsonFlag, err, print_json, progress
 from nightwave_cli.recording_options import Channel, Rate
@@ -19,6 +21,14 @@ def analyze(
     file: Annotated[Path, typer.Argument(help="A recording of breathing, or of a radar.")],
     channel: Channel = None,
     rate_hz: Rate = None,
+    others: Annotated[
+        list[Path] | None,
+        typer.Option("--with", metavar="OTHER", help="A second device's file of the same night."),
+    ] = None,
+    age_years: Annotated[
+        float | None,
+        typer.Option("--age", metavar="YEARS", min=0, max=120, help="The sleeper's age."),
+    ] = None,
     model: Annotated[
         str | None, typer.Option(help="An installed model, or a bundle's folder.")
     ] = None,
@@ -35,6 +45,15 @@ def analyze(
         raise InputError("--html names the recording itself; give the report another name")
     with progress("Analysing"):
         recording = read_recording(file, channel=channel, rate_hz=rate_hz)
+        for other in others or ():
+            from nightwave.signal.alignment import attach
+
+            recording = attach(recording, read_recording(other), other.name)
+        recording = replace(
+            recording,
+            warnings=tuple(map(with_flags, recording.warnings)),
+            age_years=recording.age_years if age_years is None else age_years,
+        )
         # Only now, so that a file that cannot be read is refused without waiting for torch.
         with heavy_imports():
             from nightwave import analysis

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from nightwave_cli.flags import with_flags
 from nightwave_cli.output import JsonFlag, err, print_json
 
 
@@ -43,7 +44,7 @@ def stats(
         count = len(scoring.events or ())
         raise InputError(f"{hypnogram.name}: it holds {count} breathing events and no sleep stages")
     for warning in scoring.warnings:
-        err.print(f"warning: {warning}", soft_wrap=True)
+        err.print(f"warning: {with_flags(warning)}", soft_wrap=True)
     statistics = sleep_statistics(scoring.hypnogram)
     if as_json:
         print_json(asdict(statistics))

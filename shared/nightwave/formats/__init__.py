@@ -1,10 +1,10 @@
 """Readers and writers of recordings and scorings. docs/formats.md describes what they accept."""
 
-from nightwave.formats._edf_export import write_edf
-from nightwave.formats._read import read_channel, read_recording, read_scoring, read_signal
-from nightwave.formats._scoring import Scoring
-from nightwave.formats._source import UNKNOWN_DATE
-from nightwave.formats._table import Table, read_table
+from nightwave.formats.channels.source import UNKNOWN_DATE
+from nightwave.formats.edf.writer import write_edf
+from nightwave.formats.reading import read_channel, read_recording, read_scoring, read_signal
+from nightwave.formats.scoring.scoring import Scoring
+from nightwave.formats.tables.table import Table, read_table
 
 __all__ = [
     "UNKNOWN_DATE",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from nightwave.errors import InputError
-from nightwave.formats.radar._arrays import is_array_file, read_arrays
+from nightwave.formats.radar.array_file import is_array_file, read_arrays
 from nightwave.signal.frames import Frames
 
 __all__ = ["read_radar"]
@@ -22,7 +22,7 @@ def read_radar(path: Path, *, rate_hz: float | None = None) -> Frames | None:
     except OSError as error:
         raise InputError(f"cannot read {path.name}: {error.strerror}") from error
     if signature == _HDF5_SIGNATURE:
-        from nightwave.formats.radar._acconeer import read_acconeer
+        from nightwave.formats.radar.acconeer import read_acconeer
 
         return read_acconeer(path, rate_hz)
     if signature.startswith(b"PK") and is_array_file(path):

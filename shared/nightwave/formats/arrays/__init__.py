@@ -1,0 +1,1 @@
+"""Signals kept as binary arrays: NumPy, MATLAB and WFDB."""

@@ -1,0 +1,99 @@
+"""What every reader of signals hands over: named channels that load on demand."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightwave.errors import InputError, Option
+from nightwave.formats.channels.names import match_name
+from nightwave.formats.files.messages import listed, quoted
+from nightwave.signal.recording import Position, Samples
+
+# EDF+'s own stand-in, used for any file that gives a time of day and no date.
+UNKNOWN_DATE = date(1985, 1, 1)
+
+Floats = NDArray[np.float64]
+
+
+class Trace(NamedTuple):
+    """Samples around a level that is kept apart, so that it costs them no float32 precision."""
+
+    values: Samples
+    level: float
+    rate_hz: float
+    # From the recording's first sample to this channel's.
+    onset_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    label: str
+    load: Callable[[], Trace]
+    # Why it cannot be used, where the header already tells.
+    fault: str | None = None
+    # Of a position channel: what its numbers mean, where the file says so.
+    positions: Mapping[int, Position] | None = None
+
+
+@dataclass
+class Source:
+    channels: list[Channel]
+    start: datetime | None = None
+    # Loading a channel may add to these.
+    warnings: list[str] = field(default_factory=list)
+    # The channel to take when no name is a known one: a table's only column of numbers.
+    fallback: str | None = None
+    age_years: float | None = None
+
+    def find(self, name: str) -> Channel | None:
+        label = match_name(name, [channel.label for channel in self.channels])
+        return next((channel for channel in self.channels if channel.label == label), None)
+
+    def named(self, name: str) -> Channel:
+        channel = self.find(name)
+        if channel is None:
+            raise InputError(
+                f"there is no channel {quoted(name)}; it has {self.labels()}: name one with ",
+                self.option,
+            )
+        if channel.fault:
+            raise InputError(f"channel {quoted(channel.label)} is unusable: {channel.fault}")
+        return channel
+
+    @property
+    def option(self) -> Option:
+        """The option that chooses among these channels."""
+        return Option("channel", choices=tuple(channel.label for channel in self.channels))
+
+    def labels(self) -> str:
+        return listed(channel.label for channel in self.channels)
+
+
+def trace_of(values: NDArray[Any], rate_hz: float) -> Trace:
+    wide = values.astype(np.float64)
+    # Beyond this, squares overflow float32; such values are fill codes and not measurements.
+    wide[~(np.abs(wide) < 1e18)] = np.nan
+    level = typical(wide)
+    wide -= level
+    return Trace(wide.astype(np.float32), level, rate_hz)
+
+
+def typical(values: NDArray[Any]) -> float:
+    """The median, from enough samples and no more; 0 where all are missing."""
+    some = values[:: max(1, len(values) // 100_003)]
+    some = some[np.isfinite(some)]
+    return float(np.median(some)) if len(some) else 0.0
+
+
+def in_file_units(trace: Trace) -> Samples:
+    """The trace's samples, with its level added back in place."""
+    values = trace.values
+    values += np.float32(trace.level)
+    # A stored zero must stay exactly zero, for the analysis to know it as a fill value.
+    rounding = 2 * float(np.spacing(np.float32(abs(trace.level))))
+    values[(values <= rounding) & (values >= -rounding)] = 0
+    return values

@@ -1,0 +1,1 @@
+"""What all readers share: archives, text encodings, limits and the wording of messages."""

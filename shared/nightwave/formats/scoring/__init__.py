@@ -1,0 +1,1 @@
+"""Sleep stages and breathing events that a scorer or a device marked."""

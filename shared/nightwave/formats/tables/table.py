@@ -1,0 +1,91 @@
+"""Tables for callers that know which columns they want: manifests, cohorts and the like."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightwave.errors import InputError
+from nightwave.formats.channels.names import fold, match_name, without_brackets
+from nightwave.formats.channels.source import Floats
+from nightwave.formats.files.messages import about, listed, quoted
+from nightwave.formats.tables.sheet import Sheet, read_sheet
+
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of trimmed text, without titles, units row, comments or empty rows."""
+
+    _sheet: Sheet
+    _path: Path
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._sheet.names
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        """The line of the file on which each row ends, for messages."""
+        return self._sheet.lines
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._sheet.warnings
+
+    def __len__(self) -> int:
+        return len(self._sheet)
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names, whatever its case, spacing or unit."""
+        return next(filter(None, (match_name(name, list(self.names)) for name in names)), None)
+
+    def text(self, name: str) -> list[str]:
+        with about(self._path):
+            return self._sheet.text(self._named(name))
+
+    def numbers(self, name: str) -> Floats:
+        """NaN for an empty cell, "n/a" and the like. Other text, or doubt, is refused."""
+        with about(self._path):
+            name = self._named(name)
+            parsed = self._sheet.numbers(name)
+            if parsed.unreadable:
+                raise InputError(f"{self._sheet.place(name, parsed.unreadable[0])} is not a number")
+            if parsed.doubtful:
+                raise InputError(
+                    f"the comma of {quoted(parsed.doubtful)} in column {quoted(name)} could mark "
+                    "decimals or thousands; save the numbers without thousands separators"
+                )
+        return parsed.values
+
+    def rows(self) -> list[dict[str, str]]:
+        columns = map(self._sheet.text, self.names)
+        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def _named(self, name: str) -> str:
+        if found := self.find(name):
+            return found
+        raise InputError(f"there is no column {quoted(name)}; it has {listed(self.names)}")
+
+
+def read_table(path: Path, *, expect: Collection[str] = ()) -> Table:
+    """Read CSV, TSV or xlsx. Names in `expect` help to tell the header from titles above it."""
+    path = Path(path)
+    hoped = {fold(name) for name in expect} - {""}
+
+    def is_name(cell: str) -> bool:
+        return len(cell) <= 200 and not hoped.isdisjoint((fold(cell), fold(without_brackets(cell))))
+
+    with about(path):
+        return Table(_without_total(read_sheet(path, is_name)), path)
+
+
+def _without_total(sheet: Sheet) -> Sheet:
+    last = [cell for cells in sheet.columns.values() for cell in cells[-1:].tolist() if cell]
+    if len(sheet) < 3 or not last or fold(last[0]) not in _TOTALS:
+        return sheet
+    note = f"The last row, {quoted(last[0])}, was taken as a summary and left out."
+    return replace(sheet.where(sheet.lines < sheet.lines[-1]), warnings=(*sheet.warnings, note))
