@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, inspect, select
+from sqlalchemy import inspect, select
 from sqlalchemy.orm import Session
 
 from nightwave_api.exports.record import NightRecord
 from nightwave_api.exports.tables import nights_csv, write_csv
-from nightwave_api.nights.views import nights_query, show_nights
-from nightwave_platform.store.reports import CURRENT, read_report, revisions_of
+from nightwave_api.nights.views import nights_query
+from nightwave_platform.store.reports import read_report, revisions_of
 from nightwave_platform.store.tables import (
     Alert,
     AuditEvent,
@@ -24,10 +24,8 @@ from nightwave_platform.store.tables import (
     Treatment,
 )
 
-Member = tuple[str, bytes]
 
-
-def patient_archive(db: Session, patient: Patient) -> Iterator[Member]:
+def patient_archive(db: Session, patient: Patient) -> Iterator[Any]:
     """All that is kept about a patient, but for their password's hash and the live view."""
     rows = db.execute(
         nights_query().where(Night.patient_id == patient.id).order_by(Night.starts_at)
@@ -35,7 +33,7 @@ def patient_archive(db: Session, patient: Patient) -> Iterator[Member]:
     yield "patient.json", _json(_columns(patient))
     yield (
         "nights.csv",
-        nights_csv(patient, (n for n in show_nights(rows) if n.status != "superseded")),
+        nights_csv(db, patient),
     )
     for table in (Alert, AuditEvent, BedWindow, DiaryEntry, Treatment):
         own = db.scalars(select(table).filter_by(patient_id=patient.id))
@@ -45,7 +43,7 @@ def patient_archive(db: Session, patient: Patient) -> Iterator[Member]:
     for night, current, _ in rows:
         if current is None:
             continue
-        record = NightRecord.load(db, night, current)
+        record = NightRecord.load(db, current)
         for revision in revisions_of(db, night.id):
             name = f"nights/{record.file_stem}-revision-{revision.number}.json"
             yield name, read_report(revision).model_dump_json().encode()
@@ -54,24 +52,12 @@ def patient_archive(db: Session, patient: Patient) -> Iterator[Member]:
         db.expire(night, ["waveform"])
 
 
-def corrected_nights(db: Session, visible: ColumnElement[bool]) -> list[tuple[Night, Revision]]:
-    return list(
-        db.execute(
-            select(Night, Revision)
-            .join(Revision, CURRENT)
-            .join(Patient, Patient.id == Night.patient_id)
-            .where(visible, Revision.corrects.is_not(None))
-            .where(Night.superseded_at.is_(None), ~Night.signal_expired)
-            .order_by(Night.starts_at)
-        )
-    )
-
-
-def training_archive(db: Session, nights: list[tuple[Night, Revision]]) -> Iterator[Member]:
+def training_archive(db: Session, revisions: list[Revision]) -> Iterator[Any]:
     """What `nightwave train` reads. Patients appear by id and not by name."""
     manifest = []
-    for night, revision in nights:
-        record = NightRecord.load(db, night, revision)
+    for revision in revisions:
+        record = NightRecord.load(db, revision)
+        night = record.night
         if edf := record.edf(db):
             name, patient = f"{record.file_stem}.edf", record.patient
             age = patient.birth_date and int((night.date - patient.birth_date).days / 365.25)

@@ -36,7 +36,7 @@ _MEASURES = {
 }
 
 
-def fhir_bundle(record: NightRecord) -> _Json:
+def night_bundle(record: NightRecord) -> _Json:
     patient, revision, model = record.patient, record.revision, record.report.model
     device_id = uuid5(revision.id, "device")
     common = {

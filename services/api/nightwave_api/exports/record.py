@@ -26,7 +26,8 @@ class NightRecord:
     comments: list[Comment]
 
     @classmethod
-    def load(cls, db: Session, night: Night, revision: Revision) -> "NightRecord":
+    def load(cls, db: Session, revision: Revision) -> "NightRecord":
+        night = db.get_one(Night, revision.night_id)
         patient = db.get_one(Patient, night.patient_id)
         comments = select(Comment).where(Comment.night_id == night.id).order_by(Comment.created_at)
         clinic = db.get_one(Clinic, patient.clinic_id)

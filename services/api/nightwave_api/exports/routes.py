@@ -1,29 +1,19 @@
-import json
+"""Routes that give files."""
+
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
-from nightwave_api.access import Staff, TheNight, ThePatient
+from nightwave_api.access import SignedIn, Staff, TheNight, ThePatient
 from nightwave_api.context import Context, Ctx, Db
-from nightwave_api.exports.archives import (
-    Member,
-    corrected_nights,
-    patient_archive,
-    training_archive,
-)
-from nightwave_api.exports.fhir import fhir_bundle
-from nightwave_api.exports.pdf import report_pdf
-from nightwave_api.exports.record import NightRecord
-from nightwave_api.exports.tables import epochs_csv, nights_csv
-from nightwave_api.nights.routes import TheRevision
-from nightwave_api.nights.views import nights_query, show_nights
-from nightwave_api.problems import or_404
-from nightwave_platform.store.tables import Night
+from nightwave_api.exports import service
+from nightwave_api.exports.schemas import File
+from nightwave_api.fields import Serial
 
 router = APIRouter(tags=["exports"])
 
@@ -37,13 +27,6 @@ _TYPES = {
 }
 
 
-def _record(night: TheNight, revision: TheRevision, db: Db) -> NightRecord:
-    return NightRecord.load(db, night, revision)
-
-
-_TheRecord = Annotated[NightRecord, Depends(_record)]
-
-
 def _download(path: str) -> Callable[[_Route], _Route]:
     content: dict[str, Any] = {_type_of(path): {}}
     return router.get(path, response_class=Response, responses={200: {"content": content}})
@@ -54,61 +37,65 @@ def _type_of(name: str) -> str:
 
 
 @_download("/nights/{night_id}/report.pdf")
-def night_pdf(record: _TheRecord) -> Response:
-    return _file(f"{record.file_stem}.pdf", report_pdf(record))
+def night_pdf(
+    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
+) -> Response:
+    """The report, with its comments and signature."""
+    return _file(service.night_pdf(db, caller, night, revision))
 
 
 @_download("/nights/{night_id}/epochs.csv")
-def night_csv(record: _TheRecord) -> Response:
+def night_csv(
+    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
+) -> Response:
     """A row for each epoch."""
-    return _file(f"{record.file_stem}.csv", epochs_csv(record))
+    return _file(service.night_csv(db, caller, night, revision))
 
 
 @_download("/nights/{night_id}/recording.edf")
-def night_edf(record: _TheRecord, db: Db) -> Response:
-    """EDF+: the breathing, with stages and events as annotations."""
-    return _file(f"{record.file_stem}.edf", or_404(record.edf(db), "signal any more"))
+def night_edf(
+    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
+) -> Response:
+    """EDF+: the signals that the revision was made from, with stages and events as annotations."""
+    return _file(service.night_edf(db, caller, night, revision))
 
 
 @_download("/nights/{night_id}/fhir.json")
-def night_fhir(record: _TheRecord) -> Response:
-    return _file(f"{record.file_stem}.json", json.dumps(fhir_bundle(record)).encode())
+def night_fhir(
+    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
+) -> Response:
+    """The report as a FHIR R4 bundle."""
+    return _file(service.night_fhir(db, caller, night, revision))
 
 
 @_download("/patients/{patient_id}/nights.csv")
-def patient_csv(patient: ThePatient, db: Db) -> Response:
+def patient_csv(caller: SignedIn, patient: ThePatient, db: Db) -> Response:
     """A row for each night and nap."""
-    own = nights_query().where(Night.patient_id == patient.id, Night.superseded_at.is_(None))
-    return _file(
-        "nights.csv",
-        nights_csv(patient, show_nights(db.execute(own.order_by(Night.starts_at)).all())),
-    )
+    return _file(service.patient_csv(db, caller, patient))
 
 
 @_download("/patients/{patient_id}/data.zip")
-def patient_zip(patient: ThePatient, context: Ctx, db: Db) -> Response:
+def patient_zip(caller: SignedIn, patient: ThePatient, context: Ctx, db: Db) -> Response:
     """All of a patient's data."""
-    return _zip(context, "sleep-data.zip", patient_archive(db, patient))
+    return _zip(context, "sleep-data.zip", service.patient_files(db, caller, patient))
 
 
 @_download("/clinic/corrected-nights.zip")
 def training_zip(caller: Staff, context: Ctx, db: Db) -> Response:
     """The clinic's corrected nights; unpacked, a folder for `nightwave train`."""
-    nights = corrected_nights(db, caller.patients)
-    caller.touch(db, (night.patient_id for night, _ in nights))
-    return _zip(context, "corrected-nights.zip", training_archive(db, nights))
+    return _zip(context, "corrected-nights.zip", service.training_files(db, caller))
 
 
-def _file(name: str, content: bytes) -> Response:
-    return Response(content, media_type=_type_of(name), headers=_attachment(name))
+def _file(file: File) -> Response:
+    return Response(file.content, media_type=_type_of(file.name), headers=_attachment(file.name))
 
 
 def _attachment(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
-def _zip(context: Context, name: str, members: Iterable[Member]) -> Response:
-    """Made whole on disk first, so that a slow download holds no database connection."""
+def _zip(context: Context, name: str, members: Iterable[File]) -> Response:
+    """Send a ZIP file. It is written to disk first, so that a slow download holds no connection."""
     with context.heavy_work(), ExitStack() as unless_done:
         file = unless_done.enter_context(tempfile.TemporaryFile())
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

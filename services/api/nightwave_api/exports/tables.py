@@ -6,12 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
+from sqlalchemy.orm import Session
+
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES
 from nightwave.sleep.summary import Summary
 from nightwave_api.exports.record import NightRecord
 from nightwave_api.local_time import zone_of
-from nightwave_api.nights.views import NightView
-from nightwave_platform.store.tables import Patient
+from nightwave_api.nights.views import nights_query, show_nights
+from nightwave_platform.store.tables import Night, Patient
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -23,7 +25,10 @@ def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
-def nights_csv(patient: Patient, nights: Iterable[NightView]) -> bytes:
+def nights_csv(db: Session, patient: Patient) -> bytes:
+    own = nights_query().where(Night.patient_id == patient.id, Night.superseded_at.is_(None))
+    nights = show_nights(db.execute(own.order_by(Night.starts_at)).all())
+
     def local(value: object) -> object:
         return value.astimezone(zone_of(patient)) if isinstance(value, datetime) else value
 

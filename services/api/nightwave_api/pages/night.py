@@ -14,7 +14,7 @@ from nightwave_api.nights import routes as nights
 from nightwave_api.nights.views import revision_of
 from nightwave_api.pages.rendering import Screen
 from nightwave_api.paging import EVERYTHING, Slice
-from nightwave_api.review.routes import list_comments, list_revisions
+from nightwave_api.review.service import list_comments, list_revisions
 from nightwave_platform.store.tables import Patient
 
 router = APIRouter()
@@ -22,7 +22,7 @@ router = APIRouter()
 
 @router.get("/nights/{night_id}")
 def night_page(
-    _: Staff, night: TheNight, screen: Screen, db: Db, revision: Serial | None = None
+    caller: Staff, night: TheNight, screen: Screen, db: Db, revision: Serial | None = None
 ) -> Response:
     patient = db.get_one(Patient, night.patient_id)
     values = {"patient": patient, "night": nights.get_night(night, db)}
@@ -39,7 +39,7 @@ def night_page(
         hypnogram=draw_report(report, zone_of(patient)).svg,
         breathing=breathing_figures(report),
         sleep=sleep_figures(report.statistics),
-        revisions=list_revisions(night, EVERYTHING, db).items,
-        comments=list_comments(night, EVERYTHING, db).items,
+        revisions=list_revisions(db, caller, night, EVERYTHING).items,
+        comments=list_comments(db, caller, night, EVERYTHING).items,
         diary=next(iter(list_entries(patient, Slice(), db, night.date, night.date).items), None),
     )

@@ -2,43 +2,18 @@
 
 from itertools import pairwise
 
-from pydantic import Field
-
 from nightwave.errors import InputError
 from nightwave.report import Report
-from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind, in_sleep
-from nightwave.sleep.hypnogram import Hypnogram, Stage
-from nightwave_api.fields import Body, Serial
+from nightwave.sleep.events import Event, in_sleep
+from nightwave.sleep.hypnogram import Hypnogram
+from nightwave_api.review.schemas import Correction
 
-_MOST_CHANGES = 5000
-_LONGEST_EVENT_S = 600
 # Onsets that have been through a page and back may differ in their last digits.
 _SAME_ONSET_S = 0.01
 
 
-class StageChange(Body):
-    """Epochs count from 0; both ends are included."""
-
-    first_epoch: Serial
-    last_epoch: Serial
-    stage: Stage
-
-
-class NewEvent(Body):
-    onset_s: float = Field(ge=0)
-    duration_s: float = Field(ge=MIN_EVENT_S, le=_LONGEST_EVENT_S)
-    kind: EventKind
-
-
-class Correction(Body):
-    # The revision that the clinician was looking at.
-    revision: Serial
-    stages: list[StageChange] = Field(default=[], max_length=_MOST_CHANGES)
-    add_events: list[NewEvent] = Field(default=[], max_length=_MOST_CHANGES)
-    remove_event_onsets_s: list[float] = Field(default=[], max_length=_MOST_CHANGES)
-
-
 def corrected(report: Report, correction: Correction) -> Report:
+    """The report with the changes made, and its figures computed again."""
     stages = list(report.stages)
     for change in correction.stages:
         if not change.first_epoch <= change.last_epoch < len(stages):

@@ -1,105 +1,81 @@
-import datetime as dt
+"""Routes for revisions, signatures, comments, staff notes and drafts."""
+
 from http import HTTPStatus
-from uuid import UUID
 
 from fastapi import APIRouter
-from pydantic import AliasPath, Field
-from sqlalchemy import select
-from sqlalchemy.orm import Session
 
-from nightwave import clock
-from nightwave_api.access import Clinician, Staff, TheNight
+from nightwave_api.access import Clinician, SignedIn, Staff, TheNight
 from nightwave_api.context import Db
-from nightwave_api.fields import Body, Note, Serial, View
 from nightwave_api.paging import Page, Paging
-from nightwave_api.problems import conflict, or_404
-from nightwave_api.review.corrections import Correction, corrected
-from nightwave_platform.store.jobs import JobKind, enqueue
-from nightwave_platform.store.reports import add_correction, lock_revisions, read_report
-from nightwave_platform.store.tables import Comment, Night, Revision
+from nightwave_api.review import service
+from nightwave_api.review.schemas import (
+    CommentView,
+    Correction,
+    DraftContent,
+    NewComment,
+    RevisionView,
+    Signature,
+)
+from nightwave_platform.store.tables import Comment
 
-router = APIRouter(prefix="/nights/{night_id}", tags=["review"])
-
-
-class RevisionView(View):
-    number: int
-    created_at: dt.datetime
-    model: str = Field(validation_alias=AliasPath("summary", "model"))
-    # The revision that a clinician corrected to make this one; None for a model's own.
-    corrects: int | None
-    signed_by_name: str | None
-    signed_at: dt.datetime | None
+router = APIRouter(tags=["review"])
 
 
-class Signature(Body):
-    revision: Serial
+@router.get("/nights/{night_id}/revisions")
+def list_revisions(caller: SignedIn, night: TheNight, paging: Paging, db: Db) -> Page[RevisionView]:
+    """A night's revisions, newest first. None is ever changed or removed."""
+    return service.list_revisions(db, caller, night, paging)
 
 
-class NewComment(Body):
-    text: Note = Field(min_length=1)
-
-
-class CommentView(View):
-    id: UUID
-    author_name: str
-    text: str
-    created_at: dt.datetime
-
-
-@router.get("/revisions")
-def list_revisions(night: TheNight, paging: Paging, db: Db) -> Page[RevisionView]:
-    """Newest first. None is ever changed or removed."""
-    own = select(Revision).where(Revision.night_id == night.id)
-    return paging.of(db, own.order_by(Revision.number.desc()), RevisionView.each)
-
-
-@router.post("/corrections", status_code=HTTPStatus.CREATED)
+@router.post("/nights/{night_id}/corrections", status_code=HTTPStatus.CREATED)
 def correct(caller: Clinician, night: TheNight, body: Correction, db: Db) -> RevisionView:
-    """Makes a new, unsigned revision, which becomes the one that counts."""
-    base = _reviewable(db, night, body.revision)
-    report = corrected(read_report(base), body)
-    revision = add_correction(db, night, report, corrects=base.number, author_id=caller.user.id)
-    db.flush()
-    return RevisionView.model_validate(revision)
+    """Make a new, unsigned revision, which becomes the one in force."""
+    return service.correct(db, caller, night, body)
 
 
-@router.post("/signature")
+@router.post("/nights/{night_id}/signature")
 def sign(caller: Clinician, night: TheNight, body: Signature, db: Db) -> RevisionView:
-    """The signed revision counts until a clinician corrects it or signs a later one."""
-    revision = _reviewable(db, night, body.revision)
-    if revision.signed_at is not None:
-        raise conflict("This revision is already signed.")
-    revision.signed_at = clock.now()
-    revision.signed_by_id, revision.signed_by_name = caller.user.id, caller.user.name
-    night.revision = revision.number
-    enqueue(db, JobKind.UPDATE_ALERTS, [night.patient_id])
-    return RevisionView.model_validate(revision)
+    """Sign a revision. It stays in force until a clinician corrects it or signs a later one."""
+    return service.sign(db, caller, night, body)
 
 
-@router.get("/comments")
+@router.get("/nights/{night_id}/comments")
 def list_comments(night: TheNight, paging: Paging, db: Db) -> Page[CommentView]:
-    own = select(Comment).where(Comment.night_id == night.id)
-    return paging.of(db, own.order_by(Comment.created_at, Comment.id), CommentView.each)
+    """A night's comments, oldest first."""
+    return service._list_remarks(db, Comment, night, paging)
 
 
-@router.post("/comments", status_code=HTTPStatus.CREATED)
+@router.post("/nights/{night_id}/comments", status_code=HTTPStatus.CREATED)
 def comment(caller: Staff, night: TheNight, body: NewComment, db: Db) -> CommentView:
-    """Part of the record: the patient can read it, and it cannot be edited."""
-    made = Comment(
-        night_id=night.id, author_id=caller.user.id, author_name=caller.user.name, text=body.text
-    )
-    db.add(made)
-    db.flush()
-    return CommentView.model_validate(made)
+    """Add a comment to the record. The patient can read it, and it cannot be edited."""
+    return service.comment(db, caller, night, body)
 
 
-def _reviewable(db: Session, night: Night, number: int) -> Revision:
-    """The revision that counts, or a later one of the model's."""
-    revision = or_404(
-        next((r for r in lock_revisions(db, night) if r.number == number), None), "report"
-    )
-    if night.superseded_at is not None:
-        raise conflict("Late data joined this night to another. Review that one.")
-    if night.revision is not None and number < night.revision:
-        raise conflict("The report has changed since you opened it. Reload it.")
-    return revision
+@router.get("/nights/{night_id}/notes")
+def list_staff_notes(caller: Staff, night: TheNight, paging: Paging, db: Db) -> Page[CommentView]:
+    """A night's notes for staff only, oldest first."""
+    return service.list_staff_notes(db, caller, night, paging)
+
+
+@router.post("/nights/{night_id}/notes", status_code=HTTPStatus.CREATED)
+def add_staff_note(caller: Staff, night: TheNight, body: NewComment, db: Db) -> CommentView:
+    """Add a note that is in no patient's view and in no export."""
+    return service.add_staff_note(db, caller, night, body)
+
+
+@router.get("/nights/{night_id}/draft")
+def get_draft(caller: Clinician, night: TheNight, db: Db) -> DraftContent | None:
+    """The caller's own unsaved corrections, or null."""
+    return service.get_draft(db, caller, night)
+
+
+@router.put("/nights/{night_id}/draft", status_code=HTTPStatus.NO_CONTENT)
+def save_draft(caller: Clinician, night: TheNight, body: DraftContent, db: Db) -> None:
+    """Keep the caller's unsaved corrections. They change no report."""
+    service.save_draft(db, caller, night, body)
+
+
+@router.delete("/nights/{night_id}/draft", status_code=HTTPStatus.NO_CONTENT)
+def discard_draft(caller: Clinician, night: TheNight, db: Db) -> None:
+    """Drop the caller's unsaved corrections."""
+    service.discard_draft(db, caller, night)

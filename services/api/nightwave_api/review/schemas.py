@@ -1,0 +1,118 @@
+"""What the review routes take and give."""
+
+import datetime as dt
+from typing import Annotated
+from uuid import UUID
+
+from pydantic import AliasPath, AwareDatetime, BeforeValidator, Field
+
+from nightwave.sleep.events import MIN_EVENT_S, Cause, EventKind
+from nightwave.sleep.hypnogram import Stage
+from nightwave_api.fields import Body, Note, Serial, View
+
+_MOST_CHANGES = 5000
+_LONGEST_EVENT_S = 600
+
+
+class StageChange(Body):
+    first_epoch: Serial = Field(description="The first epoch to change; epochs count from 0.")
+    last_epoch: Serial = Field(description="The last epoch to change, itself included.")
+    stage: Stage = Field(description="The stage that these epochs get.")
+
+
+class NewEvent(Body):
+    onset_s: float = Field(ge=0, description="Seconds from the report's start.")
+    duration_s: float = Field(ge=MIN_EVENT_S, le=_LONGEST_EVENT_S, description="In seconds.")
+    kind: EventKind = Field(description="Apnea or hypopnea.")
+    cause: Cause | None = Field(default=None, description="Null if it cannot be told.")
+
+
+class Correction(Body):
+    revision: Serial = Field(description="The revision that the clinician was looking at.")
+    stages: list[StageChange] = Field(
+        default=[], max_length=_MOST_CHANGES, description="Changes of stage, applied in order."
+    )
+    add_events: list[NewEvent] = Field(
+        default=[], max_length=_MOST_CHANGES, description="Events to add; each must lie in sleep."
+    )
+    remove_event_onsets_s: list[float] = Field(
+        default=[],
+        max_length=_MOST_CHANGES,
+        description="The onsets of the events to remove, in seconds from the report's start.",
+    )
+    replace_signed: bool = Field(
+        default=True,
+        description="Send false to get 409 if the correction would take the place of a signed "
+        "report, so that the clinician can be asked first.",
+    )
+
+
+class Conclusion(Body):
+    interpretation: Note | None = Field(
+        default=None, description="What the clinician makes of it. The patient can read it."
+    )
+    plan: Note | None = Field(
+        default=None, description="What is to happen next. The patient can read it."
+    )
+
+
+class Signature(Conclusion):
+    revision: Serial = Field(description="The revision to sign.")
+
+
+class Signed(View):
+    signed_by_name: str | None = Field(description="The signer's name at that time, if signed.")
+    signed_at: dt.datetime | None = Field(description="When it was signed; null if it is not.")
+    signed_with_issued_password: bool = Field(
+        description="The signer had not yet chosen their own password, so whoever set it could "
+        "have signed in their name."
+    )
+    interpretation: str | None = Field(description="The signer's interpretation.")
+    plan: str | None = Field(description="The signer's plan.")
+
+
+class RevisionView(Signed):
+    number: int = Field(description="Counts from 1 within the night.")
+    created_at: dt.datetime = Field(description="When it was made.")
+    model: str = Field(
+        validation_alias=AliasPath("summary", "model"), description="The model's name and version."
+    )
+    corrects: int | None = Field(
+        description="The revision that a clinician corrected to make this one; null for a model's."
+    )
+    author_name: str | None = Field(description="Who made the correction; null for a model's.")
+    awaits_review: bool = Field(
+        description="Late data changed the night after its review, and this analysis holds it."
+    )
+    carried_over: Annotated[bool, BeforeValidator(bool)] = Field(
+        validation_alias="original_id",
+        description="It was made of a part of this night, before late data joined the parts.",
+    )
+
+
+class NewComment(Body):
+    text: Note = Field(min_length=1, description="Plain text.")
+
+
+class CommentView(View):
+    id: UUID = Field(description="Its id.")
+    author_name: str = Field(description="The author's name at that time.")
+    text: str = Field(description="Plain text.")
+    created_at: dt.datetime = Field(description="When it was written.")
+
+
+class Edit(Body):
+    """Sets the stage of a stretch, or else replaces its events by one of `kind` or by none."""
+
+    from_s: float = Field(description="Where it begins, in seconds from the draft's start.")
+    to_s: float = Field(description="Where it ends, in seconds from the draft's start.")
+    stage: Stage | None = Field(default=None, description="The new stage.")
+    kind: EventKind | None = Field(default=None, description="The kind of the new event.")
+    cause: Cause | None = Field(default=None, description="The cause of the new event.")
+
+
+class DraftContent(Body):
+    revision: Serial = Field(description="The revision on which the edits were made.")
+    start: AwareDatetime = Field(description="That revision's start.")
+    duration_s: float = Field(description="That revision's length, in seconds.")
+    edits: list[Edit] = Field(max_length=_MOST_CHANGES, description="In the order of their making.")
