@@ -18,6 +18,7 @@ from nightwave_cli.client import wait_for
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_platform.store.blocks import count_frames
 from nightwave_platform.store.tables import Base, Stream
+from tests.platform.path_ids import more_ids
 from tests.platform.support import (
     EVENING,
     LONG_AGO,
@@ -76,6 +77,7 @@ def world(running):
         "webhook_id": ours.admin.post("/webhooks", url=WEBHOOK_ORIGIN)["id"],
         "date": "2025-01-11",
     }
+    ids |= more_ids(ours, ids)
     insiders = {"patient": own, "clinician": ours.clinician, "admin": ours.admin}
     outsiders = [
         ("patient", ours.account("patient", ours.patient())),
@@ -135,9 +137,8 @@ def test_a_route_lets_nobody_else_through(world, method, path):
         status, body = attempt(world, person, method, path)
         if names_a_thing:
             assert status == 404 if role in allowed else status in (403, 404), role
-        assert not any(
-            secret in body for secret in (SECRET_NAME, *(v for k, v in ids.items() if k != "date"))
-        )
+        uuids = [each for each in map(str, ids.values()) if len(each) == 36]
+        assert not any(secret in body for secret in (SECRET_NAME, *uuids))
 
 
 def test_a_foreign_patient_cannot_be_named_in_a_body_or_a_filter(world):

@@ -2,48 +2,46 @@
 
 from importlib import import_module
 from importlib.metadata import version
+from pkgutil import iter_modules
 
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
+import nightwave_api
 from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave_api.context import Context
 from nightwave_api.guards import Guards
-from nightwave_api.pages import care, devices, entrance, management, night, phone, ward
+from nightwave_api.openapi import PROBLEM_RESPONSES, DocumentedApp
+from nightwave_api.pages import entrance
 from nightwave_api.pages.rendering import error_page
-from nightwave_api.problems import MEDIA_TYPE, Problem, handle_errors, problem_response
+from nightwave_api.problems import handle_errors, problem_response
 
 PREFIX = "/api/v1"
 
-# The modules that have a router, in the order of the API's documentation.
-_FEATURES = (
-    "auth.routes",
-    "clinics.routes",
-    "users.routes",
-    "patients.routes",
-    "invitations.routes",
-    "devices.routes",
-    "devices.room",
-    "nights.routes",
-    "nights.plain_words",
-    "uploads.routes",
-    "review.routes",
-    "live.beds",
-    "live.socket",
-    "alerts.routes",
-    "alerts.thresholds",
-    "webhooks.routes",
-    "trends.routes",
-    "trends.treatments",
-    "therapy.routes",
-    "diary.routes",
-    "exports.routes",
-    "audit.routes",
+# The order of the API's documentation. Features that are not named here follow, by name.
+_FIRST_FEATURES = (
+    "auth",
+    "clinics",
+    "users",
+    "patients",
+    "invitations",
+    "devices",
+    "nights",
+    "uploads",
+    "review",
+    "live",
+    "alerts",
+    "webhooks",
+    "trends",
+    "therapy",
+    "diary",
+    "exports",
+    "audit",
 )
 
 
 def create_app(context: Context) -> FastAPI:
-    app = FastAPI(
+    app = DocumentedApp(
         title="Nightwave",
         version=version("nightwave"),
         description=NOT_A_MEDICAL_DEVICE,
@@ -55,16 +53,28 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Guards, max_upload_bytes=context.settings.max_upload_mb * 2**20)
     handle_errors(app, _error_response)
-    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
-    problem = {"description": "A problem", "content": content}
-    for feature in _FEATURES:
-        router = import_module(f"nightwave_api.{feature}").router
-        app.include_router(router, prefix=PREFIX, responses={"4XX": problem, 503: problem})
-    for pages in (entrance, care, night, ward, devices, management, phone):
-        app.include_router(pages.router, include_in_schema=False)
+    for feature in _features():
+        for router in _routers(feature):
+            app.include_router(router, prefix=PREFIX, responses=PROBLEM_RESPONSES)
+    for router in _routers("pages"):
+        app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=entrance.STATIC_DIR))
     app.mount("/swagger", StaticFiles(directory=entrance.SWAGGER_DIR))
     return app
+
+
+def _features() -> list[str]:
+    packages = {each.name for each in iter_modules(nightwave_api.__path__) if each.ispkg}
+    return [*_FIRST_FEATURES, *sorted(packages - {*_FIRST_FEATURES, "pages"})]
+
+
+def _routers(package_name: str) -> list[APIRouter]:
+    """Return the `router` of each of a package's modules that has one, that of routes.py first."""
+    package = import_module(f"nightwave_api.{package_name}")
+    names = [each.name for each in iter_modules(package.__path__)]
+    names.sort(key=lambda name: (name != "routes", name))
+    modules = [import_module(f"{package.__name__}.{name}") for name in names]
+    return [module.router for module in modules if hasattr(module, "router")]
 
 
 def _error_response(request: Request, error: Exception) -> Response:

@@ -68,15 +68,15 @@ TimeOfDay = Annotated[time, AfterValidator(lambda at: time(at.hour, at.minute))]
 Serial = Annotated[int, Field(ge=0, lt=2**53)]
 
 
-class Body(BaseModel, extra="forbid", allow_inf_nan=False):
-    """A misspelt field is an error, not a change that silently fails to happen."""
+class Body(BaseModel, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True):
+    """A request's body. A misspelt field is an error, not a change that fails to happen."""
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_unset=True)
 
 
-class View(BaseModel, from_attributes=True):
-    """Made from a row's attributes."""
+class View(BaseModel, from_attributes=True, use_attribute_docstrings=True):
+    """An answer, which can be made from a row's attributes."""
 
     @classmethod
     def each(cls, rows: Iterable[object]) -> list[Self]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Query
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
@@ -13,16 +13,20 @@ _T = TypeVar("_T")
 
 
 class Page(BaseModel, Generic[_T]):
-    items: list[_T]
-    total: int
-    limit: int
-    offset: int
+    """One page of a list."""
+
+    items: list[_T] = Field(description="The items on this page.")
+    total: int = Field(description="How many items there are on all pages together.")
+    limit: int = Field(description="The most items that a page holds.")
+    offset: int = Field(description="How many items come before this page.")
 
 
 @dataclass(frozen=True)
 class Slice:
-    limit: Annotated[int, Query(ge=1, le=500)] = 50
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+    """Which page of a list is wanted."""
+
+    limit: Annotated[int, Query(ge=1, le=500, description="The most items to answer with.")] = 50
+    offset: Annotated[int, Query(ge=0, le=10**9, description="How many items to skip.")] = 0
 
     def of(
         self,
@@ -30,7 +34,7 @@ class Slice:
         query: Select[*tuple[Any, ...]],
         show: Callable[[Sequence[Any]], list[_T]],
     ) -> Page[_T]:
-        """`query` must be ordered; `show` gets the page's rows, or its values if of one column."""
+        """Run an ordered query for this page. `show` gets its rows, or values if of one column."""
         total = db.scalar(select(func.count()).select_from(query.order_by(None).subquery()))
         result = db.execute(query.limit(self.limit).offset(self.offset))
         rows = result.scalars().all() if len(query.column_descriptions) == 1 else result.all()

@@ -17,7 +17,8 @@ class AuditView(View):
     at: datetime
     action: str
     user_id: UUID
-    patient_id: UUID
+    patient_id: UUID | None
+    description: str | None
     # None once erased.
     user_name: str | None
     patient_name: str | None

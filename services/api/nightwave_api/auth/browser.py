@@ -37,3 +37,13 @@ def is_foreign(connection: HTTPConnection, settings: Settings) -> bool:
         return False
     ours = (connection.headers.get("host"), urlsplit(settings.public_url or "").netloc or None)
     return origin.partition("://")[2] not in ours
+
+
+def is_listed(connection: HTTPConnection, settings: Settings) -> bool:
+    """Whether the request is from a web app that the operator lists. These use no cookie."""
+    return connection.headers.get("origin") in listed_origins(settings)
+
+
+def listed_origins(settings: Settings) -> list[str]:
+    """Return the operator's CORS origins as browsers write them."""
+    return [origin.lower().rstrip("/") for origin in settings.cors_origins]

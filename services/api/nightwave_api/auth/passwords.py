@@ -54,7 +54,7 @@ def check_password(db: Session, email: str, password: str, address: str) -> User
                 {"Retry-After": str(_WINDOW.seconds)},
             )
     user = db.scalar(select(User).where(User.email == email, User.disabled_at.is_(None)))
-    stored = _nobodys_hash() if user is None else user.password_hash
+    stored = (user.password_hash if user else None) or _nobodys_hash()
     try:
         with _hashing:
             _hasher.verify(stored, _normal(password))

@@ -84,6 +84,7 @@ def change_password(body: PasswordChange, caller: SignedIn, request: Request, db
     if not check_password(db, caller.user.email, body.current_password, address_of(request)):
         raise HTTPException(HTTPStatus.FORBIDDEN, "The current password is wrong.")
     caller.user.password_hash = hash_password(body.new_password)
+    caller.user.has_own_password = True
     end_logins(db, caller.user, keep=caller.login_id)
 
 

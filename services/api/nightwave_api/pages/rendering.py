@@ -29,6 +29,11 @@ def day_name(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b}" + ("" if day.year == clock.now().year else f" {day.year}")
 
 
+def plural(count: float, one: str, many: str | None = None) -> str:
+    """Write a count with its noun: "1 night", "2 nights"."""
+    return f"{count:,.10g} {one if count == 1 else many or one + 's'}"
+
+
 def _local(moment: datetime, zone: str, with_day: bool = True) -> str:
     there = moment.astimezone(ZoneInfo(zone))
     return f"{day_name(there.date())}, {there:%H:%M}" if with_day else f"{there:%H:%M}"
@@ -57,6 +62,7 @@ _templates.filters.update(
     hhmm=lambda time: f"{time:%H:%M}",
     local=_local,
     number=figures.number,
+    plural=plural,
     severity=severity,
     stage=stage_label,
 )
@@ -67,6 +73,12 @@ _templates.globals.update(
     TREATMENTS=TREATMENTS,
     time_zones=time_zones,
 )
+
+
+def register(*, filters: dict[str, Any] | None = None, **values: Any) -> None:
+    """Give every template these filters and global values. A page module calls it on import."""
+    _templates.filters.update(filters or {})
+    _templates.globals.update(values)
 
 
 def render(request: Request, template: str, **values: Any) -> HTMLResponse:

@@ -6,6 +6,7 @@ from uuid import UUID
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
+from nightwave import clock
 from nightwave_api.auth.logins import end_logins
 from nightwave_api.auth.passwords import forget_failures, generate_password, hash_password
 from nightwave_api.fields import Body, Email, Name, NewPassword, View
@@ -52,6 +53,7 @@ def create_user(
 def reset_password(db: Session, user: User) -> str:
     password = generate_password()
     user.password_hash = hash_password(password)
+    user.has_own_password, user.reset_by_admin_at = False, clock.now()
     end_logins(db, user)
     forget_failures(db, user.email)
     return password

@@ -14,7 +14,6 @@ async function findPatients(input) {
 }
 
 document.addEventListener("click", ({ target }) => {
-  if (target.closest("[data-close]")) target.closest("dialog").close();
   const dialog = document.getElementById(target.closest("[data-open]")?.dataset.open);
   dialog?.showModal();
   dialog?.querySelectorAll("[data-find-patient]").forEach(findPatients);

@@ -3,37 +3,73 @@
 //   data-empty    "null": empty fields are sent as null, and not left out
 //   data-confirm  a question to ask first
 //   data-say      a message to show afterwards; data-show names a key of the answer to show with it
+//   data-result   the id of a dialog to show afterwards, in which data-fill="KEY" shows that key of
+//                 the answer, and data-if="KEY" or data-unless="KEY" is shown only with or without it
 //   data-save     a file name under which to save the answer
 //   data-then     where to go instead; {id} is the answer's, and "next" is the page first asked for
+// A checkbox is sent as true or false; several with one name and data-list, as their checked values.
+// A refused form gets the event "refused", with the error as its detail.
 
-import { call } from "./api.js";
+import { call, Cancelled } from "./api.js";
 
-function valuesOf(form) {
+// The forms whose request is under way, each with the means to abort it.
+const sending = new Map();
+
+export function valuesOf(form) {
   const values = JSON.parse(form.dataset.body ?? "{}");
-  for (const input of form.querySelectorAll("[name]")) {
-    if (input.type === "file") values[input.name] = input.files[0];
-    else if (input.value === "") values[input.name] = form.dataset.empty ? null : undefined;
-    else if (input.type === "number") values[input.name] = Number(input.value);
-    else if ("instant" in input.dataset) values[input.name] = new Date(input.value).toISOString();
-    else values[input.name] = input.value;
+  for (const input of form.querySelectorAll("[name]:enabled")) {
+    const { name, type, value, checked } = input;
+    if (type === "file") values[name] = input.files[0];
+    else if ("list" in input.dataset) values[name] = [...(values[name] ?? []), ...(checked ? [value] : [])];
+    else if (type === "checkbox") values[name] = checked;
+    else if (type === "radio" && !checked) continue;
+    else if (value === "") values[name] = form.dataset.empty ? null : undefined;
+    else if (type === "number") values[name] = Number(value);
+    else if ("instant" in input.dataset) values[name] = new Date(value).toISOString();
+    else values[name] = value;
   }
   return values;
 }
 
-function send(form) {
-  const [method, path] = form.dataset.api.split(" ");
-  const { file, ...values } = valuesOf(form);
-  if (!file) return call(method, path, values);
-  const given = Object.entries({ ...values, filename: file.name }).filter(([, value]) => value);
-  return call(method, `${path}?${new URLSearchParams(given)}`, file);
+/** A request that the server has in full cannot be taken back, so Cancel is not offered then. */
+function offerCancel(form, offered) {
+  const dialog = form.closest("dialog");
+  dialog?.setAttribute("closedby", offered ? "closerequest" : "none");
+  dialog?.querySelectorAll("[data-close]").forEach((button) => (button.disabled = !offered));
 }
 
-function say(text, secret = "") {
+function send(form, signal) {
+  const [method, path] = form.dataset.api.split(" ");
+  const { file, ...values } = valuesOf(form);
+  offerCancel(form, Boolean(file));
+  if (!file) return call(method, path, values);
+  const given = Object.entries({ ...values, filename: file.name }).filter(([, value]) => value);
+  const onProgress = (share) => offerCancel(form, share < 1);
+  return call(method, `${path}?${new URLSearchParams(given)}`, file, { signal, onProgress });
+}
+
+function showUntilClosed(dialog) {
+  dialog.showModal();
+  return new Promise((closed) => dialog.addEventListener("close", closed, { once: true }));
+}
+
+/** Shows a message, and resolves when it has been closed. */
+export function say(text, secret = "") {
   const dialog = document.getElementById("answer");
   dialog.querySelector("p").textContent = text;
   dialog.querySelector("output").textContent = secret;
-  dialog.showModal();
-  return new Promise((closed) => dialog.addEventListener("close", closed, { once: true }));
+  return showUntilClosed(dialog);
+}
+
+/** Shows an answer in a dialog, as data-result describes, and resolves when it has been closed. */
+export function showResult(dialog, answer) {
+  for (const place of dialog.querySelectorAll("[data-fill]")) {
+    const value = answer[place.dataset.fill];
+    if (value) place[place.matches("img") ? "src" : "textContent"] = [value].flat().join("\n");
+  }
+  for (const part of dialog.querySelectorAll("[data-if]")) part.hidden = !answer[part.dataset.if];
+  for (const part of dialog.querySelectorAll("[data-unless]")) part.hidden = Boolean(answer[part.dataset.unless]);
+  return showUntilClosed(dialog);
 }
 
 function save(name, answer) {
@@ -53,25 +89,78 @@ function goOn(then, answer) {
   location.reload();
 }
 
+export function clearErrors(form) {
+  form.querySelectorAll(".field-error").forEach((note) => note.remove());
+  form.querySelectorAll('.error[role="alert"]').forEach((place) => (place.hidden = true));
+  form.querySelectorAll("[aria-invalid]").forEach((input) => input.removeAttribute("aria-invalid"));
+}
+
+const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
+
+/** Puts each refused field's message beside it, and whatever is left under the form. */
+export function showError(form, error) {
+  const left = error.errors?.length ? [] : [error.message];
+  for (const { field, message } of error.errors ?? []) {
+    const input = form.querySelector(`label [name="${CSS.escape(field)}"]`);
+    if (!input?.checkVisibility()) {
+      left.push(field === "body" ? message : `${field.replaceAll("_", " ")}: ${message}`);
+      continue;
+    }
+    const note = Object.assign(document.createElement("span"), { className: "error field-error" });
+    note.textContent = sentence(message);
+    input.closest("label").append(note);
+    input.setAttribute("aria-invalid", "true");
+  }
+  form.querySelector("[aria-invalid]")?.focus();
+  if (!left.length) return;
+  const text = left.map(sentence).join(" ");
+  const place = form.querySelector('.error[role="alert"]');
+  if (place) Object.assign(place, { hidden: false, textContent: text });
+  else say(text);
+}
+
+async function finish(form, answer) {
+  const options = form.dataset;
+  form.closest("dialog")?.close();
+  if (options.save) save(options.save, answer);
+  if (options.say) await say(options.say, answer?.[options.show]);
+  if (options.result) await showResult(document.getElementById(options.result), answer);
+  goOn(options.then, answer);
+}
+
 document.addEventListener("submit", async (event) => {
   const form = event.target;
-  const options = form.dataset;
-  if (!options.api) return;
+  if (!form.dataset.api) return;
   event.preventDefault();
-  if (options.confirm && !confirm(options.confirm)) return;
-  const button = form.querySelector("button");
+  if (sending.has(form) || (form.dataset.confirm && !confirm(form.dataset.confirm))) return;
+  const button = event.submitter ?? form.querySelector('button:not([type="button"])');
   const label = button.textContent;
   Object.assign(button, { disabled: true, textContent: `${label}…` });
+  clearErrors(form);
+  sending.set(form, new AbortController());
   try {
-    const answer = await send(form);
-    form.closest("dialog")?.close();
-    if (options.save) save(options.save, answer);
-    if (options.say) await say(options.say, answer?.[options.show]);
-    goOn(options.then, answer);
+    await finish(form, await send(form, sending.get(form).signal));
   } catch (error) {
-    const place = form.querySelector(".error");
-    if (place) Object.assign(place, { hidden: false, textContent: error.message });
-    else say(error.message);
     Object.assign(button, { disabled: false, textContent: label });
+    const isHandled = !form.dispatchEvent(new CustomEvent("refused", { detail: error, cancelable: true }));
+    if (!isHandled && !(error instanceof Cancelled)) showError(form, error);
+  } finally {
+    sending.delete(form);
+    offerCancel(form, true);
   }
 });
+
+document.addEventListener("click", ({ target }) => target.closest("[data-close]")?.closest("dialog").close());
+
+// However a dialog is closed, its upload stops, and what was typed is not there the next time.
+document.addEventListener(
+  "close",
+  ({ target }) => {
+    for (const form of target.querySelectorAll("form")) {
+      sending.get(form)?.abort();
+      clearErrors(form);
+      form.reset();
+    }
+  },
+  { capture: true },
+);

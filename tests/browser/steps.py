@@ -1,0 +1,37 @@
+"""What a person does on any page."""
+
+from playwright.sync_api import expect
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def link(page, name):
+    return page.get_by_role("link", name=name, exact=True)
+
+
+def follow(page, control):
+    """Click, and wait until the page that follows has loaded its scripts."""
+    with page.expect_event("load"):
+        control.click()
+
+
+def fill(page, **fields):
+    for name, value in fields.items():
+        page.locator(f"[name={name}]:visible").fill(value)
+
+
+def shown_once(page):
+    """Read the secret in the dialog that answers a form, and close it."""
+    output = page.locator("dialog[open] output").first
+    expect(output).to_be_attached()
+    secret = output.inner_text()
+    follow(page, button(page, "Done"))
+    return secret
+
+
+def downloaded(page, control):
+    with page.expect_download() as download:
+        control.click()
+    return download.value.path().read_bytes()
