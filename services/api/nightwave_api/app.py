@@ -53,9 +53,9 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Guards, max_upload_bytes=context.settings.max_upload_mb * 2**20)
     handle_errors(app, _error_response)
-    for feature in _features():
-        for router in _routers(feature):
-            app.include_router(router, prefix=PREFIX, responses=PROBLEM_RESPONSES)
+    routers = {id(router): router for feature in _features() for router in _routers(feature)}
+    for router in routers.values():
+        app.include_router(router, prefix=PREFIX, responses=PROBLEM_RESPONSES)
     for router in _routers("pages"):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=entrance.STATIC_DIR))

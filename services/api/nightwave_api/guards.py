@@ -31,7 +31,8 @@ class Guards:
             await self._app(scope, receive, send)
             return
         began_s, received = time.monotonic(), 0
-        limit = self._max_upload_bytes if scope["path"].endswith("/uploads") else MAX_BODY_BYTES
+        is_upload = scope["path"].endswith(("/uploads", "/upload-previews"))
+        limit = self._max_upload_bytes if is_upload else MAX_BODY_BYTES
         too_large = HTTPException(
             HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body may hold {limit // 2**20} MB at most."
         )

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException as StarletteException
 
 from nightwave.errors import InputError
 from nightwave_api.fields import View
+from nightwave_platform.store.database import is_outage
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -139,11 +140,14 @@ def as_problem(error: Exception) -> tuple[Problem, Mapping[str, str]]:
         status, detail = HTTPStatus.UNPROCESSABLE_ENTITY, "; ".join(causes)
     elif isinstance(error, InputError):
         status, detail = HTTPStatus.UNPROCESSABLE_ENTITY, str(error)
-    elif isinstance(error, OperationalError | ConnectionError):
+    elif isinstance(error, ConnectionError) or is_outage(error):
         _log.error("a server is out of reach", exc_info=error)
         status, detail = HTTPStatus.SERVICE_UNAVAILABLE, "A server is out of reach. Try again."
         headers = {"Retry-After": "2"}
     else:
+        if isinstance(error, OperationalError):
+            # The server logs every other unexpected error itself.
+            _log.error("a statement failed", exc_info=error)
         status, detail = HTTPStatus.INTERNAL_SERVER_ERROR, "The error has been logged."
     problem = Problem(
         title=_TITLES.get(status) or HTTPStatus(status).phrase,

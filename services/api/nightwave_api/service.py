@@ -41,6 +41,8 @@ def run(settings: Settings) -> None:
             server_header=False,
             ws_max_size=_MOST_SOCKET_BYTES,
             ws_per_message_deflate=False,
+            # Longer than an ingress's 60 s, or it would send a request on a closing connection.
+            timeout_keep_alive=75,
             timeout_graceful_shutdown=10,
         )
     )

@@ -120,6 +120,8 @@ class Caller:
             return row.id == self.user.clinic_id
         if isinstance(row, User) and is_patient:
             return row.id == self.user.id
+        if isinstance(row, Night) and is_patient and row.withdrawn_at is not None:
+            return False
         db = object_session(row)
         for column, owner in _OWNERS:
             if db is not None and (owner_id := getattr(row, column, None)) is not None:

@@ -126,6 +126,7 @@ def _patient(patient_id: UUID, caller: SignedIn, db: Db) -> Patient:
 def _night(night_id: UUID, caller: SignedIn, db: Db) -> Night:
     visible = select(Night).join(Patient).where(Night.id == night_id, caller.patients)
     night = or_404(db.scalar(visible), "night")
+    caller.check_reach(night)
     caller.touch(db, [night.patient_id])
     return night
 

@@ -5,7 +5,7 @@ from uuid import UUID
 from fastapi import APIRouter, Response
 
 from nightwave_api.access import Admin
-from nightwave_api.alerts.thresholds import clinic_thresholds
+from nightwave_api.alerts.service import clinic_thresholds
 from nightwave_api.audit.routes import read_audit_log
 from nightwave_api.context import Db
 from nightwave_api.pages.rendering import Screen
@@ -27,7 +27,7 @@ def settings(caller: Admin, screen: Screen, db: Db) -> Response:
         (each, list_deliveries(the_webhook(each.id, caller, db), Slice(1), db).items)
         for each in list_webhooks(caller, EVERYTHING, db).items
     ]
-    return screen("settings", thresholds=clinic_thresholds(caller, db), webhooks=webhooks)
+    return screen("settings", thresholds=clinic_thresholds(db, caller), webhooks=webhooks)
 
 
 @router.get("/audit")
