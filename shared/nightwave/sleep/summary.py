@@ -79,6 +79,8 @@ class DatedNight(Summary, frozen=True):
     date: dt.date
     in_bed_at: dt.datetime
     out_of_bed_at: dt.datetime
+    is_main: bool = True
+    time_zone: str = "UTC"
 
 
 def values_of(nights: Iterable[Summary], measure: Measure) -> list[float]:
