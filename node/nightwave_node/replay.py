@@ -6,9 +6,10 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 from pydantic import BaseModel
@@ -17,8 +18,16 @@ from nightwave.errors import InputError, NightwaveError
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
 from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
-from nightwave.wire.cutting import as_frames, cut, frames_per_block
+from nightwave.wire.cutting import (
+    Track,
+    as_frames,
+    as_tracks,
+    cut_pieces,
+    frames_per_block,
+    plan_pieces,
+)
 from nightwave_node import _window
+from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
 
 _log = logging.getLogger(__name__)
@@ -34,12 +43,14 @@ class _Bookmark(BaseModel):
 
     boot: int
     start_us: int
+    # Frames in a block of the first signal, and of each further one.
     block_frames: int
+    other_block_frames: list[int] = []
     next_seq: int = 0
 
     @property
-    def frames(self) -> int:
-        return self.next_seq * self.block_frames
+    def sizes(self) -> list[int]:
+        return [self.block_frames, *self.other_block_frames]
 
 
 def replay(
@@ -53,7 +64,7 @@ def replay(
     on_progress: Callable[[int], object] | None = None,
     stop: threading.Event | None = None,
 ) -> int:
-    """Send every sample, wait until all are acknowledged, and return how many that is.
+    """Send every sample of every signal, wait until all are acknowledged, and return their number.
 
     `speed` is a multiple of real time; None is as fast as acknowledgements allow. Without `start`
     a fast replay ends now and a paced one begins now. `on_progress` gets the samples so far.
@@ -64,38 +75,40 @@ def replay(
     """
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("the speed must be a number above 0")
-    frames = as_frames(source)
-    total = len(frames.values)
     stop = stop or threading.Event()
-    key = _fingerprint(frames)
-    mark = _bookmark(frames, uplink, key, start, speed, block_s)
-    n_blocks = math.ceil(total / mark.block_frames)
-    block_bytes = 4 * frames.values[: mark.block_frames].size
+    tracks = tracks_to_send(source, uplink.outbox)
+    key = _fingerprint(tracks)
+    mark = _bookmark(tracks, uplink, key, start, speed, block_s)
+    pieces = plan_pieces(tracks, mark.sizes)
+    ends_us = [piece.end_us for piece in pieces]
+    samples_before = [0, *accumulate(piece.stop - piece.first for piece in pieces)]
+    block_bytes = max(
+        4 * track.frames.values[:size].size for track, size in zip(tracks, mark.sizes, strict=True)
+    )
     most = min(max(_BATCH_BYTES // block_bytes, 1), _BATCH_BLOCKS)
-    first_seq, began_s = mark.next_seq, time.monotonic()
+    resumed_us, began_s = ends_us[mark.next_seq - 1] if mark.next_seq else 0, time.monotonic()
 
-    while mark.next_seq < n_blocks and not stop.is_set():
-        until = min(mark.next_seq + most, n_blocks)
+    while mark.next_seq < len(pieces) and not stop.is_set():
+        until = min(mark.next_seq + most, len(pieces))
         if speed:
             uplink.drain(0)
             # A block is due once its last sample would have been measured.
-            every_s = mark.block_frames / frames.rate_hz / speed
-            due = first_seq + (time.monotonic() - began_s) / every_s
-            if due < mark.next_seq + 1:
-                stop.wait(min((mark.next_seq + 1 - due) * every_s, _POLL_S))
+            played_us = resumed_us + (time.monotonic() - began_s) * speed * 1e6
+            if played_us < ends_us[mark.next_seq]:
+                stop.wait(min((ends_us[mark.next_seq] - played_us) / 1e6 / speed, _POLL_S))
                 continue
-            until = int(min(until, due))
+            until = min(until, bisect_right(ends_us, played_us))
         elif not uplink.drain(_POLL_S, leave=_window.MAX_BLOCKS * most // _BATCH_BLOCKS):
             continue
-        rest = cut(
-            frames, mark.boot, mark.start_us, mark.block_frames, last=last, first_seq=mark.next_seq
+        rest = cut_pieces(
+            tracks, pieces, mark.boot, mark.start_us, last=last, first_seq=mark.next_seq
         )
         blocks = list(islice(rest, until - mark.next_seq))
         after = mark.model_copy(update={"next_seq": until})
         if uplink.outbox.put(blocks, note=(key, after.model_dump_json()), drop_oldest=False):
             mark = after
             if on_progress:
-                on_progress(min(mark.frames, total))
+                on_progress(samples_before[mark.next_seq])
         else:
             most = max(most // 2, 1)
             uplink.drain(_POLL_S)
@@ -104,27 +117,36 @@ def replay(
         pass
     if refusals := uplink.outbox.refusals(mark.boot):
         raise NightwaveError(f"the platform refused part of the recording: {refusals[0].reason}")
-    return min(mark.frames, total)
+    return samples_before[mark.next_seq]
 
 
-def _fingerprint(frames: Frames) -> str:
-    digest = hashlib.sha256(f"{frames.kind} {frames.rate_hz:.9g} {frames.values.shape}".encode())
-    digest.update(np.ascontiguousarray(frames.values).data)
+def tracks_to_send(source: Recording | Frames, outbox: Outbox) -> list[Track]:
+    """All the source's signals, unless this outbox has begun it as a single breathing signal."""
+    breathing = [Track(as_frames(source))]
+    return breathing if outbox.note(_fingerprint(breathing)) else as_tracks(source)
+
+
+def _fingerprint(tracks: Sequence[Track]) -> str:
+    digest = hashlib.sha256()
+    for frames, _ in tracks:
+        digest.update(f"{frames.kind} {frames.rate_hz:.9g} {frames.values.shape}".encode())
+        digest.update(np.ascontiguousarray(frames.values).data)
     return f"replay {digest.hexdigest()}"
 
 
 def _bookmark(
-    frames: Frames,
+    tracks: Sequence[Track],
     uplink: Uplink,
     key: str,
     start: datetime | None,
     speed: float | None,
     block_s: float,
 ) -> _Bookmark:
+    """The bookmark of an earlier run that this one continues, or a new one."""
     start_us = None if start is None else round(start.timestamp() * 1e6)
     if note := uplink.outbox.note(key):
         mark = _Bookmark.model_validate_json(note)
-        unfinished = mark.frames < len(frames.values) or len(uplink.outbox) > 0
+        unfinished = mark.next_seq < len(plan_pieces(tracks, mark.sizes)) or len(uplink.outbox) > 0
         if unfinished or start_us in (None, mark.start_us):
             dated = datetime.fromtimestamp(mark.start_us / 1e6, UTC).isoformat(timespec="seconds")
             if unfinished:
@@ -133,17 +155,20 @@ def _bookmark(
                 _log.warning("already sent, dated %s; another start sends it again", dated)
             return mark
     now_s = time.time()
+    duration_s = max(onset_s + frames.duration_s for frames, onset_s in tracks)
     if start_us is None:
-        start_us = math.floor(now_s - (0 if speed else frames.duration_s)) * 1_000_000
+        start_us = math.floor(now_s - (0 if speed else duration_s)) * 1_000_000
     # How far the dates gain on the clock while the replay runs.
-    gain_s = frames.duration_s * max(1 - 1 / (speed or math.inf), 0)
+    gain_s = duration_s * max(1 - 1 / (speed or math.inf), 0)
     if not EARLIEST_US <= start_us <= (now_s - gain_s) * 1e6 + MOST_AHEAD_US:
         raise InputError(
             "the platform takes nothing dated before 2000 or more than a day ahead; "
             "choose another start"
         )
+    first, *others = (frames_per_block(track.frames, block_s) for track in tracks)
     return _Bookmark(
         boot=secrets.randbelow(2**53),
         start_us=start_us,
-        block_frames=frames_per_block(frames, block_s),
+        block_frames=first,
+        other_block_frames=others,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from nightwave.errors import InputError
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.radar import LiveDemodulator, demodulate
-from nightwave.signal.recording import Recording, Sensor
+from nightwave.signal.recording import Recording
 from nightwave.sleep.room import BedArea, LiveBed, bed_recording
 
 
@@ -17,9 +17,11 @@ class Site(NamedTuple):
 
 
 def breathing(frames: Frames, site: Site | None = None) -> Recording:
+    """The breathing that the frames show. Locations need the `site` of one bed."""
+    if not frames.kind.shows_breathing:
+        raise InputError(f"{frames.kind} is not a breathing signal")
     if frames.kind.is_breathing:
-        sensor = Sensor.AIRFLOW if frames.kind is Kind.AIRFLOW else Sensor.UNKNOWN
-        return Recording(frames.values, frames.rate_hz, frames.start, sensor)
+        return Recording(frames.values, frames.rate_hz, frames.start, frames.kind.sensor)
     if frames.kind is not Kind.LOCATION:
         return demodulate(frames)
     if site is None:
@@ -28,12 +30,15 @@ def breathing(frames: Frames, site: Site | None = None) -> Recording:
 
 
 def is_watched(kind: Kind, site: Site | None) -> bool:
-    """Locations are of a room and belong to its discovered beds; all else is the stream's own."""
-    return (kind is Kind.LOCATION) == (site is not None)
+    """Whether frames of this kind show the breathing in a bed.
+
+    Locations are of a whole room, so only a discovered bed, which has a `site`, reads them.
+    """
+    return kind.shows_breathing and (kind is Kind.LOCATION) == (site is not None)
 
 
 class LiveBreathing:
-    """Causal; make a new one when the kind, shape or rate of the frames changes."""
+    """Turns frames into breathing as they arrive, for one kind, shape and rate of frames."""
 
     def __init__(self, site: Site | None = None) -> None:
         self._radar = LiveDemodulator() if site is None else LiveBed(*site)

@@ -25,7 +25,7 @@ _CaFile = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    node = typer.Typer(no_args_is_help=True, help="Send breathing to the platform, as a device.")
+    node = typer.Typer(no_args_is_help=True, help="Send signals to the platform, as a device.")
     node.command("run")(_run)
     node.command("replay")(_replay)
     app.add_typer(node, name="node")
@@ -82,7 +82,7 @@ def _run(
 
 
 def _replay(
-    file: Annotated[Path, typer.Argument(help="A breathing or radar recording.")],
+    file: Annotated[Path, typer.Argument(help="A recording. All its signals are sent.")],
     credentials_file: _Credentials,
     speed: Annotated[
         float | None, typer.Option(help="Times real time.", show_default="as fast as possible")
@@ -107,7 +107,7 @@ def _replay(
     from nightwave.formats import read_signal
     from nightwave_node.credentials import read_credentials
     from nightwave_node.outbox import Outbox
-    from nightwave_node.replay import replay
+    from nightwave_node.replay import replay, tracks_to_send
     from nightwave_node.uplink import Uplink
 
     logging.basicConfig(format="nightwave: %(message)s")
@@ -117,9 +117,11 @@ def _replay(
     with (
         Outbox(outbox_path or _default_outbox(credentials.device_id, "replay")) as outbox,
         Uplink(credentials, outbox, ca_file=ca_file) as uplink,
-        progress("Sending", len(source.values)) as advance,
     ):
-        sent = replay(source, uplink, start=start_time, speed=speed, on_progress=advance)
+        tracks = tracks_to_send(source, outbox)
+        samples = {track.frames.kind.value: len(track.frames.values) for track in tracks}
+        with progress("Sending", sum(samples.values())) as advance:
+            sent = replay(source, uplink, start=start_time, speed=speed, on_progress=advance)
     if as_json:
         print_json(
             {
@@ -127,6 +129,7 @@ def _replay(
                 "samples_sent": sent,
                 "rate_hz": source.rate_hz,
                 "duration_s": source.duration_s,
+                "samples_by_kind": samples,
             }
         )
     else:

@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from nightwave.errors import InputError
-from nightwave.signal.recording import Samples
+from nightwave.signal.recording import Samples, Sensor, SignalKind
 
 
 class Kind(StrEnum):
@@ -17,10 +17,45 @@ class Kind(StrEnum):
     IQ_BINS = "iq_bins"
     FMCW = "fmcw"
     LOCATION = "location"
+    CHEST = "chest"
+    ABDOMEN = "abdomen"
+    SPO2 = "spo2"
+    PULSE = "pulse"
+    POSITION = "position"
 
     @property
     def is_breathing(self) -> bool:
-        return self in (Kind.DISPLACEMENT, Kind.AIRFLOW)
+        """The values are a breathing wave as they stand."""
+        return self in (Kind.DISPLACEMENT, Kind.AIRFLOW, Kind.CHEST, Kind.ABDOMEN)
+
+    @property
+    def is_radar(self) -> bool:
+        """The frames are raw radar, which must be demodulated."""
+        return bool(FRAME_AXES[self])
+
+    @property
+    def shows_breathing(self) -> bool:
+        return self.is_breathing or self.is_radar
+
+    @property
+    def signal_kind(self) -> SignalKind:
+        """The signal of a night that these frames become."""
+        is_general = self.is_radar or self is Kind.DISPLACEMENT
+        return SignalKind.BREATHING if is_general else SignalKind(self.value)
+
+    @property
+    def sensor(self) -> Sensor:
+        """The sensor, as far as the kind tells it."""
+        if self in (Kind.CHEST, Kind.ABDOMEN):
+            return Sensor.BELT
+        if self is Kind.AIRFLOW:
+            return Sensor.AIRFLOW
+        return Sensor.RADAR if self.is_radar else Sensor.UNKNOWN
+
+    @classmethod
+    def carrying(cls, signal_kind: SignalKind) -> "Kind":
+        """The kind of frames in which a signal is sent."""
+        return cls.DISPLACEMENT if signal_kind is SignalKind.BREATHING else cls(signal_kind.value)
 
 
 # A frame's axes: a name where any length will do, a number where the length is fixed.
@@ -32,10 +67,16 @@ FRAME_AXES: dict[Kind, tuple[str | int, ...]] = {
     Kind.FMCW: ("antennas", "chirp samples"),
     # Each target: range in metres, angle in degrees, I, Q; NaN in an empty slot.
     Kind.LOCATION: ("targets", 4),
+    Kind.CHEST: (),
+    Kind.ABDOMEN: (),
+    Kind.SPO2: (),
+    Kind.PULSE: (),
+    Kind.POSITION: (),
 }
 
 
 def check_shape(kind: Kind, shape: tuple[int, ...]) -> None:
+    """Raise InputError unless `shape` is that of some frames of this kind."""
     axes = ("frames", *FRAME_AXES[kind])
     if len(shape) != len(axes) or any(
         length != axis if isinstance(axis, int) else length < 1

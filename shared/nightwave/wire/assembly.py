@@ -1,22 +1,46 @@
-"""Laying blocks on one even time grid."""
+"""Laying blocks on an even time grid."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from nightwave.clock import SECOND_US, from_us
+from nightwave.clock import MINUTE_US, SECOND_US, from_us
 from nightwave.signal.frames import Frames, Kind
-from nightwave.signal.recording import Samples
+from nightwave.signal.recording import Position, Samples, Signal
 from nightwave.wire.block import Block
 
 # Jitter in the start times opens slits between blocks; anything longer is a real gap.
 _SLIT_S = 0.25
+_JITTER_US = 2 * SECOND_US
+# The order in which kinds are chosen as a bed's breathing, best first.
+_PREFERENCE = (
+    Kind.LOCATION,
+    Kind.DISPLACEMENT,
+    Kind.FMCW,
+    Kind.IQ_BINS,
+    Kind.IQ,
+    Kind.CHEST,
+    Kind.ABDOMEN,
+    Kind.AIRFLOW,
+    Kind.SPO2,
+    Kind.PULSE,
+    Kind.POSITION,
+)
+# A kind that covers this share of the best-covered kind's time is as good as that one.
+_ENOUGH_COVER = 0.8
+# A signal is laid out at its own rate if that takes at most this many samples, or this many times
+# the samples that were sent. A day at 24 Hz always fits.
+_SMALL_SIGNAL = 2**21
+_MOST_GROWTH = 4
+_LABELS = {Kind.SPO2: "SpO2", Kind.DISPLACEMENT: "Breathing"}
 
 
 class Layout(NamedTuple):
+    """The kind, shape and rate of a grid of frames."""
+
     kind: Kind
     frame_shape: tuple[int, ...]
     rate_hz: float
@@ -26,23 +50,33 @@ class Layout(NamedTuple):
 
 
 def usual_layout(blocks: Iterable[Block]) -> Layout:
-    """The layout that covers most time."""
+    """The layout of the blocks' main breathing signal, or of another if they hold no breathing.
+
+    Of kinds that cover about the same time the same one is always chosen, so that the choice
+    does not flicker with the lengths of their blocks.
+    """
     covered_us: Counter[Layout] = Counter()
     for block in blocks:
         layout = Layout(block.kind, block.values.shape[1:], block.rate_hz)
         covered_us[layout] += block.end_us - block.start_us
+    has_breathing = any(layout.kind.shows_breathing for layout in covered_us)
     # A drifting clock gives each block its own rate, so the shape is settled first.
     shapes_us: Counter[tuple[Kind, tuple[int, ...]]] = Counter()
     for layout, time_us in covered_us.items():
-        shapes_us[layout.kind, layout.frame_shape] += time_us
-    shape = max(sorted(shapes_us), key=shapes_us.__getitem__)
+        if layout.kind.shows_breathing == has_breathing:
+            shapes_us[layout.kind, layout.frame_shape] += time_us
+    enough_us = _ENOUGH_COVER * max(shapes_us.values())
+    shape = min(
+        (shape for shape, time_us in shapes_us.items() if time_us >= enough_us),
+        key=lambda shape: (_PREFERENCE.index(shape[0]), -shapes_us[shape], shape[1]),
+    )
     by_rate = sorted(layout for layout in covered_us if (layout.kind, layout.frame_shape) == shape)
     so_far_us = np.cumsum([covered_us[layout] for layout in by_rate])
     return by_rate[int(np.searchsorted(so_far_us, so_far_us[-1] / 2))]
 
 
 def assemble(blocks: Sequence[Block], layout: Layout, start_us: int, n_frames: int) -> Frames:
-    """`n_frames` from `start_us`, NaN where no block fits. The blocks may be in any order."""
+    """Lay blocks, in any order, on `n_frames` from `start_us`; NaN where none fits the layout."""
     values = np.full((n_frames, *layout.frame_shape), np.nan, np.float32)
     slit = max(1, round(_SLIT_S * layout.rate_hz))
     previous_stop = None
@@ -59,19 +93,78 @@ def assemble(blocks: Sequence[Block], layout: Layout, start_us: int, n_frames: i
     return Frames(layout.kind, values, layout.rate_hz, from_us(start_us))
 
 
-def overlap_s(blocks: Iterable[Block]) -> float:
-    """For how long different boots claim the same time."""
-    total_us, reach_us, boot = 0, 0, None
+def assemble_signals(blocks: Iterable[Block], start_us: int, end_us: int) -> list[Signal]:
+    """One signal for each kind but raw radar, from its first sample in the span to its last.
+
+    Onsets count from `start_us`. A fast signal that is mostly gap is averaged down to a lower
+    rate, so that memory follows the samples and not the span.
+    """
+    by_kind = defaultdict(list)
+    for block in blocks:
+        if not block.kind.is_radar and block.start_us < end_us and block.end_us > start_us:
+            by_kind[block.kind].append(block)
+    signals = (_signal(by_kind[kind], start_us, end_us) for kind in _PREFERENCE if kind in by_kind)
+    return [signal for signal in signals if len(signal.values)]
+
+
+def runs(blocks: Iterable[Block], longest_gap_us: int = MINUTE_US) -> list[list[Block]]:
+    """The blocks in order of time, split wherever a gap is long.
+
+    A gap is also long if it would make the run mostly gap, which bounds the memory of its frames.
+    """
+    found: list[list[Block]] = []
+    reach_us = covered_us = 0
     for block in sorted(blocks, key=lambda block: block.start_us):
-        if block.boot != boot:
-            total_us += max(0, min(reach_us, block.end_us) - block.start_us)
-        if block.end_us > reach_us:
-            reach_us, boot = block.end_us, block.boot
-    return total_us / SECOND_US
+        covered_us += block.end_us - block.start_us
+        if (
+            not found
+            or block.start_us - reach_us > longest_gap_us
+            or block.end_us - found[-1][0].start_us > _MOST_GROWTH * covered_us
+        ):
+            found.append([])
+            covered_us = block.end_us - block.start_us
+        found[-1].append(block)
+        reach_us = max(reach_us, block.end_us)
+    return found
+
+
+def overlap_s(blocks: Iterable[Block]) -> float:
+    """For how long two blocks of one kind claim the same time, in the worst kind."""
+    total_us: Counter[Kind] = Counter()
+    furthest: dict[Kind, Block] = {}
+    for block in sorted(blocks, key=lambda block: block.start_us):
+        before = furthest.setdefault(block.kind, block)
+        if before is block:
+            continue
+        shared_us = min(before.end_us, block.end_us) - block.start_us
+        if shared_us > (_JITTER_US if block.boot == before.boot else 0):
+            total_us[block.kind] += shared_us
+        if block.end_us > before.end_us:
+            furthest[block.kind] = block
+    return max(total_us.values(), default=0) / SECOND_US
+
+
+def _signal(blocks: Sequence[Block], start_us: int, end_us: int) -> Signal:
+    kind, _, rate_hz = layout = usual_layout(blocks)
+    first_us = min(block.start_us for block in blocks)
+    skipped = math.ceil(max(0, start_us - first_us) * rate_hz / SECOND_US - 1e-3)
+    first_us += round(skipped * SECOND_US / rate_hz)
+    span_s = max(0, min(end_us, max(block.end_us for block in blocks)) - first_us) / SECOND_US
+    most = max(_SMALL_SIGNAL, _MOST_GROWTH * sum(len(block.values) for block in blocks))
+    if span_s * rate_hz > most:
+        rate_hz = min(rate_hz, max(1, math.floor(most / span_s)))
+    frames = assemble(blocks, layout._replace(rate_hz=rate_hz), first_us, round(span_s * rate_hz))
+    values = frames.values
+    if kind is Kind.POSITION:
+        codes = np.rint(values)
+        values = np.where(np.isin(codes, list(Position)), codes, np.float32("nan"))
+    label = _LABELS.get(kind, kind.value.capitalize())
+    onset_s = max(0, first_us - start_us) / SECOND_US
+    return Signal(kind.signal_kind, values, rate_hz, label, kind.sensor, onset_s)
 
 
 def _in_painting_order(blocks: Sequence[Block]) -> list[Block]:
-    """Boot by boot, so that where two overlap the later one wins whole, not block about."""
+    """The blocks boot by boot, so that where two boots overlap the later one wins throughout."""
     began_us: dict[int, int] = {}
     for block in blocks:
         began_us[block.boot] = min(block.start_us, began_us.get(block.boot, block.start_us))
@@ -84,8 +177,13 @@ def _at_rate(block: Block, rate_hz: float) -> Samples:
     if wanted == count:
         return block.values
     positions = np.arange(wanted) * (block.rate_hz / rate_hz)
+    if block.kind.is_breathing and 4 * wanted <= count:
+        # Means, because picking samples would fold hum into the breathing band.
+        edges = np.arange(wanted + 1) * count // wanted
+        sums = np.add.reduceat(block.values, edges[:-1], dtype=np.float64)
+        return np.asarray(sums / np.diff(edges), np.float32)
     if block.kind.is_breathing:
         return np.asarray(np.interp(positions, np.arange(count), block.values), np.float32)
-    # Between two radar frames lies no frame that the radar could have measured.
+    # Between two radar frames, two positions or a reading and its error code lies no measurement.
     nearest: Samples = block.values[np.minimum(np.rint(positions).astype(int), count - 1)]
     return nearest

@@ -23,6 +23,9 @@ _FLAG_LAST = 1
 _FLAG_INT16 = 2
 _INT16_MISSING = -32768
 _KINDS = tuple(Kind)
+# A location mixes metres with raw I/Q, which share no scale. The others are compared with exact
+# values: a saturation of 90 must not become 89.9999.
+_NEVER_INT16 = (Kind.LOCATION, Kind.SPO2, Kind.PULSE, Kind.POSITION)
 
 Precision = Literal["int16", "float32"]
 
@@ -39,6 +42,10 @@ class Packed(NamedTuple):
     last: bool
     message: bytes
 
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.message)
+
 
 def encode(block: Block, precision: Precision = "int16") -> bytes:
     """The binary message. int16 spreads 65,535 steps over this block's own range of values."""
@@ -47,8 +54,7 @@ def encode(block: Block, precision: Precision = "int16") -> bytes:
         for axis, length in zip(FRAME_AXES[block.kind], block.values.shape[1:], strict=True)
         if isinstance(axis, str)
     ]
-    # A location frame mixes metres with raw I/Q, which share no scale.
-    int16 = precision == "int16" and block.kind is not Kind.LOCATION
+    int16 = precision == "int16" and block.kind not in _NEVER_INT16
     header = _HEADER.pack(
         MAGIC,
         VERSION,
@@ -66,7 +72,10 @@ def encode(block: Block, precision: Precision = "int16") -> bytes:
 
 
 def verify(message: bytes) -> Packed:
-    """The values need not be read for it: every bit pattern is a number or a missing one."""
+    """Check a binary message and read its header; raises WireError.
+
+    The values are not read, since every bit pattern is a number or a missing one.
+    """
     if len(message) < _HEADER.size:
         raise WireError(f"a binary message has a header of {_HEADER.size} bytes")
     _, version, code, flags, bed, boot, seq, start_us, rate_hz, *lengths = _HEADER.unpack_from(
@@ -81,12 +90,17 @@ def verify(message: bytes) -> Packed:
             raise InputError(f"unknown flags {flags:#x}")
         shape = _shape(_KINDS[code], *lengths)
         _check_body(message, math.prod(shape), int16=bool(flags & _FLAG_INT16))
-        check_header(boot, seq, bed, start_us, rate_hz)
+        check_header(boot, seq, bed, start_us)
         check_frames(_KINDS[code], shape, rate_hz)
     except InputError as error:
         raise WireError.about(boot, seq, error) from error
     end_us = start_us + span_us(shape[0], rate_hz)
     return Packed(boot, seq, bed, start_us, end_us, shape[0], bool(flags & _FLAG_LAST), message)
+
+
+def kind_of(message: bytes) -> Kind:
+    """The kind of a verified message, without decoding it."""
+    return _KINDS[message[3]]
 
 
 def redated(message: bytes, start_us: int) -> bytes:
@@ -100,7 +114,7 @@ def unpack(message: bytes) -> Block:
 
 
 def unpack_all(messages: Iterable[bytes], *, join: bool = False) -> list[Block]:
-    """Of verified messages; several times faster together than one by one.
+    """Decode verified messages, which is several times faster together than one by one.
 
     With `join`, blocks that follow each other to the microsecond become one, named as the first
     of them. That is for reading only: it may be too long to send.

@@ -1,4 +1,4 @@
-"""A block: a few seconds of one stream."""
+"""A block: a few seconds of one signal."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +7,7 @@ import numpy as np
 
 from nightwave.errors import InputError
 from nightwave.signal.frames import Kind, check_shape
-from nightwave.signal.recording import MIN_RATE_HZ, Samples
+from nightwave.signal.recording import MIN_RATE_HZ, SLOWEST_CLOCK, Samples
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_BLOCK_S = 300
@@ -18,6 +18,8 @@ MAX_ID = 2**63 - 2
 EARLIEST_US = 946_684_800 * 10**6
 MOST_AHEAD_US = 86_400 * 10**6
 
+# Of a frame. A rate such as 1/60 is sent rounded.
+_ROUNDING = 1e-3
 _YEAR_2200_US = 7_258_118_400_000_000
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
@@ -30,6 +32,7 @@ class WireError(InputError):
 
     @classmethod
     def about(cls, boot: object, seq: object, cause: object) -> "WireError":
+        """An error that names the block, if `boot` and `seq` are valid."""
         error = cls(str(cause))
         if type(boot) is int and type(seq) is int and 0 <= boot <= MAX_ID and 0 <= seq <= MAX_ID:
             error.boot, error.seq = boot, seq
@@ -38,7 +41,7 @@ class WireError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """(device, boot, seq) names a block for ever; sending it twice is harmless."""
+    """Consecutive frames of one kind from one bed. Its device, boot and seq name it for ever."""
 
     boot: int
     seq: int
@@ -52,7 +55,7 @@ class Block:
     last: bool = False
 
     def __post_init__(self) -> None:
-        check_header(self.boot, self.seq, self.bed, self.start_us, self.rate_hz)
+        check_header(self.boot, self.seq, self.bed, self.start_us)
         check_frames(self.kind, self.values.shape, self.rate_hz)
 
     @property
@@ -64,21 +67,25 @@ def span_us(n_frames: int, rate_hz: float) -> int:
     return round(n_frames * 1e6 / rate_hz)
 
 
-def check_header(boot: int, seq: int, bed: int, start_us: int, rate_hz: float) -> None:
+def check_header(boot: int, seq: int, bed: int, start_us: int) -> None:
+    """Raise InputError if a field is out of range."""
     for name, value, most in (("boot", boot, MAX_ID), ("seq", seq, MAX_ID), ("bed", bed, MAX_BED)):
         if not 0 <= value <= most:
             raise InputError(f"{name} must be from 0 to {most}")
     if not 0 <= start_us < _YEAR_2200_US:
         raise InputError("start must be from 1970 to 2200; as a number it is in seconds")
-    if not 0.99 * MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        raise InputError(f"rate_hz must be from {MIN_RATE_HZ:g} to {MAX_RATE_HZ}")
 
 
 # A fleet sends the same few shapes over and over.
 @lru_cache(maxsize=256)
 def check_frames(kind: Kind, shape: tuple[int, ...], rate_hz: float) -> None:
+    """Raise InputError unless one block can hold such frames at such a rate."""
+    if kind.shows_breathing and not SLOWEST_CLOCK * MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"rate_hz must be from {MIN_RATE_HZ:g} to {MAX_RATE_HZ}")
+    if not (1 - _ROUNDING) / MAX_BLOCK_S <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"rate_hz of {kind} must be from 1/{MAX_BLOCK_S} to {MAX_RATE_HZ}")
     check_shape(kind, shape)
-    if shape[0] > MAX_BLOCK_S * rate_hz:
+    if shape[0] > MAX_BLOCK_S * rate_hz + _ROUNDING:
         raise InputError(f"a block holds at most {MAX_BLOCK_S} s")
     if max(shape[1:], default=0) > 0xFFFF:
         raise InputError("a frame's axes hold at most 65535 values each")

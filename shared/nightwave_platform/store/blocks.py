@@ -158,24 +158,28 @@ def load_blocks(session: Session, spans: Sequence[Span]) -> list[list[Stored]]:
     return [sorted(blocks) for blocks in found]
 
 
-def next_block(session: Session, stream_id: int, after_us: int) -> Stored | None:
-    """The first block that ends after `after_us`."""
-    starts = [
-        select(table.start_us)
-        .where(table.stream_id == stream_id, table.end_us > after_us)
-        .order_by(table.end_us)
-        .limit(1)
-        .scalar_subquery()
-        for table in (BlockRow, Chunk)
-    ]
-    start_us: int | None = session.scalar(select(func.least(*starts)))
-    if start_us is None:
-        return None
-    # A chunk that begins before `after_us` may have a gap there, but seldom has.
-    for to_us in (max(start_us, after_us) + 1, start_us + _LONGEST_CHUNK_US):
-        if blocks := load_blocks(session, [Span(stream_id, after_us, to_us)])[0]:
-            return blocks[0]
-    return None
+def next_block(
+    session: Session, stream_id: int, after_us: int, *, breathing: bool = False
+) -> Stored | None:
+    """The first block that ends after `after_us`; with `breathing`, the first that shows any."""
+    while True:
+        starts = [
+            select(table.start_us)
+            .where(table.stream_id == stream_id, table.end_us > after_us)
+            .order_by(table.end_us)
+            .limit(1)
+            .scalar_subquery()
+            for table in (BlockRow, Chunk)
+        ]
+        start_us: int | None = session.scalar(select(func.least(*starts)))
+        if start_us is None:
+            return None
+        # A chunk that begins before `after_us` may have a gap there, but seldom has.
+        for to_us in (max(start_us, after_us) + 1, start_us + _LONGEST_CHUNK_US):
+            for block in load_blocks(session, [Span(stream_id, after_us, to_us)])[0]:
+                if not breathing or block.kind.shows_breathing:
+                    return block
+        after_us = max(to_us, after_us + 1)
 
 
 def count_frames(session: Session, stream_id: int) -> int:

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import NightwaveError
-from nightwave.wire.binary import unpack_all, values_layout
+from nightwave.signal.frames import Kind
+from nightwave.wire.binary import kind_of, unpack_all, values_layout
 from nightwave.wire.block import Block
 
 _VERSION = 2
@@ -25,12 +26,16 @@ _COLUMNS = 4
 
 
 class Stored(NamedTuple):
-    """A block in the binary wire format, with its device times and its arrival time."""
+    """A block in the binary wire format, with the times of its signal and of its arrival."""
 
     start_us: int
     end_us: int
     received_us: int
     message: bytes
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.message)
 
 
 def decoded(stored: Iterable[Stored], *, join: bool = False) -> list[Block]:

@@ -52,11 +52,13 @@ class Stream(Base):
     head_us: Mapped[int] = mapped_column(server_default="0")
     ended_us: Mapped[int] = mapped_column(server_default="0")
     received_at: Mapped[datetime | None]
-    # What changed since the last survey began, and what a survey still has to go through.
+    # What changed since night detection last began, and what it still has to go through.
     changed_from_us: Mapped[int | None]
     changed_to_us: Mapped[int | None]
     survey_from_us: Mapped[int | None]
     survey_to_us: Mapped[int | None]
+    # How often signal was taken out again. Live staging starts afresh when this changes.
+    rewinds: Mapped[int] = mapped_column(server_default="0")
 
     @property
     def source_id(self) -> int:
