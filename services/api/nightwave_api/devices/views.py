@@ -3,45 +3,22 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Literal
 from uuid import UUID
 
-from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import clock, wire
-from nightwave_api.access import Caller
+from nightwave_api.access import STAFF, Caller, allow
+from nightwave_api.devices.schemas import BedView, DeviceView, State
 from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
 
 _QUIET = timedelta(minutes=3)
 
-State = Literal["new", "streaming", "idle", "offline", "revoked"]
 
-
-class BedView(BaseModel):
-    bed: int
-    patient_id: UUID | None
-    patient_name: str | None
-    assigned_since: datetime | None
-
-
-class DeviceView(BaseModel):
-    id: UUID
-    name: str
-    created_at: datetime
-    revoked_at: datetime | None
-    # idle: it reports its health but sends no signal.
-    state: State
-    last_data_at: datetime | None
-    status: wire.Status | None
-    status_at: datetime | None
-    clock_offset_s: float | None
-    refused_messages: int
-    beds: list[BedView]
-
-
+@allow(STAFF)
 def show_devices(db: Session, caller: Caller, devices: Sequence[Device]) -> list[DeviceView]:
+    """The devices with their state and patients, who are noted in the audit log."""
     rows = db.execute(
         select(Stream.device_id, Stream.received_at, Stream.bed, Patient.id, Patient.name)
         .add_columns(Assignment.starts_at)
