@@ -3,15 +3,18 @@
 import atexit
 import json
 import os
+import pkgutil
 import queue
 import secrets
 import socket
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
+from importlib import import_module
 
 import httpx
 import numpy as np
+import psutil
 from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
 from sqlalchemy.orm import Session
@@ -24,6 +27,7 @@ from nightwave.signal.frames import Frames, Kind
 from nightwave.wire.cutting import cut
 from nightwave_cli.client import Client, wait_for
 from nightwave_lab.simulator import simulate_night
+from nightwave_platform.store import tables
 from nightwave_platform.store.reports import add_model_report
 from nightwave_platform.store.tables import Assignment, Night, Stream
 from tests.sleep.known import known_report
@@ -39,6 +43,13 @@ WAIT_S = 90
 WEBHOOK_SOCKET = socket.create_server(("127.0.0.1", 0))
 atexit.register(WEBHOOK_SOCKET.close)
 WEBHOOK_ORIGIN = f"http://127.0.0.1:{WEBHOOK_SOCKET.getsockname()[1]}"
+
+
+def declared_tables():
+    """The metadata of every module of tables, whether or not anything has imported it yet."""
+    for module in pkgutil.iter_modules(tables.__path__):
+        import_module(f"{tables.__name__}.{module.name}")
+    return tables.Base.metadata
 
 
 def new_email():
@@ -118,6 +129,11 @@ def close_mqtt(client):
     client.disconnect()
     client.loop_stop()
     client._reset_sockets()
+
+
+def onsets_s(epochs):
+    """Of live epochs, from EVENING."""
+    return [(datetime.fromisoformat(each["start_at"]) - EVENING).total_seconds() for each in epochs]
 
 
 class Device:
@@ -214,9 +230,12 @@ class Clinic:
 
     def night(self, patient_id, values=None, start=EVENING):
         """One reported night of a patient who had none."""
-        values = sleeping(200) if values is None else values
-        self.device(patient_id).send(blocks_of(values, start, block_s=300, last=True))
+        self.stream(patient_id, sleeping(200) if values is None else values, start)
         return self.nights(patient_id, 1)[0]
+
+    def stream(self, patient_id, values, start=EVENING):
+        """Send a whole recording from a new device."""
+        self.device(patient_id).send(blocks_of(values, start, block_s=300, last=True))
 
     def reported(self, patient_id, nights, last_days_ago=0):
         """Consecutive nights whose reports have known content, for what is built on reports."""
@@ -256,3 +275,16 @@ def kill(stack, name):
     os.kill(pid, 9)
     wait_for(f"a new {name}", lambda: stack.supervisor.pid(name) not in (None, pid))
     stack.supervisor.await_ready()
+
+
+@contextmanager
+def workers_suspended(stack):
+    """No job runs meanwhile, and the inference service goes on measuring its queue."""
+    workers = psutil.Process(stack.supervisor.pid("inference")).children()
+    for worker in workers:
+        worker.suspend()
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.resume()

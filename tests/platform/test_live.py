@@ -1,7 +1,7 @@
 import asyncio
 import json
 import threading
-from datetime import datetime, timedelta
+from datetime import timedelta
 from uuid import UUID
 
 import numpy as np
@@ -20,14 +20,11 @@ from tests.platform.support import (
     WAIT_S,
     blocks_of,
     kill,
+    onsets_s,
     receive_epochs,
     sleeping,
     steady,
 )
-
-
-def onsets_s(epochs):
-    return [(datetime.fromisoformat(each["start_at"]) - EVENING).total_seconds() for each in epochs]
 
 
 def close_code(live):
@@ -90,6 +87,7 @@ def test_a_short_gap_is_unscored_and_a_long_one_starts_afresh(clinic):
         epochs, _ = receive_epochs(live, 34)
     assert onsets_s(epochs) == [*range(0, 720, 30), *range(7207, 7507, 30)]
     assert {each["stage"] for each in epochs[10:14]} == {"unscored"}
+    assert {(each["evidence"], each["present"]) for each in epochs[10:14]} == {("no_data", None)}
 
 
 def test_a_ward_shows_its_own_clinic_and_a_patient_their_own_bed(clinic, running):

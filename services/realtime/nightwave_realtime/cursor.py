@@ -1,51 +1,64 @@
 """One bed's place in its stream: which epochs can be staged now, and which must wait."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
-from nightwave import wire
-from nightwave.beds import LiveBreathing, Site, is_watched
-from nightwave.clock import EPOCH_US, MINUTE_US, SECOND_US
-from nightwave.live import BedState
+from nightwave.beds import Site, is_watched
+from nightwave.clock import EPOCH_US, HOUR_US, MINUTE_US, SECOND_US
+from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
-from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.wire.assembly import Layout, assemble, usual_layout
 from nightwave_platform.store.blocks import Span
 from nightwave_platform.store.chunk_format import Stored, decoded
-from nightwave_realtime.trace import Tracer
+from nightwave_realtime.channel import Channel, preference
 
 # Of one bed in one batch, so that a backlog holds up no other bed.
 MOST_EPOCHS = 20
 # A missing block is usually resent within this; after that its time is staged as a gap.
 _HOLE_WAIT_US = 60 * SECOND_US
+# How much later than its length suggests a signal's next block may come.
+_LATE_US = 5 * SECOND_US
 # Block times are rounded, so an epoch's last block can seem to end a hair early.
 _SLACK_US = 2000
 _RETRY_US = SECOND_US
+_LONGEST_REST_US = 30 * SECOND_US
 _CLOCK_LEAD_US = 5 * MINUTE_US
+# How far back a stream without breathing, such as an oximeter's, is searched for some.
+_SEARCHED_US = 14 * HOUR_US
 
 
 @dataclass
 class BedCursor:
     stream_id: int
+    # The stream that holds its blocks, and how often signal had been taken out of that.
     source_id: int
+    rewinds: int
     # Epochs before this are already stored.
     next_us: int
     site: Site | None = None
     warmup_epochs: int = 0
+    # The end of the latest block, of whatever kind.
     head_us: int = 0
-    state: BedState | None = None
-    tracer: Tracer = field(default_factory=Tracer)
 
     def __post_init__(self) -> None:
         # After a restart the recent past is staged again, unseen, to rebuild the state.
         self.read_us = max(0, self.next_us - self.warmup_epochs * EPOCH_US)
         self._retry_at_us = 0
-        self._source: tuple[Layout, LiveBreathing] | None = None
+        self._rest_us = _RETRY_US
+        self._has_news = True
+        self._channels: dict[Kind, Channel] = {}
+
+    def note_blocks(self, head_us: int) -> None:
+        """Blocks have arrived, and the latest ends here."""
+        self.head_us, self._has_news = max(self.head_us, head_us), True
+        if self.head_us < self.span.to_us:
+            self._retry_at_us = 0
 
     def is_due(self, now_us: int) -> bool:
         whole_epoch = self.head_us + _SLACK_US >= max(self.read_us, self.next_us) + EPOCH_US
-        return whole_epoch and now_us >= self._retry_at_us
+        given_up = self._rest_us >= _LONGEST_REST_US and not self._has_news
+        return whole_epoch and now_us >= self._retry_at_us and not given_up
 
     @property
     def expected_epochs(self) -> int:
@@ -53,46 +66,64 @@ class BedCursor:
 
     @property
     def span(self) -> Span:
-        """With the block just before, which tells whether one is missing."""
+        """The blocks to read next, with the one just before, which tells if one is missing."""
         return Span(self.source_id, self.read_us - _SLACK_US, self.read_us + MOST_EPOCHS * EPOCH_US)
 
     def take(
         self, stored: Sequence[Stored], now_us: int, next_after: Callable[[int], Stored | None]
-    ) -> Recording | None:
-        """The whole epochs from `read_us`, which moves past them. `stored` is of `span`."""
-        blocks = decoded(stored)
-        reach_us = max((block.end_us for block in stored), default=self.read_us)
-        hole_us = _first_hole_us(blocks, stored, now_us)
-        until_us = min(self.span.to_us, reach_us if hole_us is None else hole_us)
-        n_epochs = (until_us + _SLACK_US - self.read_us) // EPOCH_US
-        if n_epochs > 0:
-            return self._read(blocks, n_epochs)
-        following = next_after(max(reach_us, self.read_us)) if hole_us is None else None
-        if following is None or not self._may_skip_to(following, stored, now_us):
-            self._retry_at_us = now_us + _RETRY_US
-        return None
+    ) -> list[tuple[Channel, Recording]]:
+        """Each breathing signal's whole epochs from `read_us`, which moves past them.
 
-    def _read(self, blocks: Sequence[wire.Block], n_epochs: int) -> Recording | None:
+        `stored` holds the blocks of `span`, and `next_after` finds the next one with breathing.
+        """
+        self._has_news = False
+        by_kind: dict[Kind, list[Stored]] = defaultdict(list)
+        for block in stored:
+            by_kind[block.kind].append(block)
+        signals = {kind: blocks for kind, blocks in by_kind.items() if kind.shows_breathing}
+        lasts = [max(blocks, key=lambda block: block.end_us) for blocks in signals.values()]
+        reach_us = max((block.end_us for block in lasts), default=self.read_us)
+        awaited_us = [last.end_us for last in lasts if _is_lagging(last, reach_us, now_us)]
+        for blocks in signals.values():
+            awaited_us += _open_holes_us(blocks, stored, now_us)
+        until_us = min(self.span.to_us, reach_us, *awaited_us)
+        if (n_epochs := (until_us + _SLACK_US - self.read_us) // EPOCH_US) > 0:
+            self._rest_us = _RETRY_US
+            return self._read(signals, n_epochs)
+        if awaited_us:
+            self._rest_us = _RETRY_US
+        elif following := next_after(max(reach_us, self.read_us)):
+            self._rest_us = _RETRY_US
+            if self._may_skip_to(following, stored, now_us):
+                return []
+        else:
+            self.read_us = max(self.read_us, self.head_us - _SEARCHED_US)
+            self._rest_us = min(2 * self._rest_us, _LONGEST_REST_US)
+        self._retry_at_us = now_us + self._rest_us
+        return []
+
+    def _read(
+        self, signals: dict[Kind, list[Stored]], n_epochs: int
+    ) -> list[tuple[Channel, Recording]]:
         start_us = self.read_us
         self.read_us += n_epochs * EPOCH_US
-        layout = usual_layout(blocks)
-        if not is_watched(layout.kind, self.site):
-            return None
-        per_epoch = round(EPOCH_S * layout.rate_hz)
-        layout = layout._replace(rate_hz=per_epoch / EPOCH_S)
-        if self._source is None or not _alike(self._source[0], layout):
-            self._source = layout, LiveBreathing(self.site)
-        layout, source = self._source
-        n_frames = n_epochs * round(EPOCH_S * layout.rate_hz)
-        return source.push(assemble(blocks, layout, start_us, n_frames))
+        self._channels = {
+            kind: self._channels.get(kind) or Channel(self.site)
+            for kind in sorted(signals, key=preference)
+            if is_watched(kind, self.site)
+        }
+        return [
+            (channel, channel.read(decoded(signals[kind]), start_us, n_epochs))
+            for kind, channel in self._channels.items()
+        ]
 
     def _may_skip_to(self, following: Stored, stored: Sequence[Stored], now_us: int) -> bool:
         """Start afresh after a long gap, unless it may yet be filled or is a clock's mistake."""
         if following.start_us < self.span.to_us:
             # It arrived while we looked; the next turn reads it in its place.
             return True
-        pair = [*stored[-1:], following]
-        if _first_hole_us(decoded(pair), pair, now_us) is not None:
+        before = [block for block in stored if block.kind.shows_breathing][-1:]
+        if _open_holes_us([*before, following], stored, now_us):
             return False
         if following.start_us > now_us + _CLOCK_LEAD_US:
             return False
@@ -101,22 +132,33 @@ class BedCursor:
         self.read_us = following.start_us - (
             off_grid_us if following.start_us < self.next_us else 0
         )
-        self.state, self._source = None, None
+        self._channels = {}
         return True
 
 
-def _first_hole_us(
-    blocks: Sequence[wire.Block], stored: Sequence[Stored], now_us: int
-) -> int | None:
-    """Where the first block is missing that may still come."""
-    for (before, _), (after, arrival) in pairwise(zip(blocks, stored, strict=True)):
-        skipped = after.boot == before.boot and after.seq > before.seq + 1
-        recent = now_us - arrival.received_us < _HOLE_WAIT_US
-        if skipped and recent and after.start_us - before.end_us > SECOND_US // 2:
-            return before.end_us
-    return None
+def _is_lagging(last: Stored, reach_us: int, now_us: int) -> bool:
+    """Whether a signal whose latest block ends before another signal's is still worth a wait."""
+    length_us = last.end_us - last.start_us
+    is_overdue = reach_us > last.end_us + length_us + _LATE_US
+    patience_us = _LATE_US if is_overdue else min(length_us + _LATE_US, _HOLE_WAIT_US)
+    return last.end_us + _SLACK_US < reach_us and now_us - last.received_us < patience_us
 
 
-def _alike(one: Layout, other: Layout) -> bool:
-    """A drifting rate is no reason to begin again."""
-    return one[:2] == other[:2] and abs(one.rate_hz / other.rate_hz - 1) < 0.05
+def _open_holes_us(
+    signal: Sequence[Stored], all_kinds: Collection[Stored], now_us: int
+) -> list[int]:
+    """Where one signal lacks blocks that may still come."""
+    gaps = [
+        (before, after)
+        for before, after in pairwise(signal)
+        if after.start_us - before.end_us > SECOND_US // 2
+        and now_us - after.received_us < _HOLE_WAIT_US
+    ]
+    # All kinds count in one sequence, so a number that one signal skips may be another's.
+    known = {(block.boot, block.seq) for block in decoded(all_kinds)} if gaps else set()
+    holes_us = []
+    for before, after in map(decoded, gaps):
+        between = ((before.boot, seq) for seq in range(before.seq + 1, after.seq))
+        if before.boot == after.boot and not all(each in known for each in between):
+            holes_us.append(before.end_us)
+    return holes_us

@@ -14,32 +14,33 @@ from nightwave_platform.store.database import Lock, connect
 from nightwave_realtime.ward import Ward
 
 # The longest that a lost notice delays an epoch.
-_ROLL_CALL_EVERY_S = 2.0
+_REFRESH_EVERY_S = 2.0
 _IDLE_S = 0.25
 # Beds that fall due within this are staged in one batch.
 _TURN_S = 0.2
 
 
 def run(settings: Settings) -> None:
+    """Stage the beds of this replica's shards until a signal stops it."""
     torch.set_num_threads(1)
     stop = stop_on_signal()
     engine = connect(settings.database_url.get_secret_value())
     notices = Notices(settings.redis_url.get_secret_value())
     owner = ShardOwner(engine, Lock.REALTIME_MEMBER, Lock.REALTIME_SHARD)
     ward = Ward(engine, resolve_bundle())
-    called_shards: frozenset[int] = frozenset()
-    refresh_beds_at_s = 0.0
+    known_shards: frozenset[int] = frozenset()
+    refresh_at_s = 0.0
 
     def turn() -> bool:
-        nonlocal ward, called_shards, refresh_beds_at_s
+        nonlocal ward, known_shards, refresh_at_s
         began_s = time.monotonic()
         shards = owner.owned()
         all_known = ward.notice(notices.await_blocks(shards, 0 if ward.due() else _IDLE_S))
-        if not all_known or shards != called_shards or began_s >= refresh_beds_at_s:
+        if not all_known or shards != known_shards or began_s >= refresh_at_s:
             if (bundle := resolve_bundle()) is not ward.bundle:
                 ward = Ward(engine, bundle)
             ward.refresh_beds(shards)
-            called_shards, refresh_beds_at_s = shards, began_s + _ROLL_CALL_EVERY_S
+            known_shards, refresh_at_s = shards, began_s + _REFRESH_EVERY_S
         if due := ward.due():
             notices.announce_epochs(ward.stage(due))
         # Only a backlog hurries; a batch's fixed cost is many times that of an epoch.

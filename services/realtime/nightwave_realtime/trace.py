@@ -18,6 +18,7 @@ class Tracer:
         self._depth = 0.0
 
     def draw(self, epoch: Samples) -> bytes:
+        """POINTS signed bytes, or none if the epoch has no sample."""
         known = np.isfinite(epoch)
         if not known.any():
             return b""

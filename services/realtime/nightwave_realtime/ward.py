@@ -2,7 +2,9 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 from uuid import UUID
@@ -10,6 +12,7 @@ from uuid import UUID
 from prometheus_client import Counter, Histogram
 from sqlalchemy import Engine, func, select
 from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session, aliased
 
 from nightwave.clock import EPOCH_US, SECOND_US
@@ -20,9 +23,11 @@ from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.blocks import load_blocks, next_block
-from nightwave_platform.store.live import StagedEpoch, store_live_epochs
+from nightwave_platform.store.database import is_outage
+from nightwave_platform.store.live import Progress, StagedEpoch, store_live_epochs
 from nightwave_platform.store.rooms import sites_in
 from nightwave_platform.store.tables import Device, LiveCursor, Stream
+from nightwave_realtime.channel import Channel, best_of
 from nightwave_realtime.cursor import BedCursor
 
 _log = logging.getLogger(__name__)
@@ -36,13 +41,17 @@ _LATENCY_S = Histogram(
 )
 
 
-class _Ready(NamedTuple):
-    bed: BedCursor
+class _Signal(NamedTuple):
+    """The next epochs of one of a bed's breathing signals."""
+
+    stream_id: int
+    channel: Channel
     recording: Recording
-    received_us: int
 
 
 class Ward:
+    """Keeps a cursor for each bed, and stages in one batch all those that are due."""
+
     def __init__(self, engine: Engine, bundle: Bundle) -> None:
         self.bundle = bundle
         self._engine = engine
@@ -54,7 +63,7 @@ class Ward:
         source = aliased(Stream)
         with Session(self._engine) as session:
             rows = session.execute(
-                select(Stream.id, source.id, source.head_us, LiveCursor.next_us)
+                select(Stream.id, source.id, source.rewinds, source.head_us, LiveCursor.next_us)
                 .join(source, source.id == func.coalesce(Stream.room_id, Stream.id))
                 .join(Device, Device.id == Stream.device_id)
                 .outerjoin(LiveCursor, LiveCursor.stream_id == Stream.id)
@@ -62,30 +71,36 @@ class Ward:
             ).all()
             sites = sites_in(session, {row[1] for row in rows if row[0] != row[1]})
         known, self._beds, joining = self._beds, {}, []
-        for stream_id, source_id, head_us, next_us in rows:
-            bed = known.get(stream_id)
+        for stream_id, source_id, rewinds, head_us, next_us in rows:
+            bed, site = known.get(stream_id), sites.get(stream_id)
             # A cursor ahead of ours means that another replica had this bed meanwhile.
-            if bed is None or (next_us or 0) > bed.next_us or sites.get(stream_id) != bed.site:
-                joining.append((stream_id, source_id, head_us, next_us or 0))
-            else:
-                bed.head_us, self._beds[stream_id] = head_us, bed
-        share = _WARMUP_BUDGET_EPOCHS // max(1, sum(next_us > 0 for *_, next_us in joining))
+            if (
+                bed is None
+                or (next_us or 0) > bed.next_us
+                or (site, rewinds) != (bed.site, bed.rewinds)
+            ):
+                joining.append(
+                    BedCursor(stream_id, source_id, rewinds, next_us or 0, site, head_us=head_us)
+                )
+                continue
+            if head_us > bed.head_us:
+                bed.note_blocks(head_us)
+            bed.head_us, self._beds[stream_id] = head_us, bed
+        share = _WARMUP_BUDGET_EPOCHS // max(1, sum(bed.next_us > 0 for bed in joining))
         warmup_epochs = min(max(share, _LEAST_WARMUP_EPOCHS), WARMUP_S // EPOCH_S)
-        for stream_id, source_id, head_us, next_us in joining:
-            site = sites.get(stream_id)
-            self._beds[stream_id] = BedCursor(
-                stream_id, source_id, next_us, site, warmup_epochs, head_us
-            )
+        for bed in joining:
+            self._beds[bed.stream_id] = replace(bed, warmup_epochs=warmup_epochs)
 
     def notice(self, heads_us: Iterable[tuple[int, int]]) -> bool:
-        """False if a stream is new here, and a roll call would find it."""
+        """Note which streams have new blocks; False if one is unknown until `refresh_beds`."""
         latest_us = dict(sorted(heads_us))
         for bed in self._beds.values() if latest_us else ():
-            bed.head_us = max(bed.head_us, latest_us.get(bed.source_id, 0))
+            if bed.source_id in latest_us:
+                bed.note_blocks(latest_us[bed.source_id])
         return latest_us.keys() <= self._beds.keys()
 
     def due(self) -> list[BedCursor]:
-        """Beds that are up to date go first: a backlog can wait another turn."""
+        """The beds of the next batch. Those that are up to date go first: a backlog can wait."""
         now_us = time.time_ns() // 1000
         due = [bed for bed in self._beds.values() if bed.is_due(now_us)]
         batch, epochs = [], 0
@@ -97,66 +112,96 @@ class Ward:
         return batch
 
     def stage(self, beds: Sequence[BedCursor]) -> list[UUID]:
-        """Stage and store what these beds have ready; returns whom that is news of."""
+        """Stage and store what these beds have ready; returns whose news that is."""
         try:
-            with Session(self._engine) as session, session.begin():
-                ready = list(self._read(session, beds))
-                staged = [
-                    epoch
-                    for each, epochs in zip(ready, self._advance(ready), strict=True)
-                    for epoch in _unseen(each, epochs)
-                ]
-                moved_us = {bed.stream_id: bed.read_us for bed in beds if bed.read_us > bed.next_us}
-                subjects = store_live_epochs(session, staged, moved_us)
-        except DBAPIError:
+            signals, received_us = self._read(beds)
+            by_bed = defaultdict(list)
+            for signal, epochs in zip(signals, self._advance(signals), strict=True):
+                if epochs:
+                    by_bed[signal.stream_id].append((signal, epochs))
+            staged = {bed.stream_id: list(_new_epochs(bed, by_bed[bed.stream_id])) for bed in beds}
+            subjects = self._store([bed for bed in beds if bed.read_us > bed.next_us], staged)
+        except (DBAPIError, PoolTimeoutError):
             # Their states have seen epochs that were not stored.
             for bed in beds:
-                del self._beds[bed.stream_id]
+                self._beds.pop(bed.stream_id, None)
             raise
         for bed in beds:
             bed.next_us = max(bed.next_us, bed.read_us)
-        _EPOCHS.inc(len(staged))
-        for each in ready:
-            if each.bed.expected_epochs <= 0:
-                _LATENCY_S.observe(time.time() - each.received_us / SECOND_US)
+            if staged[bed.stream_id] and bed.expected_epochs <= 0:
+                _LATENCY_S.observe(time.time() - received_us[bed.stream_id] / SECOND_US)
         return subjects
 
-    def _read(self, session: Session, beds: Sequence[BedCursor]) -> Iterator[_Ready]:
+    def _read(self, beds: Sequence[BedCursor]) -> tuple[list[_Signal], dict[int, int]]:
+        """The signals that have whole epochs, and when each bed's latest block arrived."""
         now_us = time.time_ns() // 1000
-        for bed, stored in zip(beds, load_blocks(session, [bed.span for bed in beds]), strict=True):
-            try:
-                recording = bed.take(stored, now_us, partial(next_block, session, bed.source_id))
-            except (ArithmeticError, LookupError, ValueError, NightwaveError):
-                _log.exception("epochs of stream %d were skipped", bed.stream_id)
-                continue
-            if recording is not None:
-                yield _Ready(bed, recording, stored[-1].received_us)
+        signals, received_us = [], {}
+        with Session(self._engine) as session:
+            spans = load_blocks(session, [bed.span for bed in beds])
+            for bed, stored in zip(beds, spans, strict=True):
+                next_after = partial(next_block, session, bed.source_id, breathing=True)
+                try:
+                    taken = bed.take(stored, now_us, next_after)
+                except (ArithmeticError, LookupError, ValueError, NightwaveError):
+                    _log.exception("epochs of stream %d were skipped", bed.stream_id)
+                    continue
+                signals += [_Signal(bed.stream_id, *each) for each in taken]
+                if taken:
+                    received_us[bed.stream_id] = stored[-1].received_us
+        return signals, received_us
 
-    def _advance(self, ready: Sequence[_Ready]) -> list[list[LiveEpoch]]:
+    def _advance(self, signals: Sequence[_Signal]) -> list[list[LiveEpoch]]:
         work = []
-        for bed, recording, _ in ready:
-            if bed.state is None:
-                bed.state = self._stager.new_bed()
-            work.append((bed.state, recording))
+        for _, channel, recording in signals:
+            if channel.state is None:
+                channel.state = self._stager.new_bed()
+            work.append((channel.state, recording))
         try:
             return self._stager.advance(work) if work else []
         except (ArithmeticError, LookupError, RuntimeError, ValueError):
             # One bed's signal must not stop the others: try each alone.
-            for each in ready:
-                each.bed.state = None
-            if len(ready) == 1:
-                _log.exception("epochs of stream %d were skipped", ready[0].bed.stream_id)
+            for each in signals:
+                each.channel.state = None
+            if len(signals) == 1:
+                _log.exception("epochs of stream %d were skipped", signals[0].stream_id)
                 return [[]]
-            return [self._advance([each])[0] for each in ready]
+            return [self._advance([each])[0] for each in signals]
+
+    def _store(
+        self, beds: Sequence[BedCursor], staged: Mapping[int, Sequence[StagedEpoch]]
+    ) -> list[UUID]:
+        """Store the beds' epochs and cursors. Epochs that the database refuses are skipped."""
+        if not beds:
+            return []
+        epochs = [epoch for bed in beds for epoch in staged.get(bed.stream_id, ())]
+        cursors = [Progress(bed.stream_id, bed.source_id, bed.rewinds, bed.read_us) for bed in beds]
+        try:
+            with Session(self._engine) as session, session.begin():
+                subjects = store_live_epochs(session, epochs, cursors)
+        except DBAPIError as error:
+            if is_outage(error) or not epochs:
+                raise
+            if len(beds) == 1:
+                _log.exception("epochs of stream %d were skipped", beds[0].stream_id)
+                return self._store(beds, {})
+            half = len(beds) // 2
+            return self._store(beds[:half], staged) + self._store(beds[half:], staged)
+        _EPOCHS.inc(len(epochs))
+        return subjects
 
 
-def _unseen(ready: _Ready, epochs: Sequence[LiveEpoch]) -> Iterator[StagedEpoch]:
-    bed, recording, _ = ready
-    per_epoch = round(EPOCH_S * recording.rate_hz)
-    for index, epoch in enumerate(epochs):
-        start_us = bed.read_us - (len(epochs) - index) * EPOCH_US
+def _new_epochs(
+    bed: BedCursor, signals: Sequence[tuple[_Signal, Sequence[LiveEpoch]]]
+) -> Iterator[StagedEpoch]:
+    """The epochs that are not stored yet, each from the signal that shows it best."""
+    rivals = list(zip(*(epochs for _, epochs in signals), strict=True))
+    for index, stagings in enumerate(rivals):
+        start_us = bed.read_us - (len(rivals) - index) * EPOCH_US
         if start_us < bed.next_us:
             continue
+        best = best_of(stagings)
+        epoch, (_, channel, recording) = stagings[best], signals[best][0]
+        per_epoch = round(EPOCH_S * recording.rate_hz)
         samples = slice(index * per_epoch, (index + 1) * per_epoch)
         yield StagedEpoch(
             bed.stream_id,
@@ -166,7 +211,7 @@ def _unseen(ready: _Ready, epochs: Sequence[LiveEpoch]) -> Iterator[StagedEpoch]
             epoch.breathing_rate_per_min,
             float(epoch.quality),
             _present(recording, samples, epoch.evidence),
-            bed.tracer.draw(recording.values[samples]),
+            channel.tracer.draw(recording.values[samples]),
             epoch.evidence,
         )
 

@@ -1,6 +1,6 @@
 """Storing live epochs under the patient whose bed it was, and which of them may be shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -12,7 +12,8 @@ from nightwave.clock import from_us
 from nightwave.signal.evidence import Evidence
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave_platform.store.database import Lock, lock_until_commit, run_on_columns
-from nightwave_platform.store.tables import Assignment, LiveEpochRow
+from nightwave_platform.store.nights import epoch_is_withdrawn
+from nightwave_platform.store.tables import Assignment, LiveEpochRow, Stream
 
 # In a trace, where samples are missing.
 MISSING_POINT = -128
@@ -28,6 +29,15 @@ class StagedEpoch(NamedTuple):
     present: bool | None
     trace: bytes
     evidence: Evidence
+
+
+class Progress(NamedTuple):
+    """How far a bed has been staged, and from which state of the stream that holds its blocks."""
+
+    stream_id: int
+    source_id: int
+    rewinds: int
+    next_us: int
 
 
 # An epoch that an assignment covers only in part holds two people's data, and goes to neither.
@@ -79,10 +89,18 @@ _ADVANCE = """
 
 
 def store_live_epochs(
-    session: Session, epochs: Sequence[StagedEpoch], cursors_us: Mapping[int, int]
+    session: Session, epochs: Sequence[StagedEpoch], cursors: Sequence[Progress]
 ) -> list[UUID]:
     """Store epochs and move the cursors; returns the patients who gained any, and their clinics."""
     lock_until_commit(session, Lock.LIVE_ORDER)
+    # Signal may have been taken out of a stream since it was read; that bed then starts again.
+    sources = Stream.id == func.any([cursor.source_id for cursor in cursors])
+    rewinds = dict(session.execute(select(Stream.id, Stream.rewinds).where(sources)).all())
+    cursors_us = {
+        cursor.stream_id: cursor.next_us
+        for cursor in cursors
+        if rewinds.get(cursor.source_id) == cursor.rewinds
+    }
     rows = [
         (
             epoch.stream_id,
@@ -93,6 +111,7 @@ def store_live_epochs(
             str(epoch.evidence),
         )
         for epoch in epochs
+        if epoch.stream_id in cursors_us
     ]
     subjects = run_on_columns(session, _INSERT, rows)
     run_on_columns(session, _ADVANCE, list(cursors_us.items()))
@@ -100,7 +119,7 @@ def store_live_epochs(
 
 
 def visible_epochs() -> Select[*tuple[Any, ...]]:
-    """The live epochs that are still their patient's, after any correction of an assignment."""
+    """The live epochs that may be shown: still inside their assignment, and not withdrawn."""
     epoch = LiveEpochRow
     assigned = select(Assignment.id).where(
         Assignment.stream_id == epoch.stream_id,
@@ -117,4 +136,5 @@ def visible_epochs() -> Select[*tuple[Any, ...]]:
     )
     columns = [column for column in epoch.__table__.columns if column.name != "evidence"]
     evidence = func.coalesce(epoch.evidence, inferred).label("evidence")
-    return select(*columns, evidence).where(assigned.exists())
+    withdrawn = epoch_is_withdrawn(epoch.stream_id, epoch.start_at)
+    return select(*columns, evidence).where(assigned.exists(), ~withdrawn)

@@ -23,6 +23,7 @@ class Hub:
 
     @contextmanager
     def viewing(self, subjects: set[UUID]) -> Iterator[asyncio.Event]:
+        """An event that is set when one of these patients or clinics has new epochs."""
         news = asyncio.Event()
         for subject in subjects:
             self._viewers[subject].add(news)
@@ -35,7 +36,7 @@ class Hub:
                     del self._viewers[subject]
 
     def listen(self, loop: asyncio.AbstractEventLoop, stop: threading.Event) -> None:
-        """Blocks until `stop`; for a thread of its own."""
+        """Pass Redis's notices on to the viewers until `stop`; it needs a thread of its own."""
         while not stop.is_set():
             for subjects in self._notices.subjects_with_new_epochs(_POLL_S):
                 if stop.is_set():

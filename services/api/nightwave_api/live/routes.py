@@ -12,9 +12,16 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
-from nightwave_api.access import Caller, SignedIn, Staff, ThePatient, address_of, count_request
+from nightwave_api.access import (
+    Caller,
+    SignedIn,
+    Staff,
+    ThePatient,
+    address_of,
+    caller_for,
+    count_request,
+)
 from nightwave_api.auth import browser
-from nightwave_api.auth.logins import find_login
 from nightwave_api.context import Context, Ctx, Db
 from nightwave_api.live import service
 from nightwave_api.live.schemas import Epochs, Hello, LiveBed
@@ -69,22 +76,23 @@ class _Viewer:
         return news
 
     def _caller(self, db: Session) -> Caller:
-        login = find_login(db, self._token)
-        if login is None:
-            raise HTTPException(HTTPStatus.UNAUTHORIZED, "Sign in first.")
-        return Caller(login[1], login[0], "WebSocket /live")
+        return caller_for(db, self._token, "WebSocket /live")
 
 
 @router.websocket("/live")
 async def live(socket: WebSocket, context: Ctx) -> None:
-    if browser.is_foreign(socket, context.settings):
+    """Send a viewer the live epochs as they are stored."""
+    is_foreign = browser.is_foreign(socket, context.settings)
+    if is_foreign and not browser.is_listed(socket, context.settings):
         await socket.close()
         return
     await socket.accept()
     try:
         count_request(context, address_of(socket))
         hello = await _hello(socket)
-        viewer = _Viewer(hello.token or socket.cookies.get(browser.COOKIE, ""), hello)
+        # Another site's script must bring a token: the browser adds the cookie by itself.
+        cookie = "" if is_foreign else socket.cookies.get(browser.COOKIE, "")
+        viewer = _Viewer(hello.token or cookie, hello)
         async with context.session() as db:
             subjects = await run_in_threadpool(viewer.admit, db)
         await _follow(socket, context, viewer, subjects)

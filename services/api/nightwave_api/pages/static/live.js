@@ -2,7 +2,6 @@
 
 import { signInAgain } from "./api.js";
 
-const STALE_AFTER_S = 90;
 // The server sends something at least every 5 s.
 const SILENT_MS = 15_000;
 const LONGEST_RETRY_MS = 10_000;
@@ -21,9 +20,11 @@ let retryMs = 500;
 
 function showAge({ card, drawnAt }) {
   const ageS = Math.max(0, Number(card.dataset.age) + (Date.now() - drawnAt) / 1000);
-  const stale = !connected || !(ageS <= STALE_AFTER_S);
+  const silent = !(ageS <= Number(card.dataset.staleAfter));
+  const stale = !connected || silent;
   card.classList.toggle("stale", stale);
   if (Number.isNaN(ageS)) return;
+  card.querySelector(".silent").hidden = !silent;
   const [unitS, unit] = ageS < 120 ? [1, "s"] : ageS < 7200 ? [60, "min"] : [3600, "h"];
   card.querySelector(".age").textContent = `${stale ? "Stale: " : ""}${Math.floor(ageS / unitS)} ${unit} ago`;
 }
@@ -39,7 +40,7 @@ async function redraw(bed) {
     const hadFocus = bed.card.contains(document.activeElement);
     bed.card.replaceWith(card);
     Object.assign(bed, { card, drawnAt: Date.now() });
-    if (hadFocus) card.querySelector("a").focus();
+    if (hadFocus) card.querySelector("a")?.focus();
     showAge(bed);
   } catch {
     bed.hasNews = true;

@@ -1,5 +1,0 @@
-"""Moved to routes."""
-
-from fastapi import APIRouter
-
-router = APIRouter()
