@@ -16,7 +16,8 @@ FROM python:3.11-slim-bookworm
 # A new volume takes its owner from the folder that it is mounted on.
 RUN groupadd --gid 10001 nightwave \
     && useradd --no-log-init --uid 10001 --gid 10001 --home-dir /data nightwave \
-    && install -d -o 10001 -g 10001 -m 700 /data /broker
+    && install -d -o 10001 -g 10001 -m 700 /data /broker \
+    && install -d -o 10001 -g 10001 -m 711 /secrets
 COPY --from=build /opt/nightwave /opt/nightwave
 ENV PATH=/opt/nightwave/bin:$PATH \
     PYTHONUNBUFFERED=1 \

@@ -1,4 +1,4 @@
-# deploy/new-env makes the secrets; docs/deployment.md has the rest.
+# `docker compose up` prints the address and the first login. docs/deployment.md has the rest.
 
 x-confined: &confined
   read_only: true
@@ -6,20 +6,47 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   init: true
 
+# Docker 29 allows 1,024, and each device or viewer holds one.
+x-open-files: &open-files
+  nofile: { soft: 65536, hard: 65536 }
+
 x-settings: &settings
-  NIGHTWAVE_DATABASE_URL: postgresql://nightwave:${POSTGRES_PASSWORD:?run deploy/new-env}@postgres:5432/nightwave
-  NIGHTWAVE_REDIS_URL: redis://:${REDIS_PASSWORD:?run deploy/new-env}@redis:6379/0
-  NIGHTWAVE_MQTT_URL: mqtt://nightwave:${MQTT_PASSWORD:?run deploy/new-env}@mosquitto:1883
-  NIGHTWAVE_SECRET_KEY: ${NIGHTWAVE_SECRET_KEY:?run deploy/new-env}
+  NIGHTWAVE_DATABASE_URL_FILE: /secrets/database_url
+  NIGHTWAVE_REDIS_URL_FILE: /secrets/redis_url
+  NIGHTWAVE_MQTT_URL_FILE: /secrets/mqtt_url
+  NIGHTWAVE_SECRET_KEY_FILE: /secrets/secret_key
   NIGHTWAVE_MQTT_PUBLIC_URL: ${NIGHTWAVE_MQTT_PUBLIC_URL:-mqtt://127.0.0.1:1883}
+  NIGHTWAVE_FIRST_ADMIN: ${NIGHTWAVE_FIRST_ADMIN-admin@localhost}
+  # These come from .env, if there is one. `env_file` would refuse to start without it.
+  FORWARDED_ALLOW_IPS:
+  NIGHTWAVE_ACCESS_TOKEN_S:
+  NIGHTWAVE_CORS_ORIGINS:
+  NIGHTWAVE_LOG_LEVEL:
+  NIGHTWAVE_MAIL_FROM:
+  NIGHTWAVE_MAX_UPLOAD_MB:
+  NIGHTWAVE_MODELS_DIR:
+  NIGHTWAVE_MQTT_CA_FILE:
+  NIGHTWAVE_NIGHT_SETTLE_S:
+  NIGHTWAVE_PUBLIC_URL:
+  NIGHTWAVE_RAW_RETENTION_DAYS:
+  NIGHTWAVE_REFRESH_TOKEN_S:
+  NIGHTWAVE_REQUESTS_PER_MIN:
+  NIGHTWAVE_SMTP_CA_FILE:
+  NIGHTWAVE_SMTP_URL:
+  NIGHTWAVE_SURVEY_EVERY_S:
+  NIGHTWAVE_TLS_CERT_FILE:
+  NIGHTWAVE_TLS_KEY_FILE:
+  NIGHTWAVE_WEBHOOK_ORIGINS:
+  NIGHTWAVE_WORKERS:
 
 x-nightwave: &nightwave
   <<: *confined
   build: .
-  # Any other NIGHTWAVE_ setting goes in this file too.
-  env_file: [.env]
   environment: *settings
-  volumes: ["data:/data", "/tmp"]
+  volumes: ["data:/data", "secrets:/secrets:ro", "/tmp"]
+
+x-after-secrets: &after-secrets
+  secrets-setup: { condition: service_completed_successfully }
 
 x-service: &service
   <<: *nightwave
@@ -36,6 +63,17 @@ x-service: &service
     start_period: 120s
 
 services:
+  secrets-setup:
+    <<: *nightwave
+    command: [nightwave, prepare-secrets, /secrets]
+    # Any of these that .env does not give is generated, once.
+    environment:
+      POSTGRES_PASSWORD:
+      REDIS_PASSWORD:
+      MQTT_PASSWORD:
+      NIGHTWAVE_SECRET_KEY:
+    volumes: ["secrets:/secrets"]
+
   postgres:
     image: postgres:18
     # The detail of an error quotes the row.
@@ -43,8 +81,9 @@ services:
     environment:
       POSTGRES_USER: nightwave
       POSTGRES_DB: nightwave
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run deploy/new-env}
-    volumes: ["postgres:/var/lib/postgresql"]
+      POSTGRES_PASSWORD_FILE: /secrets/postgres_password
+    volumes: ["postgres:/var/lib/postgresql", "secrets:/secrets:ro"]
+    depends_on: *after-secrets
     shm_size: 256mb
     restart: unless-stopped
     stop_grace_period: 60s
@@ -58,18 +97,20 @@ services:
     <<: *confined
     image: redis:8
     user: redis
-    command: [redis-server, --port, "6379", --save, "", --requirepass, "${REDIS_PASSWORD:?run deploy/new-env}"]
-    environment:
-      REDISCLI_AUTH: ${REDIS_PASSWORD:?run deploy/new-env}
+    command: [redis-server, /secrets/redis.conf, --port, "6379", --save, ""]
+    volumes: ["secrets:/secrets:ro"]
+    depends_on: *after-secrets
     restart: unless-stopped
     healthcheck:
-      test: [CMD, redis-cli, -e, -p, "6379", ping]
+      # It answers, and asks for a password.
+      test: [CMD, sh, -c, "redis-cli -p 6379 ping 2>&1 | grep -q NOAUTH"]
       interval: 5s
 
   mosquitto-setup:
     <<: *nightwave
     command: [nightwave, prepare-mosquitto, /broker/security.json]
-    volumes: ["broker:/broker"]
+    volumes: ["broker:/broker", "secrets:/secrets:ro"]
+    depends_on: *after-secrets
 
   mosquitto:
     <<: *confined
@@ -78,11 +119,13 @@ services:
     command: [mosquitto, -c, /mosquitto/config/plain/mosquitto.conf]
     volumes: ["./deploy/mosquitto:/mosquitto/config:ro", "broker:/broker"]
     ports: ["127.0.0.1:1883:1883"]
+    ulimits: *open-files
     restart: unless-stopped
     depends_on:
       mosquitto-setup: { condition: service_completed_successfully }
     healthcheck:
-      test: [CMD, mosquitto_sub, -h, 127.0.0.1, -p, "1883", -u, nightwave, -P, "${MQTT_PASSWORD:?run deploy/new-env}", -t, nightwave/health, -E]
+      # It answers, and asks for a login. The broker faces the network, so it gets no secrets.
+      test: [CMD, sh, -c, "mosquitto_sub -h 127.0.0.1 -p 1883 -t nightwave/health -E 2>&1 | grep -qi 'not authori'"]
       interval: 5s
 
   migrate:
@@ -95,6 +138,7 @@ services:
     <<: *service
     command: [nightwave, serve, api]
     ports: ["127.0.0.1:8000:8000"]
+    ulimits: *open-files
 
   ingest:
     <<: *service
@@ -125,3 +169,4 @@ volumes:
   postgres:
   broker:
   data:
+  secrets:

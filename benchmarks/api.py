@@ -16,7 +16,7 @@ from sqlalchemy.orm import Session
 
 from benchmarks._command import main
 from benchmarks._load.clinic import FleetBed, add_beds, bytes_on_disk, copy_signal
-from benchmarks._load.signal import night_blocks, store_and_survey
+from benchmarks._load.signal import night_blocks, store_and_detect_nights
 from nightwave import clock
 from nightwave.clock import DAY_US, to_us
 from nightwave_cli.client import Client, wait_for
@@ -51,7 +51,7 @@ def measure(patients: int = 1000, nights: int = 365, requests: int = 100) -> dic
     with temporary_stack(requests_per_min=10**6, access_token_s=86400) as (stack, api):
         since = clock.now() - timedelta(days=nights + 3)
         (model,) = add_beds(stack, api, 1, since)
-        store_and_survey(
+        store_and_detect_nights(
             stack, model.stream_id, night_blocks(_NIGHT_S, to_us(clock.now()) - DAY_US, last=True)
         )
         with Session(stack.engine) as db:

@@ -1,11 +1,11 @@
 """Bed discovery and time in bed, on simulated homes that were not used for fitting."""
 
-import argparse
-import json
 from typing import Any
 
 import numpy as np
 
+from benchmarks._command import main
+from nightwave.errors import InputError
 from nightwave.signal.windows import runs
 from nightwave.sleep.room import bed_recording, discover_beds
 from nightwave.sleep.room.discovery import DAYS
@@ -16,13 +16,15 @@ from nightwave_lab.radar.routines import DAY_S
 FIRST_SEED = 1000
 
 
-def measure(homes: int, first_seed: int = FIRST_SEED) -> dict[str, Any]:
+def measure(homes: int = 6, seed: int = FIRST_SEED) -> dict[str, Any]:
     """Beds are discovered in a home's first week, and time in bed is taken on the day after."""
+    if homes < 1 or seed < FIRST_SEED:
+        raise InputError(f"--homes is at least 1; seeds below {FIRST_SEED} are kept for fitting")
     beds = found = false_beds = stays = stays_found = 0
     errors_min, misplaced_min = [], []
     with progress("Simulating homes", homes) as advance:
         for index in range(homes):
-            home = simulate_home(first_seed + index, DAYS + 1, beds=1 + index % 2)
+            home = simulate_home(seed + index, DAYS + 1, beds=1 + index % 2)
             areas = discover_beds(home.summaries(DAYS))
             own = {home.bed_under(area): area for area in areas}
             own.pop(None, None)
@@ -55,18 +57,5 @@ def measure(homes: int, first_seed: int = FIRST_SEED) -> dict[str, Any]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--homes", type=int, default=6)
-    parser.add_argument("--seed", type=int, default=FIRST_SEED, help="the first home's seed")
-    options = parser.parse_args()
-    if options.homes < 1 or options.seed < FIRST_SEED:
-        parser.error(f"--homes is at least 1; seeds below {FIRST_SEED} are kept for fitting")
-    results = measure(options.homes, options.seed)
-    lines = (f"{key:<22}{value}" for key, value in results.items())
-    print(json.dumps(results) if options.json else "\n".join(lines))
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, measure)

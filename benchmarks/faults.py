@@ -1,15 +1,16 @@
 """Simulated nights through a real stack while its processes are killed, or flooded."""
 
-import argparse
-import json
-import sys
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, Literal
 
-from benchmarks._faults import kills, outage, takeover, ward
+from benchmarks._command import main
+from benchmarks._faults import outage, takeover, ward
+from benchmarks._faults.kills import VICTIMS, KillPlan, measure_kills
+from benchmarks._faults.mosquitto import run_mosquitto
+from nightwave.errors import InputError
 from nightwave_cli.foreground import interrupt_on_signals
 from nightwave_cli.smoke import temporary_stack
 
-_PARTS = ("kills", "takeover", "outage")
 _MUST_BE_ZERO = (
     "samples_lost",
     "samples_duplicated",
@@ -21,33 +22,46 @@ _MUST_BE_ZERO = (
 )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--only", choices=_PARTS)
-    parser.add_argument("--kills", type=int, default=4 * len(kills.VICTIMS))
-    parser.add_argument("--beds", type=int, default=12, help="four times as many in the outage")
-    parser.add_argument("--hours", type=float, default=4, help="of the longest night")
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-    if min(options.kills, options.beds) < 1 or options.seed < 0 or not 0.5 <= options.hours <= 24:
-        parser.error("--kills and --beds are at least 1, --seed at least 0, --hours 0.5 to 24")
+def measure(
+    only: Literal["all", "kills", "takeover", "outage"] = "all",
+    broker: Literal["embedded", "mosquitto"] = "embedded",
+    kills: int = 4 * len(VICTIMS),
+    victims: str = ",".join(VICTIMS),
+    pause_s: float = 4,
+    beds: int = 12,
+    hours: float = 4,
+    seed: int = 1,
+) -> dict[str, Any]:
+    """`pause_s` is the longest wait between kills, and `hours` the longest night.
+
+    The outage has four times as many beds.
+    """
+    if min(kills, beds) < 1 or not 0.5 <= hours <= 24:
+        raise InputError("--kills and --beds are at least 1, and --hours is from 0.5 to 24")
+    plan = KillPlan(kills, victims.split(","), pause_s)
+    if not set(plan.victims) <= set(VICTIMS):
+        raise InputError(f"--victims are some of {','.join(VICTIMS)}")
     interrupt_on_signals()
-    parts = [options.only] if options.only else _PARTS
-    size = {"hours": options.hours, "seed": options.seed}
-    results: dict[str, Any] = {"simulated": True, "seed": options.seed}
-    with temporary_stack(**ward.HURRIED) as (stack, api):
-        if "kills" in parts:
-            results |= kills.measure(stack, api, beds=options.beds, kills=options.kills, **size)
-        if "takeover" in parts:
-            results |= takeover.measure(stack, api, seed=options.seed)
-        if "outage" in parts:
-            results |= outage.measure(stack, api, beds=4 * options.beds, **size)
-    lines = (f"{key:<28}{value}" for key, value in results.items())
-    print(json.dumps(results) if options.json else "\n".join(lines))
-    if broken := [key for key in _MUST_BE_ZERO if results.get(key)]:
-        sys.exit(f"not zero: {', '.join(broken)}")
+    results: dict[str, Any] = {"simulated": True, "seed": seed, "broker": broker}
+    with ExitStack() as running:
+        settings: dict[str, object] = dict(ward.HURRIED)
+        mosquitto = None
+        if broker == "mosquitto":
+            settings["mqtt_url"], mosquitto = running.enter_context(run_mosquitto())
+        stack, api = running.enter_context(temporary_stack(**settings))
+        broker_supervisor = mosquitto or stack.supervisor
+        if only in ("all", "kills"):
+            results |= measure_kills(
+                stack, api, broker_supervisor, plan, beds=beds, hours=hours, seed=seed
+            )
+        if only in ("all", "takeover"):
+            results |= takeover.measure(stack, api, seed=seed)
+        if only in ("all", "outage"):
+            results |= outage.measure(
+                stack, api, broker_supervisor, beds=4 * beds, hours=hours, seed=seed
+            )
+    return results
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, measure, _MUST_BE_ZERO)

@@ -23,7 +23,7 @@ from websockets.sync.client import ClientConnection, connect
 from benchmarks._command import main
 from benchmarks._load.clinic import BLOCK_S, RATE_HZ, FleetBed, add_beds, bytes_on_disk, copy_signal
 from benchmarks._load.radars import Radars, allow_many_sockets
-from benchmarks._load.signal import night_blocks, store_and_survey
+from benchmarks._load.signal import night_blocks, store_and_detect_nights
 from nightwave import clock, wire
 from nightwave.clock import HOUR_US, SECOND_US, to_us
 from nightwave.sleep.hypnogram import EPOCH_S
@@ -38,7 +38,7 @@ from nightwave_platform.store.tables import LiveCursor, Night, Stream
 
 _PER_EPOCH = EPOCH_S // BLOCK_S
 _PAGES, _BEDS_A_PAGE = 10, 24
-_SURVEY_TURNS = 300
+_DETECTION_TURNS = 300
 _JOINING_S = 120
 _CHILDREN = ("postgres", "redis", "broker", "ingest", "realtime", "inference", "api")
 
@@ -122,7 +122,7 @@ def _store_history(stack: Stack, api: Client, fleet: Sequence[FleetBed], hours: 
     source = api.post("/devices", name="History")
     with Session(stack.engine) as db:
         source_id = db.scalars(select(Stream.id).filter_by(device_id=source["id"])).one()
-        store_and_survey(
+        store_and_detect_nights(
             stack,
             source_id,
             night_blocks(hours * 3600, to_us(clock.now()) - round(hours * HOUR_US)),
@@ -139,9 +139,9 @@ def _enqueue_detection(stack: Stack, fleet: Sequence[FleetBed]) -> None:
     """Spread evenly, as they are when beds have begun at different times."""
     every_s, now_us = stack.settings.survey_every_s, to_us(clock.now())
     with Session(stack.engine) as db, db.begin():
-        for turn in range(_SURVEY_TURNS):
-            ids = [bed.stream_id for bed in fleet[turn::_SURVEY_TURNS]]
-            delay_s = every_s * (turn + 1) / _SURVEY_TURNS
+        for turn in range(_DETECTION_TURNS):
+            ids = [bed.stream_id for bed in fleet[turn::_DETECTION_TURNS]]
+            delay_s = every_s * (turn + 1) / _DETECTION_TURNS
             # So that each has a whole interval of signal to go through.
             last_us = now_us - round((every_s - delay_s) * SECOND_US)
             unseen = {"changed_from_us": last_us, "changed_to_us": now_us}

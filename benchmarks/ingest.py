@@ -4,8 +4,6 @@ Both drain the same backlog of 5 s blocks, which the broker queues while they st
 take it at QoS 0; at QoS 1 the embedded broker would hold the bare one back, and flatter ingest.
 """
 
-import os
-import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -17,7 +15,7 @@ from sqlalchemy.orm import Session
 from benchmarks._command import main
 from benchmarks._load.clinic import BLOCK_S, RATE_HZ, FleetBed, add_beds, bytes_on_disk
 from benchmarks._load.radars import Radars, allow_many_sockets
-from benchmarks._load.signal import night_blocks, store_and_survey
+from benchmarks._load.signal import night_blocks, store_and_detect_nights
 from nightwave import clock, wire
 from nightwave.clock import DAY_US, to_us
 from nightwave.wire.binary import Precision
@@ -44,7 +42,7 @@ def measure(messages: int = 10_000, devices: int = 50, rounds: int = 7) -> dict[
         blocks = night_blocks(rounds * each * BLOCK_S, to_us(clock.now()) - 8 * DAY_US)
         # Realtime would stage the backlog on the same two cores.
         with (
-            _paused(stack, "realtime"),
+            stack.supervisor.suspended("realtime"),
             closing(Radars([bed.credentials for bed in senders], _PATIENCE_S)) as radars,
         ):
             rates = [
@@ -70,7 +68,7 @@ def _bytes_per_sample(stack: Stack, beds: Sequence[FleetBed], precision: Precisi
     with Session(stack.engine) as db:
         before = bytes_on_disk(db, "chunks", "boots")
         for bed in beds:
-            store_and_survey(stack, bed.stream_id, blocks, precision)
+            store_and_detect_nights(stack, bed.stream_id, blocks, precision)
         samples = sum(count_frames(db, bed.stream_id) for bed in beds)
         return round((bytes_on_disk(db, "chunks", "boots") - before) / samples, 2)
 
@@ -78,7 +76,7 @@ def _bytes_per_sample(stack: Stack, beds: Sequence[FleetBed], precision: Precisi
 def _drain(stack: Stack, radars: Radars, blocks: Sequence[wire.Block]) -> tuple[float, float]:
     """Messages a second of the bare subscriber, and of ingest up to its last acknowledgement."""
     total = len(radars) * len(blocks)
-    with _paused(stack, "ingest"), _bare_subscriber(stack) as drain_s:
+    with stack.supervisor.suspended("ingest"), _bare_subscriber(stack) as drain_s:
         for block in blocks:
             message = wire.encode(block)
             for radar in range(len(radars)):
@@ -109,18 +107,6 @@ def _bare_subscriber(stack: Stack) -> Iterator[Callable[[int], float]]:
         client.subscribe([(wire.shard_filter(shard, "data"), 0) for shard in range(wire.SHARDS)])
         loop_until(client, lambda: subscribed)
         yield drain_s
-
-
-@contextmanager
-def _paused(stack: Stack, child: str) -> Iterator[None]:
-    pid = stack.supervisor.pid(child)
-    if pid is None:
-        raise RuntimeError(f"{child} is not running")
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(pid, signal.SIGCONT)
 
 
 if __name__ == "__main__":

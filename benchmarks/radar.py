@@ -1,10 +1,9 @@
 """Real nights turned into simulated I/Q and back: correlation, and AHI against the belt's."""
 
-import argparse
-import json
 from pathlib import Path
 from typing import Any
 
+from benchmarks._command import main
 from nightwave.analysis import analyze
 from nightwave.formats import read_recording
 from nightwave.signal.radar import demodulate
@@ -20,7 +19,8 @@ RADARS = {
 }
 
 
-def measure(nights: list[Path], seed: int) -> list[dict[str, Any]]:
+def measure(nights: list[Path], seed: int = 100) -> dict[str, Any]:
+    """One result for each recording of breathing and each radar."""
     rows = []
     with progress("Demodulating", len(nights)) as advance:
         for index, path in enumerate(nights):
@@ -41,19 +41,8 @@ def measure(nights: list[Path], seed: int) -> list[dict[str, Any]]:
                     }
                 )
             advance(index + 1)
-    return rows
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("nights", type=Path, nargs="+", help="recordings of breathing")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--seed", type=int, default=100)
-    options = parser.parse_args()
-    rows = measure(options.nights, options.seed)
-    table = ("\t".join(map(str, row)) for row in [rows[0], *(row.values() for row in rows)])
-    print(json.dumps({"results": rows}) if options.json else "\n".join(table))
+    return {"results": rows}
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, measure)

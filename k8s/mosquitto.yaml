@@ -39,7 +39,12 @@ spec:
       containers:
         - name: mosquitto
           image: eclipse-mosquitto:2.0.22
-          command: [mosquitto, -c, /mosquitto/config/tls.conf]
+          # Each device holds an open file, and a pod has no field for that limit, often 1,024.
+          command:
+            - sh
+            - -c
+            - ulimit -S -n 65536 || ulimit -S -n "`ulimit -H -n`"; exec "$0" "$@"
+          args: [mosquitto, -c, /mosquitto/config/tls.conf]
           readinessProbe:
             tcpSocket: { port: 1883 }
           resources:

@@ -1,4 +1,4 @@
-"""Nights streamed twice through one stack: in peace, and while its processes are killed."""
+"""Nights streamed twice through one stack: undisturbed, and while its processes are killed."""
 
 import random
 import subprocess
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -26,6 +26,7 @@ from nightwave_cli.client import Client, wait_for
 from nightwave_cli.output import err, progress
 from nightwave_cli.smoke import all_surveyed
 from nightwave_cli.stack.stack import Stack
+from nightwave_cli.stack.supervisor import Supervisor
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
@@ -47,7 +48,6 @@ VICTIMS = (
 )
 
 _NIGHT = "night.npy"
-_LONGEST_PAUSE_S = 4
 # Long enough that the last kill still finds a night streaming.
 _STREAM_PER_KILL_S = 10
 _TASK_WAIT_S = 20
@@ -55,6 +55,12 @@ _PATIENCE_S = 300
 _JOB_RUNNING = text(
     f"SELECT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = {Lock.JOB:d})"
 )
+
+
+class KillPlan(NamedTuple):
+    kills: int
+    victims: Sequence[str]
+    longest_pause_s: float
 
 
 class _Node:
@@ -92,9 +98,17 @@ class _Node:
             self._process = subprocess.Popen(command, cwd=self._folder, stdout=log, stderr=log)
 
 
-def measure(
-    stack: Stack, api: Client, *, beds: int, kills: int, hours: float, seed: int
+def measure_kills(
+    stack: Stack,
+    api: Client,
+    broker: Supervisor,
+    plan: KillPlan,
+    *,
+    beds: int,
+    hours: float,
+    seed: int,
 ) -> dict[str, Any]:
+    """Compare what is stored and reported under kills with the same nights undisturbed."""
     chance = random.Random(seed)
     calm, shaken = ([ward.AssignedDevice.new(api) for _ in range(beds)] for _ in range(2))
     with TemporaryDirectory() as folder, ExitStack() as cleanup:
@@ -102,7 +116,7 @@ def measure(
             _saved(Path(folder) / str(number), ward.simulated(seed + number, 3600 * hours * share))
             for number, share in enumerate(np.linspace(1, 0.5, beds))
         ]
-        with progress("Streaming in peace", beds) as advance:
+        with progress("Streaming undisturbed", beds) as advance:
             for number, (bed, values) in enumerate(zip(calm, nights, strict=True)):
                 with (
                     Outbox(Path(folder) / f"calm-{number}") as outbox,
@@ -118,11 +132,11 @@ def measure(
         nodes = []
         for number, (bed, share) in enumerate(zip(shaken, np.linspace(1, 0.1, beds), strict=True)):
             # The nights end one after another, so that kills also fall on reports being made.
-            speed = len(nights[number]) / ward.RATE_HZ / (share * kills * _STREAM_PER_KILL_S)
+            speed = len(nights[number]) / ward.RATE_HZ / (share * plan.kills * _STREAM_PER_KILL_S)
             nodes.append(_Node(Path(folder) / str(number), bed, speed))
             cleanup.callback(nodes[-1].stop)
         wait_for("the first epoch", lambda: ward.live_epochs(stack, shaken[0]), _PATIENCE_S)
-        results = _rampage(stack, nodes, kills, chance)
+        results = _kill_at_random(stack, broker, nodes, plan, chance)
 
         def epochs_missing() -> int:
             return sum(
@@ -157,7 +171,7 @@ def measure(
 
 
 def _differences(wanted: Any, got: Any, place: str) -> list[str]:
-    """Of lists, only the first."""
+    """Where two reports differ; in a list, only the first place."""
     if wanted == got:
         return []
     if isinstance(wanted, dict) and isinstance(got, dict):
@@ -175,26 +189,27 @@ def _saved(folder: Path, values: Samples) -> Samples:
     return read_signal(folder / _NIGHT, rate_hz=ward.RATE_HZ).values
 
 
-def _rampage(
-    stack: Stack, nodes: Sequence[_Node], kills: int, chance: random.Random
+def _kill_at_random(
+    stack: Stack, broker: Supervisor, nodes: Sequence[_Node], plan: KillPlan, chance: random.Random
 ) -> dict[str, Any]:
-    """Each kind of victim in turn, in a random order. Only the victim need have recovered."""
+    """Kill each kind of victim in turn, in a random order. Only the victim need have recovered."""
     killed: Counter[str] = Counter()
     while_streaming = mid_task = 0
     turns: list[str] = []
-    with progress("Killing", kills) as advance:
-        while killed.total() < kills:
-            turns = turns or chance.sample(VICTIMS, len(VICTIMS))
+    with progress("Killing", plan.kills) as advance:
+        while killed.total() < plan.kills:
+            turns = turns or chance.sample(plan.victims, len(plan.victims))
             victim = turns.pop()
             name = "inference" if victim == "worker" else victim
-            time.sleep(chance.uniform(0, _LONGEST_PAUSE_S))
+            time.sleep(chance.uniform(0, plan.longest_pause_s))
+            supervisor = broker if name == "broker" else stack.supervisor
             if victim != "node":
-                stack.supervisor.await_ready(name)
+                supervisor.await_ready(name)
             busy = name == "inference" and _happens(lambda: _in_a_task(stack), _TASK_WAIT_S)
             streaming = [node for node in nodes if node.running]
             if victim == "node":
                 chance.choice(streaming or nodes).kill()
-            elif not _kill(stack, name, only_children=victim == "worker"):
+            elif not _kill(supervisor.pid(name), only_children=victim == "worker"):
                 turns.append(victim)
                 continue
             killed[victim] += 1
@@ -209,8 +224,8 @@ def _rampage(
     }
 
 
-def _kill(stack: Stack, name: str, *, only_children: bool) -> bool:
-    if (pid := stack.supervisor.pid(name)) is None:
+def _kill(pid: int | None, *, only_children: bool) -> bool:
+    if pid is None:
         return False
     pids = [child.pid for child in psutil.Process(pid).children()] if only_children else [pid]
     for each in pids:
@@ -234,8 +249,8 @@ def _in_a_task(stack: Stack) -> bool:
 
 
 def _at_rest(stack: Stack) -> bool:
-    owed = select(Job.subject).where(
+    queued = select(Job.subject).where(
         Job.kind.in_([JobKind.DETECT_NIGHTS, JobKind.ANALYZE]), ~Job.failed
     )
     with Session(stack.engine) as session:
-        return all_surveyed(session) and session.scalar(owed.limit(1)) is None
+        return all_surveyed(session) and session.scalar(queued.limit(1)) is None

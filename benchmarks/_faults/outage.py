@@ -17,6 +17,7 @@ from nightwave.signal.recording import Samples
 from nightwave_cli.client import Client
 from nightwave_cli.output import progress
 from nightwave_cli.stack.stack import Stack
+from nightwave_cli.stack.supervisor import Supervisor
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
 
@@ -26,10 +27,12 @@ _SHORTER = 8
 _PATIENCE_S = 900
 
 
-def measure(stack: Stack, api: Client, *, beds: int, hours: float, seed: int) -> dict[str, Any]:
+def measure(
+    stack: Stack, api: Client, broker: Supervisor, *, beds: int, hours: float, seed: int
+) -> dict[str, Any]:
     values = ward.simulated(seed, hours * 3600)
-    short_mb, _, _ = _resend(stack, api, beds, values[: len(values) // _SHORTER])
-    long_mb, took_s, lost = _resend(stack, api, beds, values)
+    short_mb, _, _ = _resend(stack, api, broker, beds, values[: len(values) // _SHORTER])
+    long_mb, took_s, lost = _resend(stack, api, broker, beds, values)
     return {
         "outage_beds": beds,
         "outage_hours": hours,
@@ -42,7 +45,7 @@ def measure(stack: Stack, api: Client, *, beds: int, hours: float, seed: int) ->
 
 
 def _resend(
-    stack: Stack, api: Client, count: int, values: Samples
+    stack: Stack, api: Client, broker: Supervisor, count: int, values: Samples
 ) -> tuple[dict[str, int], float, int]:
     size = _BLOCK_S * ward.RATE_HZ
     blocks = [
@@ -71,15 +74,17 @@ def _resend(
             if time.monotonic() - began_s > _PATIENCE_S:
                 raise NightwaveError(f"{left} blocks were never acknowledged")
             advance(count * len(blocks) - left)
-            peak_mb = {name: max(mb, _resident_mb(stack, name)) for name, mb in peak_mb.items()}
+            for name in peak_mb:
+                pid = (broker if name == "broker" else stack.supervisor).pid(name)
+                peak_mb[name] = max(peak_mb[name], _resident_mb(pid))
             time.sleep(0.2)
         took_s = time.monotonic() - began_s
     return peak_mb, took_s, sum(ward.tally(stack, bed, values).lost for bed in beds)
 
 
-def _resident_mb(stack: Stack, name: str) -> int:
-    """Of the largest of its processes: a pool shares most of its memory with its parent."""
-    if (pid := stack.supervisor.pid(name)) is not None:
+def _resident_mb(pid: int | None) -> int:
+    """The memory of a family's largest process: a pool shares most of its parent's."""
+    if pid is not None:
         with suppress(psutil.NoSuchProcess):
             parent = psutil.Process(pid)
             return max(each.memory_info().rss for each in [parent, *parent.children()]) // 10**6

@@ -24,7 +24,7 @@ def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> lis
     return list(cut(as_frames(night.recording), 1, start_us, BLOCK_S * RATE_HZ, last=last))
 
 
-def store_and_survey(
+def store_and_detect_nights(
     stack: Stack,
     stream_id: int,
     blocks: Sequence[wire.Block],
@@ -39,4 +39,4 @@ def store_and_survey(
     with Session(stack.engine) as db:
         store_blocks(db, arrivals, 0)
         db.commit()
-        wait_for("the survey", lambda: all_surveyed(db))
+        wait_for("the search for nights", lambda: all_surveyed(db))

@@ -1,6 +1,5 @@
 """What the commands that run a stack share: their options, and stopping on a signal."""
 
-import os
 import signal
 import time
 from contextlib import suppress
@@ -18,11 +17,13 @@ Port = Annotated[int | None, typer.Option(min=1, max=65535, help="Of the pages a
 
 def environment(**flags: object) -> dict[str, str]:
     """This process's settings, with the flags that were given in their place."""
+    from nightwave_platform.settings import with_secret_files
+
     given = {
         f"NIGHTWAVE_{name.upper()}": value for name, value in flags.items() if value is not None
     }
     return {
-        **os.environ,
+        **with_secret_files(),
         **{k: str(v.resolve() if isinstance(v, Path) else v) for k, v in given.items()},
     }
 
@@ -47,6 +48,7 @@ def interrupt_on_signals() -> None:
 
 
 def wait_for_interrupt() -> None:
+    """Sleep until Ctrl-C."""
     try:
         while True:
             time.sleep(3600)
@@ -56,6 +58,7 @@ def wait_for_interrupt() -> None:
 
 
 def local_time_zone() -> str:
+    """This machine's IANA time zone, or UTC if it has none."""
     from tzlocal import get_localzone_name
 
     from nightwave_api.fields import time_zones

@@ -1,6 +1,5 @@
 """This site's database, for commands that work on stored data."""
 
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -14,6 +13,7 @@ from nightwave.signal.recording import Recording
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.stack import run_database
 from nightwave_cli.stack.state import AlreadyRunningError, State
+from nightwave_platform.settings import with_secret_files
 from nightwave_platform.store.database import connect
 from nightwave_platform.store.recordings import load_recording
 from nightwave_platform.store.tables import Night, Patient, Stream
@@ -23,7 +23,8 @@ from nightwave_platform.store.tables import Night, Patient, Stream
 def database(*, create: bool = False) -> Iterator[Engine]:
     """NIGHTWAVE_DATABASE_URL, or else the data folder's own, which is started if need be."""
     with ExitStack() as cleanup:
-        engine = connect(os.environ.get("NIGHTWAVE_DATABASE_URL") or _embedded(cleanup, create))
+        url = with_secret_files().get("NIGHTWAVE_DATABASE_URL")
+        engine = connect(url or _embedded(cleanup, create))
         cleanup.callback(engine.dispose)
         try:
             yield engine
@@ -39,6 +40,7 @@ def stored_recordings(limit: int | None = None) -> Iterator[Recording]:
             .join(Stream, Stream.id == Night.stream_id)
             .join(Patient, Patient.id == Night.patient_id)
             .where(Night.is_main, Night.closed, ~Night.signal_expired, ~Patient.simulated)
+            .where(Night.withdrawn_at.is_(None))
             .order_by(Night.starts_at.desc())
             .limit(limit)
         ).all()

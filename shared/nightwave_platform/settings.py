@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, Field, SecretStr, ValidationErr
 from nightwave.errors import NightwaveError
 
 _PREFIX = "NIGHTWAVE_"
+_SECRETS = ("database_url", "redis_url", "mqtt_url", "secret_key", "smtp_url")
 
 
 def _split_commas(value: object) -> object:
@@ -40,6 +41,8 @@ class Settings(BaseModel, frozen=True):
     public_url: str | None = None
     tls_cert_file: Path | None = None
     tls_key_file: Path | None = None
+    # The email of an admin whom `nightwave serve api` creates, and prints, if there is none.
+    first_admin: str | None = None
     # Health and metrics; 0 takes any free port.
     ops_host: str = "127.0.0.1"
     ops_port: int = 0
@@ -71,7 +74,26 @@ class Settings(BaseModel, frozen=True):
         return hmac.digest(self.secret_key.get_secret_value().encode(), purpose.encode(), "sha256")
 
 
+def with_secret_files(env: Mapping[str, str] = os.environ) -> dict[str, str]:
+    """The variables, with a secret's NAME_FILE replaced by NAME and that file's content.
+
+    A secret that is given directly wins over its file.
+    """
+    filled = dict(env)
+    for name in (_PREFIX + secret.upper() for secret in _SECRETS):
+        if (path := filled.pop(f"{name}_FILE", None)) and not filled.get(name):
+            try:
+                filled[name] = Path(path).read_text(encoding="utf-8-sig").strip()
+            except (OSError, UnicodeError) as error:
+                raise NightwaveError(f"{name}_FILE cannot be read: {error}") from None
+            if not filled[name]:
+                raise NightwaveError(f"{name}_FILE is empty: {path}")
+    return filled
+
+
 def load_settings(env: Mapping[str, str] = os.environ) -> Settings:
+    """Read and check the NIGHTWAVE_ variables; an empty one counts as not set."""
+    env = with_secret_files(env)
     given = {name: env.get(_PREFIX + name.upper()) for name in Settings.model_fields}
     try:
         return Settings.model_validate({name: value for name, value in given.items() if value})

@@ -1,4 +1,4 @@
-"""The compose file without a Docker engine: each container becomes a local process.
+"""The compose file in a fresh clone, without a Docker engine: each container is a local process.
 
 Commands, environment, health checks, order and Mosquitto's configuration are the files' own.
 Only host names, ports and paths are replaced. PostgreSQL is the embedded one, with the user,
@@ -20,13 +20,13 @@ import pytest
 import yaml
 from psycopg.sql import SQL, Identifier
 
+from benchmarks._faults.mosquitto import PLUGIN_IN_IMAGE, find_plugin
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.state import State
 from nightwave_cli.stack.supervisor import Child, Supervisor
 from tests.deploy.support import PATH, ROOT, make_certificate, program, run
 
 FILES = ("docker-compose.yml", "deploy/compose.tls.yml")
-_PLUGIN = "/usr/lib/mosquitto_dynamic_security.so"
 _PORTS = re.compile(r"(?<![\w.])(5432|6379|1883|8883|8000|9100)(?![\w.])")
 _HOSTS = re.compile(r"(?<=[@/])(postgres|redis|mosquitto|api)(?=:)|0\.0\.0\.0")
 
@@ -55,7 +55,6 @@ class LocalCompose:
     def __init__(self, folder):
         self.folder, self._state = folder, State()
         copy_files(folder)
-        run("sh", "deploy/new-env", cwd=folder)
         self.certificate, _ = make_certificate(folder / "tls")
         self.services = {
             name: service for name, service in resolve(folder).items() if "profiles" not in service
@@ -69,7 +68,7 @@ class LocalCompose:
     def environment(self, name):
         service = self.services[name]
         given = (image_environment() if "build" in service else {}) | service.get("environment", {})
-        own = {key: self._local(name, value) for key, value in given.items()}
+        own = {key: self._local(name, value) for key, value in given.items() if value}
         return own | {"PATH": PATH, "PYTHONPATH": os.environ.get("PYTHONPATH", "")}
 
     def run(self, name, *command):
@@ -100,6 +99,9 @@ class LocalCompose:
         service = self.services[name]
         if "healthcheck" not in service:
             self.run(name)
+            if name == "secrets-setup":
+                for file in (self.folder / "secrets").glob("*_url"):
+                    file.write_text(self._local(name, file.read_text()))
         elif name == "postgres":
             self._start_postgres(service, cleanup)
         else:
@@ -110,7 +112,7 @@ class LocalCompose:
 
     def _start_postgres(self, service, cleanup):
         given, port = service["environment"], self.port("5432")
-        password = given["POSTGRES_PASSWORD"]
+        password = Path(self.environment("postgres")["POSTGRES_PASSWORD_FILE"]).read_text()
         server = postgres.server(self.folder / "postgres", port, password, cleanup)
         server.command.extend(service["command"][1:])
         self.supervisor.start(server)
@@ -125,7 +127,7 @@ class LocalCompose:
         assert form == "CMD"
         command = self._command(name, test)
         if subprocess.run(command, env=self.environment(name), capture_output=True).returncode:
-            time.sleep(0.5)
+            time.sleep(0.25)
             return False
         return True
 
@@ -147,11 +149,10 @@ class LocalCompose:
 
     def _adapt_mosquitto(self):
         program("mosquitto")
-        plugin = next(Path("/usr/lib").glob(f"*/{Path(_PLUGIN).name}"), Path(_PLUGIN))
-        if not plugin.exists():
+        if (plugin := find_plugin()) is None:
             pytest.skip("needs Mosquitto's dynamic security plugin")
         for file in (self.folder / "deploy" / "mosquitto").rglob("*.conf"):
-            text = self._local("mosquitto", file.read_text()).replace(_PLUGIN, str(plugin))
+            text = self._local("mosquitto", file.read_text()).replace(PLUGIN_IN_IMAGE, str(plugin))
             text = re.sub(r"(?m)^listener \d+$", r"\g<0> 127.0.0.1", text)
             if file.name == "tls.conf":
                 # As in its container, it is the user who owns its files.

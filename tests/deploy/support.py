@@ -5,6 +5,7 @@ import shutil
 import ssl
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import httpx
@@ -45,7 +46,9 @@ class TlsClient(Client):
         super().__init__(url, email, password)
 
     def _sign_in(self):
+        self._http.close()
         self._http = httpx.Client(
             base_url=self.url, timeout=120, trust_env=False, verify=self._trust
         )
+        weakref.finalize(self, self._http.close)
         return super()._sign_in()

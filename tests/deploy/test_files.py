@@ -1,6 +1,7 @@
 """What can be known of the deployment files without running them."""
 
 import re
+import resource
 import stat
 import subprocess
 import tomllib
@@ -8,12 +9,21 @@ import tomllib
 import pytest
 import yaml
 
+from nightwave_cli.compose_secrets import prepare_secrets
 from nightwave_cli.services import Service
 from nightwave_platform.settings import Settings
 from tests.deploy.compose import FILES, copy_files, image_environment, resolve
-from tests.deploy.support import PATH, ROOT, program, run
+from tests.deploy.support import ROOT, run
 
 SETTINGS = {f"NIGHTWAVE_{name.upper()}" for name in Settings.model_fields}
+# By the image, or from the secrets' files.
+SET_BY_COMPOSE = {
+    f"NIGHTWAVE_{name}"
+    for name in (
+        *("DATABASE_URL", "REDIS_URL", "MQTT_URL", "SECRET_KEY", "EMBEDDED_BROKER_DIR"),
+        *("HOST", "PORT", "OPS_HOST", "OPS_PORT"),
+    )
+}
 
 
 @pytest.fixture(scope="module")
@@ -66,14 +76,50 @@ def test_compose_fits_its_schema_and_publishes_nothing_in_clear_beyond_loopback(
     assert [name for name, each in services.items() if "profiles" in each] == ["demo"]
 
 
-def test_there_is_no_default_secret(site, tmp_path):
+def prepared(folder, env):
+    """The secrets' files after a start with these variables."""
+    folder.mkdir(exist_ok=True)
+    prepare_secrets(folder, env)
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+def test_secrets_are_generated_at_the_first_start_and_kept(tmp_path):
+    first, other = prepared(tmp_path / "one", {}), prepared(tmp_path / "other", {})
+    assert not set(first.values()) & set(other.values())
+    assert prepared(tmp_path / "one", {"POSTGRES_PASSWORD": ""}) == first
+    stray = prepared(tmp_path / "one", {"NIGHTWAVE_SECRET_KEY": "k" * 40})
+    assert stray["secret_key"] == "k" * 40
+    assert prepared(tmp_path / "one", {}) == first
+    readable = [path.name for path in (tmp_path / "one").iterdir() if path.stat().st_mode & 0o077]
+    assert readable == ["redis.conf"]
+
+
+def test_an_existing_env_file_still_gives_the_secrets_and_every_setting(site, tmp_path):
     copy_files(tmp_path)
+    optional = dict.fromkeys([*SETTINGS - SET_BY_COMPOSE, "FORWARDED_ALLOW_IPS"], "given")
+    secrets = dict(line.split("=") for line in (site / ".env").read_text().split())
+    (tmp_path / ".env").write_text("".join(f"{k}={v}\n" for k, v in (optional | secrets).items()))
+    services = resolve(tmp_path, FILES[:1])
+    assert optional.items() <= services["api"]["environment"].items()
+    files = prepared(tmp_path / "secrets", services["secrets-setup"]["environment"])
+    assert files["postgres_password"] == secrets["POSTGRES_PASSWORD"]
+    assert files["secret_key"] == secrets["NIGHTWAVE_SECRET_KEY"]
+    assert files["redis.conf"] == f'requirepass "{secrets["REDIS_PASSWORD"]}"\n'
+    assert prepared(tmp_path / "secrets", {}) == files
+
+
+def test_mosquitto_may_open_a_file_for_each_device(site, manifests):
+    assert resolve(site, FILES[:1])["mosquitto"]["ulimits"]["nofile"]["soft"] == 65_536
+    (container,) = pods(manifests)["mosquitto"]["spec"]["containers"]
+    assert container["args"][0] == "mosquitto"
+    for hard in (1500, resource.getrlimit(resource.RLIMIT_NOFILE)[1]):
+        limited = ["-c", f'ulimit -S -n 1024; ulimit -H -n {hard}; exec "$@"', "sh"]
+        shown = run("sh", *limited, *container["command"], "sh", "-c", "ulimit -S -n")
+        assert int(shown) == min(hard, 65_536)
+
+
+def test_new_env_makes_private_secrets_and_replaces_none(site):
     secrets = (site / ".env").read_text().splitlines()
-    for missing in secrets:
-        (tmp_path / ".env").write_text("\n".join(set(secrets) - {missing}))
-        command = [program("docker-compose"), "config"]
-        result = subprocess.run(command, cwd=tmp_path, env={"PATH": PATH}, capture_output=True)
-        assert b"run deploy/new-env" in result.stderr
     assert len({line.split("=")[1] for line in secrets}) == 4
     assert stat.S_IMODE((site / ".env").stat().st_mode) == 0o600
     assert subprocess.run(["sh", "deploy/new-env"], cwd=site, capture_output=True).returncode == 1
@@ -87,7 +133,7 @@ def test_the_manifests_fit_the_kubernetes_schemas(manifests):
 
 def test_kubernetes_runs_what_compose_runs_with_secrets_by_reference(site, manifests):
     secrets = dict(line.split("=") for line in (site / ".env").read_text().split())
-    services = resolve(site, FILES[:1])
+    services, files = resolve(site, FILES[:1]), prepared(site / "secrets", secrets)
     for name, pod in pods(manifests).items():
         (container,) = pod["spec"]["containers"]
         if "image" in services[name]:
@@ -97,7 +143,8 @@ def test_kubernetes_runs_what_compose_runs_with_secrets_by_reference(site, manif
         assert {"secretRef": {"name": "nightwave"}} in container["envFrom"]
         for variable in container["env"]:
             filled = re.sub(r"\$\((\w+)\)", lambda found: secrets[found[1]], variable["value"])
-            assert filled == services[name]["environment"][variable["name"]] != variable["value"]
+            file = services[name]["environment"][f"{variable['name']}_FILE"]
+            assert filled == files[file.removeprefix("/secrets/")] != variable["value"]
     assert of_kind(manifests, "Secret") == {}
 
 
@@ -147,4 +194,4 @@ def test_every_setting_is_documented_and_every_one_in_the_files_exists(manifests
     documented = named(ROOT / "docs" / "operations.md")
     assert SETTINGS - documented == set()
     used = named(manifests, ROOT / "Dockerfile", *(ROOT / file for file in FILES))
-    assert used - SETTINGS == {"NIGHTWAVE_DATA_DIR"}
+    assert used - SETTINGS - {f"{name}_FILE" for name in SETTINGS} == {"NIGHTWAVE_DATA_DIR"}

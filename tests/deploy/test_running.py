@@ -1,8 +1,10 @@
 """The compose file's platform on Mosquitto, and the embedded one, both over TLS."""
 
+import asyncio
 import json
 import os
 import queue
+import re
 import resource
 import shutil
 import socket
@@ -15,7 +17,7 @@ import pytest
 from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
 from sqlalchemy.orm import Session
-from websockets.sync.client import connect
+from websockets.asyncio.client import connect
 
 from benchmarks._faults.ward import EVENING, RATE_HZ, AssignedDevice, reports, simulated
 from nightwave import wire
@@ -24,6 +26,7 @@ from nightwave.signal.recording import Recording
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_api.devices.brokers.mosquitto import Mosquitto
 from nightwave_cli.client import wait_for
+from nightwave_cli.first_login import create_admin, login_line
 from nightwave_cli.stack.stack import run_stack
 from nightwave_cli.stack.supervisor import Supervisor
 from nightwave_node.outbox import Outbox
@@ -34,7 +37,7 @@ from nightwave_platform.settings import Settings, load_settings
 from nightwave_platform.store import database
 from tests.deploy.compose import LocalCompose
 from tests.deploy.support import TlsClient, make_certificate
-from tests.platform.support import WAIT_S, blocks_of, receive_epochs, steady
+from tests.platform.support import WAIT_S, blocks_of, close_mqtt, steady
 
 EMAIL = "admin@example.org"
 SYSTEM_FILTERS = ["$SYS/#", "$CONTROL/#", "$MQTT/#", "$MQTT/msgs/#", "$JS/#", "_INBOX/#"]
@@ -63,8 +66,12 @@ def compose(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def on_mosquitto(compose):
+    log, url = compose.folder / "logs" / "api.log", f"https://localhost:{compose.port('8000')}"
+    banner = r"ready at https://localhost\n +Login: +(\S+) / (\S+)"
+    login = wait_for("the first login", lambda: re.search(banner, log.read_text())).groups()
+    assert TlsClient(url, *login, compose.certificate).get("/auth/me")["role"] == "admin"
+    # Those who follow the first release's instructions name their own admin instead.
     password = compose.run("api", "nightwave", "admin", "create", EMAIL).strip()
-    url = f"https://localhost:{compose.port('8000')}"
 
     def wipe():
         (compose.folder / "broker" / "security.json").write_text('{"clients": [{"user')
@@ -140,8 +147,7 @@ class Peer:
             others.append((message.topic, message.payload))
 
     def close(self):
-        self.client.disconnect()
-        self.client.loop_stop()
+        close_mqtt(self.client)
 
 
 @contextmanager
@@ -170,15 +176,22 @@ def stream(site, bed, values, folder, **options):
         return replay(Recording(values, RATE_HZ), uplink, start=EVENING, **options)
 
 
+async def live_epochs(site, bed, count):
+    """With the asyncio client, because the threaded one hangs now and then on TLS 1.3."""
+    trust, epochs = ssl.create_default_context(cafile=site.ca_file), []
+    async with asyncio.timeout(WAIT_S), connect(site.api.live_url, ssl=trust, proxy=None) as live:
+        hello = {"token": site.api.token, "patient_ids": [bed.patient_id], "after": 0}
+        await live.send(json.dumps(hello))
+        while len(epochs) < count:
+            epochs += json.loads(await live.recv())["epochs"]
+    return epochs
+
+
 def test_a_night_goes_through_over_tls(site, tmp_path):
     bed, values = site.bed(), simulated(5, 3600)
     assert bed.credentials.tls
     assert stream(site, bed, values, tmp_path) == len(values)
-    trust = ssl.create_default_context(cafile=site.ca_file)
-    with connect(site.api.live_url, ssl=trust, proxy=None) as live:
-        hello = {"token": site.api.token, "patient_ids": [bed.patient_id], "after": 0}
-        live.send(json.dumps(hello))
-        assert len(receive_epochs(live, 120)[0]) == 120
+    assert len(asyncio.run(live_epochs(site, bed, 120))) == 120
     expected = analyze(Recording(values, RATE_HZ, EVENING)).model_dump(mode="json")
     wait_for(
         "the report", lambda: [n and n["report"] for n in reports(site.api, bed)] == [expected]
@@ -304,7 +317,7 @@ def test_mosquitto_is_managed_over_tls_from_a_process_with_many_sockets(on_mosqu
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
-    engine = database.connect(env["NIGHTWAVE_DATABASE_URL"])
+    engine = database.connect(on_mosquitto.settings.database_url.get_secret_value())
     with ExitStack() as held:
         held.callback(engine.dispose)
         # The API's own turn must wait.
@@ -332,3 +345,11 @@ def test_preparing_mosquitto_again_keeps_its_devices(on_mosquitto, compose):
     names = [each["username"] for each in clients]
     assert (names.count("nightwave"), names.count(device.username)) == (1, 1)
     compose.run("migrate", "nightwave", "migrate", "--check")
+
+
+def test_once_a_site_has_its_admin_no_other_is_made(on_mosquitto):
+    engine = database.connect(on_mosquitto.settings.database_url.get_secret_value())
+    assert "as before" in login_line(engine)
+    with Session(engine) as session:
+        assert create_admin(session, "other@example.org", "Other", "UTC") is None
+    engine.dispose()

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import secrets
 import stat
 import subprocess
 import sys
@@ -11,14 +10,21 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from sqlalchemy import inspect, text
+from sqlalchemy import inspect
 
 from nightwave.errors import NightwaveError
 from nightwave_cli.backup.archive import restore_backup
 from nightwave_cli.client import Client
 from nightwave_cli.stack.stack import run_stack
-from nightwave_platform.store.database import connect
-from tests.platform.support import EVENING, PASSWORD, Clinic, Device, blocks_of, steady
+from tests.platform.support import (
+    EVENING,
+    PASSWORD,
+    Clinic,
+    Device,
+    blocks_of,
+    declared_tables,
+    steady,
+)
 
 MODEL_FILE = Path("drafts") / "notes.txt"
 
@@ -41,17 +47,6 @@ def saved(running, run_cli, tmp_path_factory):
     result = run_cli("backup", file, "--data-dir", site, env=env)
     assert result.returncode == 0, result.stderr
     return file, clinic, night, device.mqtt, blocks
-
-
-@pytest.fixture
-def empty_database(stack, db):
-    name = f"restored_{secrets.token_hex(4)}"
-    db.execute(text(f"CREATE DATABASE {name}"))
-    url = f"{stack.settings.database_url.get_secret_value().rpartition('/')[0]}/{name}"
-    engine = connect(url)
-    yield url, engine
-    engine.dispose()
-    db.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
 
 
 def refusal(result):
@@ -114,6 +109,7 @@ def test_a_round_trip_through_pipes_and_an_external_database_changes_no_table(
     (tmp_path / "again.zip").write_bytes(again.stdout)
     assert tables_in(tmp_path / "again.zip") == tables_in(saved[0])
     assert tables_in(saved[0])[1]["tables/chunks"]
+    assert tables_in(saved[0])[0]["columns"].keys() == declared_tables().tables.keys()
     assert (
         inspect(engine).get_multi_foreign_keys() == inspect(stack.engine).get_multi_foreign_keys()
     )

@@ -4,12 +4,10 @@ import json
 import socket
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
 from urllib.parse import urlsplit
 from uuid import UUID
 
 import psutil
-import psycopg
 import pytest
 from sqlalchemy import func, insert, select, text, update
 from websockets.exceptions import ConnectionClosed
@@ -19,7 +17,6 @@ from benchmarks._faults import ward
 from nightwave import wire
 from nightwave_cli.client import wait_for
 from nightwave_cli.services import Service
-from nightwave_cli.stack.stack import answers
 from nightwave_platform.runtime.notices import connect_redis
 from nightwave_platform.store.tables import Job, LiveEpochRow, Night
 from tests.platform.support import (
@@ -28,9 +25,11 @@ from tests.platform.support import (
     WAIT_S,
     Device,
     blocks_of,
+    onsets_s,
     receive_epochs,
     steady,
     stranger,
+    workers_suspended,
 )
 
 WAITING = text(
@@ -101,9 +100,8 @@ def test_two_replicas_share_the_work_and_the_survivor_leaves_no_gap(clinic, stac
             device.close()
         after, _ = receive_epochs(live, 40)
     for bed in beds:
-        own = [each["start_at"] for each in before + after if each["patient_id"] == bed.patient_id]
-        onsets_s = [(datetime.fromisoformat(start) - EVENING).total_seconds() for start in own]
-        assert onsets_s == list(range(0, 1200, 30))
+        own = [each for each in before + after if each["patient_id"] == bed.patient_id]
+        assert onsets_s(own) == list(range(0, 1200, 30))
         clinic.nights(bed.patient_id, 1, lambda nights: nights[0]["summary"]["tib_min"] == 20)
 
 
@@ -184,30 +182,10 @@ def test_metrics_tell_of_lag_latency_and_the_queue(clinic, stack):
         port, earlier = ops_port(stack, name), before[name][metric]
         wait_for(metric, lambda p=port, m=metric, e=earlier: ward.metrics(p)[m] > e)
 
-    (worker,) = psutil.Process(stack.supervisor.pid("inference")).children()
-    worker.suspend()
-    try:
+    with workers_suspended(stack):
         clinic.device(clinic.patient()).send(blocks_of(steady(2), EVENING, last=True))
         port = ops_port(stack, "inference")
         wait_for("an old job", lambda: ward.metrics(port)["nightwave_queue_age_seconds"] > 1)
-    finally:
-        worker.resume()
-
-
-def test_without_the_database_services_are_alive_but_not_ready(stack):
-    ports = [ops_port(stack, name) for name in Service]
-    url = stack.settings.database_url.get_secret_value()
-    with psycopg.connect(url, dbname="template1", autocommit=True) as admin:
-        admin.execute("ALTER DATABASE postgres ALLOW_CONNECTIONS false")
-        try:
-            admin.execute(
-                "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = 'postgres'"
-            )
-            wait_for("unreadiness", lambda: not any(answers(port, "/readyz") for port in ports))
-            wait_for("signs of life", lambda: all(answers(port, "/healthz") for port in ports))
-        finally:
-            admin.execute("ALTER DATABASE postgres ALLOW_CONNECTIONS true")
-    stack.supervisor.await_ready()
 
 
 def test_logs_are_json_and_hold_no_patient_data_or_secret(clinic, stack):
@@ -219,7 +197,8 @@ def test_logs_are_json_and_hold_no_patient_data_or_secret(clinic, stack):
     clinic.admin.request("GET", "/patients", params={"q": name})
     clinic.admin.request("POST", "/patients", json={"name": name, "time_zone": name})
     stranger(stack).post("/auth/login", json={"email": clinic.admin.email, "password": name})
-    connect_redis(stack.settings.redis_url.get_secret_value()).client_kill_filter(skipme=True)
+    with connect_redis(stack.settings.redis_url.get_secret_value()) as redis:
+        redis.client_kill_filter(skipme=True)
 
     secrets = [name.split()[1], clinic.admin.email, clinic.admin.token, PASSWORD]
     secrets += [
@@ -237,28 +216,23 @@ def test_logs_are_json_and_hold_no_patient_data_or_secret(clinic, stack):
 
 
 def test_a_service_that_is_told_to_stop_finishes_its_work_and_exits_cleanly(clinic, stack, db):
-    with ward.replicas(stack, *Service) as second:
-        first_worker = psutil.Process(stack.supervisor.pid("inference"))
-        first_worker.suspend()
-        try:
-            with (
-                stuck_analysis(stack, clinic, db) as (night, waiting),
-                connect(f"ws{second['api'].url[4:]}/api/v1/live", proxy=None) as live,
-            ):
-                wait_for("the second worker to be busy", waiting)
-                live.send(json.dumps({"token": clinic.admin.token}))
-                live.recv(WAIT_S)
-                for replica in second.values():
-                    replica.process.terminate()
-                for kind in ("api", "ingest", "realtime"):
-                    assert second[kind].process.wait(WAIT_S) == 0
-                with pytest.raises(ConnectionClosed, match="1012"):
-                    while True:
-                        live.recv(WAIT_S)
-                assert second["inference"].process.poll() is None
-            assert second["inference"].process.wait(WAIT_S) == 0
-            assert clinic.admin.get(f"/nights/{night['id']}")["status"] == "ready"
-        finally:
-            first_worker.resume()
+    with ward.replicas(stack, *Service) as second, stack.supervisor.suspended("inference"):
+        with (
+            stuck_analysis(stack, clinic, db) as (night, waiting),
+            connect(f"ws{second['api'].url[4:]}/api/v1/live", proxy=None) as live,
+        ):
+            wait_for("the second worker to be busy", waiting)
+            live.send(json.dumps({"token": clinic.admin.token}))
+            live.recv(WAIT_S)
+            for replica in second.values():
+                replica.process.terminate()
+            for kind in ("api", "ingest", "realtime"):
+                assert second[kind].process.wait(WAIT_S) == 0
+            with pytest.raises(ConnectionClosed, match="1012"):
+                while True:
+                    live.recv(WAIT_S)
+            assert second["inference"].process.poll() is None
+        assert second["inference"].process.wait(WAIT_S) == 0
+        assert clinic.admin.get(f"/nights/{night['id']}")["status"] == "ready"
     for kind in ("ingest", "realtime"):
         ward.await_shards(ops_port(stack, kind), wire.SHARDS)

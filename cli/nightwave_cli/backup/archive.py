@@ -38,6 +38,7 @@ class _Manifest(BaseModel, frozen=True):
 
 
 def write_backup(file: IO[bytes]) -> None:
+    """Write every table, the secret key and the installed models as one zip file."""
     with _database_errors(), database() as engine:
         state = State.load(data_dir()) if State.exists(data_dir()) else None
         key = os.environ.get("NIGHTWAVE_SECRET_KEY") or (state and state.secret_key)
@@ -59,7 +60,7 @@ def write_backup(file: IO[bytes]) -> None:
 
 
 def restore_backup(file: IO[bytes]) -> datetime:
-    """Returns when the backup was made. After a failure the database is still empty."""
+    """Fill an empty database, which a failure leaves empty; returns when the backup was made."""
     try:
         with ZipFile(file) as archive:
             manifest = _Manifest.model_validate_json(_read_small(archive, _MANIFEST))

@@ -44,7 +44,7 @@ class Layout(BaseModel, frozen=True):
 
 
 def save_tables(engine: Engine, archive: ZipFile, advance: Callable[[float], None]) -> Layout:
-    """As they were at one moment, whatever is written meanwhile."""
+    """Copy out every table that the database has, as they all were at one moment."""
     snapshot = {"isolation_level": "REPEATABLE READ", "postgresql_readonly": True}
     with engine.connect().execution_options(**snapshot) as connection:
         revision = MigrationContext.configure(connection).get_current_revision()
@@ -67,7 +67,7 @@ def save_tables(engine: Engine, archive: ZipFile, advance: Callable[[float], Non
 def load_tables(
     connection: Connection, archive: ZipFile, layout: Layout, advance: Callable[[float], None]
 ) -> None:
-    """Into a database without tables, in the caller's transaction, and up to this version."""
+    """Fill a database that has no tables, and upgrade it, all in the caller's transaction."""
     if inspect(connection).get_table_names():
         raise NightwaveError(
             "the database already has tables, and a restore overwrites nothing; "
@@ -102,7 +102,7 @@ def load_tables(
 
 
 def _cursor(connection: Connection) -> Any:
-    """Psycopg's own, since SQLAlchemy has no COPY."""
+    """Psycopg's own cursor, since SQLAlchemy has no COPY."""
     return connection.connection.cursor()
 
 

@@ -3,6 +3,8 @@
 import importlib
 import logging
 import os
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +14,14 @@ from nightwave.errors import NightwaveError
 from nightwave_cli.imports import heavy_imports
 from nightwave_cli.services import Service
 
+_OPEN_FILES = 65_536
+
 
 def register(app: typer.Typer) -> None:
     app.command()(serve)
     app.command()(migrate)
     app.command()(prepare_mosquitto)
+    app.command()(prepare_secrets)
 
 
 def serve(service: Service) -> None:
@@ -26,15 +31,34 @@ def serve(service: Service) -> None:
 
     settings = load_settings()
     configure_logs(service, settings.log_level)
+    _allow_many_open_files()
     try:
         with heavy_imports():
             module = importlib.import_module(f"nightwave_{service}.service")
+        if service is Service.API and settings.first_admin:
+            from nightwave_cli.first_login import announce_when_listening, check_first_admin
+
+            check_first_admin(settings.first_admin)
+            arguments = (settings, settings.first_admin)
+            threading.Thread(target=announce_when_listening, args=arguments, daemon=True).start()
         module.run(settings)
     except NightwaveError:
         raise
     except Exception:
         logging.getLogger(__name__).critical("the service crashed", exc_info=True)
         raise typer.Exit(1) from None
+
+
+def _allow_many_open_files() -> None:
+    """Raise the limit on open files, often 1,024: each viewer of the live ward holds a socket."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        # macOS has a lower ceiling than the hard limit that it reports.
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def migrate(
@@ -66,8 +90,18 @@ def prepare_mosquitto(
     """Give the login in NIGHTWAVE_MQTT_URL to a Mosquitto that is about to start."""
     from nightwave_api.devices.brokers.mosquitto import write_security_file
     from nightwave_platform.runtime.mqtt import BrokerAddress
+    from nightwave_platform.settings import with_secret_files
 
-    address = BrokerAddress.parse(os.environ.get("NIGHTWAVE_MQTT_URL", ""))
+    address = BrokerAddress.parse(with_secret_files().get("NIGHTWAVE_MQTT_URL", ""))
     if not (address.username and address.password):
         raise NightwaveError("NIGHTWAVE_MQTT_URL needs a user and a password")
     write_security_file(file, address)
+
+
+def prepare_secrets(
+    folder: Annotated[Path, typer.Argument(exists=True, file_okay=False, help="Keep them here.")],
+) -> None:
+    """Generate and keep the secrets of docker-compose.yml, except those in the environment."""
+    from nightwave_cli import compose_secrets
+
+    compose_secrets.prepare_secrets(folder, os.environ)

@@ -11,8 +11,6 @@ from nightwave_cli import foreground
 from nightwave_cli.imports import heavy_imports
 from nightwave_cli.output import err, progress
 
-FIRST_ADMIN = "admin@localhost"
-
 _File = Annotated[Path | None, typer.Option(exists=True, dir_okay=False, help="PEM file.")]
 
 
@@ -33,11 +31,9 @@ def up(
 ) -> None:
     """Run the platform on embedded servers, until Ctrl-C."""
     with heavy_imports():
-        from sqlalchemy.orm import Session
-
         from nightwave import paths
         from nightwave.report import NOT_A_MEDICAL_DEVICE
-        from nightwave_api.clinics.service import create_first_admin
+        from nightwave_cli.first_login import login_line
         from nightwave_cli.stack.stack import run_stack
 
     if (tls_cert is None) != (tls_key is None):
@@ -56,18 +52,9 @@ def up(
     with ExitStack() as running:
         with progress("Starting"):
             stack = running.enter_context(run_stack(folder, env, usual_ports=True, say=err.print))
-        with Session(stack.engine) as session, session.begin():
-            admin = create_first_admin(
-                session, FIRST_ADMIN, "My clinic", foreground.local_time_zone()
-            )
-        login = (
-            f"{admin.email} / {admin.password}   (shown only this once)"
-            if admin
-            else "as before; `nightwave admin reset-password EMAIL` gives a new password"
-        )
         foreground.announce(
             f"Nightwave is ready at {stack.url}",
-            f"  Login:    {login}",
+            login_line(stack.engine),
             f"  API docs: {stack.url}/api/v1/docs",
             f"  Devices:  {stack.settings.mqtt_public_url or 'the broker in NIGHTWAVE_MQTT_URL'}",
             f"  Data:     {folder}",

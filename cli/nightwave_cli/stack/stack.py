@@ -5,7 +5,8 @@ import socket
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def _quiet(_: str) -> None:
 
 @dataclass(frozen=True)
 class Stack:
+    """A running platform."""
+
     settings: Settings
     # The NIGHTWAVE_ variables that its services run with.
     env: Mapping[str, str] = field(repr=False)
@@ -51,7 +54,10 @@ def run_stack(
     usual_ports: bool = False,
     say: Callable[[str], object] = _quiet,
 ) -> Iterator[Stack]:
-    """Everything started and ready. A URL among the settings in `env` replaces that server."""
+    """Start the servers and services, and wait until all are ready.
+
+    A URL among the settings in `env` replaces that embedded server.
+    """
     folder = folder.resolve()
     own = {name: value for name, value in env.items() if name.startswith("NIGHTWAVE_") and value}
     host = own.setdefault("NIGHTWAVE_HOST", _LOOPBACK)
@@ -84,10 +90,10 @@ def run_stack(
         if "NIGHTWAVE_MQTT_URL" not in own:
             port = public_port("mqtt", own.get("NIGHTWAVE_MQTT_PORT"))
             # The certificate is for the public name.
-            near = name if secure else _EVERYWHERE.get(host, host)
+            near = name if secure else reachable_host(host)
             login = f"nightwave:{state.mqtt_password}"
-            own["NIGHTWAVE_MQTT_URL"] = f"mqtt{secure}://{login}@{_netloc(near, port)}"
-            own.setdefault("NIGHTWAVE_MQTT_PUBLIC_URL", f"mqtt{secure}://{_netloc(name, port)}")
+            own["NIGHTWAVE_MQTT_URL"] = f"mqtt{secure}://{login}@{netloc(near, port)}"
+            own.setdefault("NIGHTWAVE_MQTT_PUBLIC_URL", f"mqtt{secure}://{netloc(name, port)}")
             own["NIGHTWAVE_EMBEDDED_BROKER_DIR"] = str(private_folder(folder / "broker"))
         own["NIGHTWAVE_PORT"] = str(public_port("api", own.get("NIGHTWAVE_PORT")))
         own.setdefault("NIGHTWAVE_SECRET_KEY", state.secret_key)
@@ -113,18 +119,23 @@ def run_stack(
             native_port = state.take_port("nats", _LOOPBACK)
             supervisor.start(servers.broker(settings.embedded_broker_dir, settings, native_port))
             supervisor.await_ready()
-        supervisor.start(
-            *(service(each, own, state.take_port(f"{each}-ops", _LOOPBACK)) for each in Service)
-        )
+        services = [
+            replace(
+                service(each, own, state.take_port(f"{each}-ops", _LOOPBACK)),
+                waiting_for=partial(servers.missing_server, settings, each),
+            )
+            for each in Service
+        ]
+        supervisor.start(*services)
         state.save(folder)
         supervisor.await_ready()
-        url = settings.public_url or f"http{secure}://{_netloc(name, settings.port)}"
+        url = settings.public_url or f"http{secure}://{netloc(name, settings.port)}"
         yield Stack(settings, own, url, engine, supervisor, state)
 
 
 @contextmanager
 def run_database(folder: Path) -> Iterator[str]:
-    """The folder's PostgreSQL alone; yields its URL."""
+    """Start the folder's PostgreSQL alone; yields its URL."""
     folder = folder.resolve()
     with _supervised(folder, _quiet) as (supervisor, state, cleanup):
         url = _start_postgres(folder, supervisor, state, cleanup)
@@ -133,6 +144,7 @@ def run_database(folder: Path) -> Iterator[str]:
 
 
 def service(kind: str, env: Mapping[str, str], ops_port: int, name: str | None = None) -> Child:
+    """`nightwave serve KIND` as a child process, with the settings in `env` and no others."""
     inherited = {
         key: value for key, value in os.environ.items() if not key.startswith("NIGHTWAVE_")
     }
@@ -147,6 +159,7 @@ def service(kind: str, env: Mapping[str, str], ops_port: int, name: str | None =
 
 
 def answers(ops_port: int, path: str) -> bool:
+    """Whether a probe on a service's operations port gives 200."""
     connection = HTTPConnection(_LOOPBACK, ops_port, timeout=2)
     try:
         connection.request("GET", path)
@@ -178,5 +191,10 @@ def _start_postgres(folder: Path, supervisor: Supervisor, state: State, cleanup:
     return postgres.url(port, state.database_password)
 
 
-def _netloc(host: str, port: int) -> str:
+def reachable_host(host: str) -> str:
+    """Where this machine reaches a server of its own that listens on `host`."""
+    return _EVERYWHERE.get(host, host)
+
+
+def netloc(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -59,7 +59,7 @@ class State(BaseModel):
     def take_port(
         self, name: str, host: str, *, fixed: int | None = None, usual: int | None = None
     ) -> int:
-        """The port it had last time if that is free, so that devices and bookmarks still work."""
+        """Choose a port: last time's if that is free, so that devices and bookmarks still work."""
         taken = {port for other, port in self.ports.items() if other != name}
         spare = random.SystemRandom().sample(_PORTS, 200)
         for port in [fixed] if fixed else [self.ports.get(name), usual, *spare]:
@@ -73,6 +73,7 @@ class State(BaseModel):
 
 @contextmanager
 def claim_folder(folder: Path) -> Iterator[None]:
+    """Lock a data folder, so that only one stack runs on it."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
         try:

@@ -1,25 +1,37 @@
-"""What only the passing of time brings about: old rows expire, and devices fall silent."""
+"""What only the passing of time brings about: old rows expire, and devices fall silent.
 
-from datetime import datetime, timedelta
+Each chore is a generator that yields after every batch. A batch is one short transaction, and a
+run ends after a few seconds, so a year's arrears hold up neither a table nor the other jobs.
+"""
 
-from sqlalchemy import Text, cast, delete, func, select, update
+import logging
+import time
+from collections.abc import Iterator
+from datetime import timedelta
+
+from sqlalchemy import ColumnElement, delete, func, literal_column, select
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave_inference.alerts import enqueue_silence_alerts
+from nightwave_inference.retention import expire_signal
 from nightwave_platform.settings import Settings
+from nightwave_platform.store.database import is_outage
 from nightwave_platform.store.tables import (
-    Chunk,
-    Job,
+    Base,
     LiveEpochRow,
     Login,
     LoginAttempt,
-    Night,
     RefusedMessage,
-    Stream,
 )
 
+BATCH_ROWS = 5000
+
+_log = logging.getLogger(__name__)
 _EVERY_S = 600.0
+# For each chore, so that one with arrears does not starve the rest.
+_CHORE_S = 1.0
 _LIVE_EPOCHS = timedelta(hours=36)
 _LOGIN_ATTEMPTS = timedelta(days=1)
 _REFUSED = timedelta(days=30)
@@ -27,57 +39,68 @@ _REFUSED_PER_DEVICE = 1000
 
 
 def run_housekeeping(session: Session, settings: Settings, _: str) -> float:
+    """Work on every chore; returns in how many seconds to go on, which is 0 if any is left."""
+    finished = [_work_on(session, name, chore) for name, chore in _chores(session, settings)]
+    return _EVERY_S if all(finished) else 0
+
+
+def _chores(session: Session, settings: Settings) -> Iterator[tuple[str, Iterator[None]]]:
     now = clock.now()
-    # By id, which has an index and rises with time.
-    young = select(LiveEpochRow.id).where(LiveEpochRow.created_at >= now - _LIVE_EPOCHS)
-    newest_id = session.scalar(select(func.max(LiveEpochRow.id))) or 0
-    first_kept = session.scalar(young.order_by(LiveEpochRow.id).limit(1)) or newest_id + 1
-    session.execute(delete(LiveEpochRow).where(LiveEpochRow.id < first_kept))
-    session.execute(delete(Login).where(Login.refresh_expires_at < now))
-    session.execute(delete(LoginAttempt).where(LoginAttempt.at < now - _LOGIN_ATTEMPTS))
-    rank = func.row_number().over(
-        partition_by=RefusedMessage.device_id, order_by=RefusedMessage.id.desc()
-    )
-    ranked = select(RefusedMessage.id, rank.label("rank")).subquery()
-    surplus = select(ranked.c.id).where(ranked.c.rank > _REFUSED_PER_DEVICE)
-    session.execute(
-        delete(RefusedMessage).where(
-            (RefusedMessage.received_at < now - _REFUSED) | RefusedMessage.id.in_(surplus)
-        )
-    )
-    session.commit()
-    enqueue_silence_alerts(session)
-    session.commit()
+    yield "silent devices", _alert_on_silence(session)
+    yield "live epochs", _expire_live_epochs(session)
+    yield "logins", _delete(session, Login, Login.refresh_expires_at < now)
+    yield "login attempts", _delete(session, LoginAttempt, LoginAttempt.at < now - _LOGIN_ATTEMPTS)
+    yield "refused messages", _expire_refused_messages(session)
     if settings.raw_retention_days is not None:
-        _expire_signal(session, now - timedelta(days=settings.raw_retention_days))
-    return _EVERY_S
+        before = now - timedelta(days=settings.raw_retention_days)
+        yield "raw signal", expire_signal(session, before)
 
 
-def _expire_signal(session: Session, before: datetime) -> None:
-    """Reports stay. Signal that is still owed its first report waits for it."""
-    unsurveyed = select(Stream.id).where(
-        func.least(Stream.changed_from_us, Stream.survey_from_us) < clock.to_us(before)
-    )
-    unreported = select(Night.stream_id).where(
-        Night.starts_at < before,
-        Night.revision.is_(None),
-        Night.superseded_at.is_(None),
-        ~Night.signal_expired,
-        ~select(Job).where(Job.subject == cast(Night.id, Text), Job.failed).exists(),
-    )
-    sources = select(func.coalesce(Stream.room_id, Stream.id))
-    waiting = unsurveyed.union(sources.where(Stream.id.in_(unreported)))
-    expired = session.execute(
-        delete(Chunk)
-        .where(Chunk.end_us < clock.to_us(before), Chunk.stream_id.not_in(waiting))
-        .returning(Chunk.stream_id, Chunk.end_us)
-    )
-    # Sorted, so that each stream keeps the end of its latest chunk.
-    for source_id, end_us in dict(sorted((row[0], row[1]) for row in expired)).items():
-        beds = select(Stream.id).where(func.coalesce(Stream.room_id, Stream.id) == source_id)
-        session.execute(
-            update(Night)
-            .where(Night.stream_id.in_(beds), Night.starts_at < clock.from_us(end_us))
-            .where(~Night.signal_expired)
-            .values(signal_expired=True, waveform=None)
-        )
+def _work_on(session: Session, name: str, chore: Iterator[None]) -> bool:
+    """Commit a chore's batches until its time is up; returns whether it is over for this round."""
+    until_s = time.monotonic() + _CHORE_S
+    try:
+        for _ in chore:
+            session.commit()
+            if time.monotonic() >= until_s:
+                return False
+    except DBAPIError as error:
+        if is_outage(error):
+            raise
+        session.rollback()
+        _log.exception("the housekeeping of %s failed, and waits for the next round", name)
+    return True
+
+
+def _alert_on_silence(session: Session) -> Iterator[None]:
+    enqueue_silence_alerts(session)
+    # In one go: a yield could make a slow run look unfinished for ever.
+    session.commit()
+    yield from ()
+
+
+def _expire_live_epochs(session: Session) -> Iterator[None]:
+    """From the lowest id up: ids have an index, and rise with time."""
+    first = select(LiveEpochRow.id).order_by(LiveEpochRow.id).limit(BATCH_ROWS)
+    old = LiveEpochRow.id.in_(first) & (LiveEpochRow.created_at < clock.now() - _LIVE_EPOCHS)
+    yield from _delete(session, LiveEpochRow, old)
+
+
+def _expire_refused_messages(session: Session) -> Iterator[None]:
+    refused = RefusedMessage
+    yield from _delete(session, refused, refused.received_at < clock.now() - _REFUSED)
+    noisy = select(refused.device_id).group_by(refused.device_id)
+    for device_id in session.scalars(noisy.having(func.count() > _REFUSED_PER_DEVICE)).all():
+        own = refused.device_id == device_id
+        newest = select(refused.id).where(own).order_by(refused.id.desc())
+        last_id = session.scalar(newest.offset(_REFUSED_PER_DEVICE).limit(1)) or 0
+        yield from _delete(session, refused, own & (refused.id <= last_id))
+
+
+def _delete(session: Session, table: type[Base], expired: ColumnElement[bool]) -> Iterator[None]:
+    """Delete a table's expired rows in batches, whatever its key."""
+    address: ColumnElement[object] = literal_column("ctid")
+    batch = select(address).select_from(table).where(expired).limit(BATCH_ROWS).correlate(None)
+    statement = delete(table).where(address == func.any(func.array(batch.scalar_subquery())))
+    while session.connection().execute(statement).rowcount:
+        yield

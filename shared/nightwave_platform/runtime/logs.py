@@ -33,6 +33,7 @@ class _JsonFormatter(logging.Formatter):
 
 
 def configure_logs(service: str, level: str) -> None:
+    """Send every log record, warning and thread's crash to standard error as JSON."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter(service))
     logging.basicConfig(level=level, handlers=[handler], force=True)

@@ -59,6 +59,7 @@ def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
 
 
 def loop_until(client: Client, done: Callable[[], object], timeout_s: float = 10) -> None:
+    """Exchange packets until `done()`; raises ConnectionError if that does not come."""
     deadline_s = time.monotonic() + timeout_s
     while not done():
         if not _exchange(client, 0.1) or time.monotonic() > deadline_s:
@@ -66,7 +67,7 @@ def loop_until(client: Client, done: Callable[[], object], timeout_s: float = 10
 
 
 def _exchange(client: Client, wait_s: float) -> bool:
-    """Paho's own loop uses select(), which fails in a process with over 1,024 open sockets."""
+    """Read and write once. Paho's own loop uses select(), which fails past 1,024 open sockets."""
     connection = client.socket()
     if not isinstance(connection, socket.socket):
         return False
@@ -80,7 +81,7 @@ def _exchange(client: Client, wait_s: float) -> bool:
 
 
 def hang_up(client: Client) -> None:
-    """Paho leaves the socket open if its goodbye cannot be written at once."""
+    """Disconnect and close. Paho leaves the socket open if it cannot write at once."""
     client.disconnect()
     if connection := client.socket():
         connection.close()
@@ -88,6 +89,7 @@ def hang_up(client: Client) -> None:
 
 @contextmanager
 def connected(address: BrokerAddress, ca_file: Path | None = None) -> Iterator[Client]:
+    """A client that the broker has let in."""
     client = open_client(address, ca_file)
     try:
         loop_until(client, client.is_connected)
@@ -97,6 +99,7 @@ def connected(address: BrokerAddress, ca_file: Path | None = None) -> Iterator[C
 
 
 def accepts(address: BrokerAddress, ca_file: Path | None = None) -> bool:
+    """Whether the broker takes this login."""
     try:
         with connected(address, ca_file):
             return True

@@ -1,4 +1,4 @@
-"""Notices through Redis. They only save waiting: whoever misses one finds it in PostgreSQL."""
+"""Messages through Redis. They only cut delay: realtime and the API also poll PostgreSQL."""
 
 import json
 import time
@@ -22,7 +22,7 @@ _KEPT_ENTRIES = 1000
 
 
 def connect_redis(url: str) -> Redis:
-    """Fails fast: the library's own retries would hold up the caller for many seconds."""
+    """A Redis client that fails fast: the library's own retries would take many seconds."""
     try:
         return Redis.from_url(
             url,
@@ -38,6 +38,8 @@ def connect_redis(url: str) -> Redis:
 
 
 class Notices:
+    """Tells realtime of new blocks, and the API of new epochs. Redis may lose any of them."""
+
     def __init__(self, redis_url: str) -> None:
         self._redis = connect_redis(redis_url)
         self._read_up_to: dict[str, bytes] = {}
@@ -50,7 +52,7 @@ class Notices:
                 pipeline.xadd(_blocks_key(shard), entry, maxlen=_KEPT_ENTRIES)
 
     def await_blocks(self, shards: Collection[int], wait_s: float) -> list[tuple[int, int]]:
-        """(stream id, end of its latest block) for streams that have gained blocks."""
+        """Wait for streams to gain blocks; returns each one's id and its latest block's end."""
         positions: Any = {k: self._read_up_to.get(k, b"0") for k in map(_blocks_key, shards)}
         try:
             reply: Any = self._redis.xread(positions, block=round(wait_s * 1000) or None)
@@ -64,13 +66,13 @@ class Notices:
         return heads
 
     def announce_epochs(self, subjects: Collection[UUID]) -> None:
-        """The subjects are the patients who have new epochs, and their clinics."""
+        """Tell the API which patients have new epochs, and which clinics."""
         if subjects:
             with self._pipeline() as pipeline:
                 pipeline.publish(_LIVE_CHANNEL, b"".join(subject.bytes for subject in subjects))
 
     def subjects_with_new_epochs(self, wait_s: float) -> Iterator[list[UUID]]:
-        """Yields none after `wait_s` of quiet, and ends when Redis goes away."""
+        """Yield what is announced, or [] after `wait_s` of quiet; ends when Redis goes away."""
         subscription: Any = self._redis.pubsub(ignore_subscribe_messages=True)
         with suppress(RedisError), subscription:
             subscription.subscribe(_LIVE_CHANNEL)

@@ -13,6 +13,7 @@ class RateLimit:
         self._full_at_s: dict[Hashable, float] = {}
 
     def allows(self, caller: Hashable, cost: float = 1) -> bool:
+        """Take `cost` from the caller's bucket; False if it does not hold that much."""
         now_s = time.monotonic()
         full_at_s = max(self._full_at_s.get(caller, now_s), now_s) + cost / self._per_s
         if (full_at_s - now_s) * self._per_s > self._burst * (1 + 1e-6):

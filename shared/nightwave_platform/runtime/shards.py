@@ -23,6 +23,8 @@ _MEMBERS = text("""
 
 
 class ShardOwner:
+    """Holds this replica's share of the shards, on a connection of its own."""
+
     def __init__(self, engine: Engine, member: Lock, shard: Lock) -> None:
         self._engine, self._member, self._shard = engine, int(member), int(shard)
         self._connection: Connection | None = None

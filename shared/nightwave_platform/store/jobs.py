@@ -32,11 +32,15 @@ class JobKind(StrEnum):
     UPDATE_ALERTS = "review"
     DELIVER = "deliver"
     HOUSEKEEPING = "housekeeping"
+    CHECK_CLOCK = "check_clock"
+    SEND_MAIL = "mail"
 
 
 class Priority(IntEnum):
     """A job runs only when none with a lower number is due."""
 
+    # Quick work that decides whose signal is whose.
+    URGENT = -10
     NORMAL = 0
     # Work that nobody is waiting for, such as analysing old nights again.
     BACKGROUND = 10
