@@ -71,7 +71,7 @@ def upgrade() -> None:
 
 def _conclusion() -> list[sa.Column[Any]]:
     return [
-        _flag("signed_with_issued_password"),
+        sa.Column("signature_caveat", sa.Text()),
         sa.Column("interpretation", sa.Text()),
         sa.Column("plan", sa.Text()),
     ]

@@ -29,7 +29,15 @@ def corrected(report: Report, correction: Correction) -> Report:
         if len(kept) == len(events):
             raise InputError(f"no event begins at {onset_s:g} s")
         events = kept
-    added = [Event(**event.model_dump()) for event in correction.add_events]
+    # An event that only gets another kind or cause keeps the desaturation that followed it.
+    falls = {round(event.end_s, 1): event.desaturation_percent for event in report.events}
+    added = [
+        Event(
+            **event.model_dump(),
+            desaturation_percent=falls.get(round(event.onset_s + event.duration_s, 1)),
+        )
+        for event in correction.add_events
+    ]
     for event in added:
         if event.end_s > report.duration_s or not in_sleep([event], hypnogram):
             raise InputError(

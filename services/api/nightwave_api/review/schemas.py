@@ -10,6 +10,7 @@ from nightwave.sleep.events import MIN_EVENT_S, Cause, EventKind
 from nightwave.sleep.hypnogram import Stage
 from nightwave_api.fields import Body, Note, Serial, View
 
+MOST_STUDY_NIGHTS = 31
 _MOST_CHANGES = 5000
 _LONGEST_EVENT_S = 600
 
@@ -40,11 +41,6 @@ class Correction(Body):
         max_length=_MOST_CHANGES,
         description="The onsets of the events to remove, in seconds from the report's start.",
     )
-    replace_signed: bool = Field(
-        default=True,
-        description="Send false to get 409 if the correction would take the place of a signed "
-        "report, so that the clinician can be asked first.",
-    )
 
 
 class Conclusion(Body):
@@ -63,9 +59,9 @@ class Signature(Conclusion):
 class Signed(View):
     signed_by_name: str | None = Field(description="The signer's name at that time, if signed.")
     signed_at: dt.datetime | None = Field(description="When it was signed; null if it is not.")
-    signed_with_issued_password: bool = Field(
-        description="The signer had not yet chosen their own password, so whoever set it could "
-        "have signed in their name."
+    signature_caveat: str | None = Field(
+        description="Why somebody else could have made the signature, such as that the signer had "
+        "not yet chosen their own password. Show it with the signature."
     )
     interpretation: str | None = Field(description="The signer's interpretation.")
     plan: str | None = Field(description="The signer's plan.")
@@ -111,7 +107,10 @@ class Edit(Body):
     cause: Cause | None = Field(default=None, description="The cause of the new event.")
 
 
-class DraftContent(Body):
+class DraftContent(Conclusion):
+    changed_at: AwareDatetime = Field(
+        description="When it was last changed, by the client's clock."
+    )
     revision: Serial = Field(description="The revision on which the edits were made.")
     start: AwareDatetime = Field(description="That revision's start.")
     duration_s: float = Field(description="That revision's length, in seconds.")

@@ -1,11 +1,12 @@
 """Correcting, signing and commenting on a night's report."""
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, tuple_
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave_api.access import CLINICIANS, SIGNED_IN, STAFF, Caller, allow
+from nightwave_api.auth.signatures import signature_caveat
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict, or_404
 from nightwave_api.review.corrections import corrected
@@ -18,6 +19,7 @@ from nightwave_api.review.schemas import (
     RevisionView,
     Signature,
 )
+from nightwave_platform.store.nights import LISTED
 from nightwave_platform.store.reports import (
     add_correction,
     lock_revisions,
@@ -36,17 +38,19 @@ def list_revisions(db: Session, _: Caller, night: Night, paging: Slice) -> Page[
 
 @allow(CLINICIANS)
 def correct(db: Session, caller: Caller, night: Night, correction: Correction) -> RevisionView:
-    """Make a new, unsigned revision, put it in force, and drop the caller's draft."""
+    """Make a new, unsigned revision, put it in force, and drop the caller's drafted edits."""
     revisions = lock_revisions(db, night)
     base = _reviewable(night, revisions, correction.revision)
     report = corrected(read_report(base), correction)
     signed = next((r for r in revisions if r.number == night.revision and r.signed_at), None)
-    if signed and not correction.replace_signed:
-        raise conflict(
-            f"{signed.signed_by_name} signed this report. A correction takes its place, unsigned."
+    if signed is not None:
+        caller.ask(
+            "unsign",
+            f"{signed.signed_by_name} signed this report. Your correction takes its place as an "
+            "unsigned report, and the signed one stays among the revisions. Save it?",
         )
     revision = add_correction(db, night, report, base=base, author=caller.user)
-    discard_draft(db, caller, night)
+    _clear_in_draft(db, caller, night, edits=[])
     return RevisionView.model_validate(revision)
 
 
@@ -58,17 +62,21 @@ def sign(db: Session, caller: Caller, night: Night, signature: Signature) -> Rev
         raise conflict("This revision is already signed.")
     add_signature(revision, caller.user, signature)
     put_in_force(db, night, revision)
+    _clear_in_draft(db, caller, night, interpretation=None, plan=None)
     return RevisionView.model_validate(revision)
 
 
 def add_signature(report: Signable, signer: User, conclusion: Conclusion) -> None:
     report.signed_at = clock.now()
     report.signed_by_id, report.signed_by_name = signer.id, signer.name
+    report.signature_caveat = signature_caveat(signer)
     report.interpretation, report.plan = conclusion.interpretation or None, conclusion.plan or None
 
 
 def why_not_reviewable(night: Night, revision: Revision) -> str | None:
     """Why a revision cannot be corrected or signed; None if it can."""
+    if night.withdrawn_at is not None:
+        return "This night is withdrawn. Restore it first."
     if night.superseded_at is not None:
         return "Late data joined this night to another. Review that one."
     if revision.original_id is not None:
@@ -116,8 +124,11 @@ def _list_remarks(
 def _add_remark(
     db: Session, table: type[Comment | StaffNote], author: User, night: Night, text: str
 ) -> CommentView:
-    # Under the lock, the night cannot be joined to another between the check and the commit.
+    # A page may have been open since before late data joined its night to another.
     lock_revisions(db, night)
+    while night.superseded_by_id is not None:
+        night = db.get_one(Night, night.superseded_by_id)
+        lock_revisions(db, night)
     remark = table(night_id=night.id, author_id=author.id, author_name=author.name, text=text)
     db.add(remark)
     db.flush()
@@ -143,3 +154,21 @@ def save_draft(db: Session, caller: Caller, night: Night, draft: DraftContent) -
 @allow(CLINICIANS)
 def discard_draft(db: Session, caller: Caller, night: Night) -> None:
     db.execute(delete(Draft).filter_by(night_id=night.id, user_id=caller.user.id))
+
+
+def _clear_in_draft(db: Session, caller: Caller, night: Night, **cleared: object) -> None:
+    if draft := db.get(Draft, (night.id, caller.user.id)):
+        draft.content = draft.content | cleared
+        if not any(draft.content[part] for part in ("edits", "interpretation", "plan")):
+            db.delete(draft)
+
+
+@allow(STAFF)
+def neighbors(db: Session, _: Caller, night: Night) -> tuple[Night | None, Night | None]:
+    """The patient's listed nights just before and just after this one."""
+    own = select(Night).where(Night.patient_id == night.patient_id, LISTED).limit(1)
+    place, here = tuple_(Night.starts_at, Night.id), (night.starts_at, night.id)
+    return (
+        db.scalar(own.where(place < here).order_by(Night.starts_at.desc(), Night.id.desc())),
+        db.scalar(own.where(place > here).order_by(Night.starts_at, Night.id)),
+    )

@@ -26,8 +26,8 @@ class Signable:
     signed_by_id: Mapped[AuthorId]
     signed_by_name: Mapped[str | None]
     signed_at: Mapped[dt.datetime | None]
-    # The signer's password had been set by somebody else, who could have signed in their name.
-    signed_with_issued_password: Mapped[_Flag]
+    # Why somebody else could have signed in their name, such as an admin who set their password.
+    signature_caveat: Mapped[str | None]
     interpretation: Mapped[str | None]
     plan: Mapped[str | None]
 
