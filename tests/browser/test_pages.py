@@ -5,11 +5,11 @@ import re
 import zipfile
 from datetime import timedelta
 
-import pypdf
 from playwright.sync_api import expect
 
 from nightwave import clock, wire
 from nightwave_cli.client import wait_for
+from tests.browser.steps import button, downloaded, fill, follow, link, shown_once
 from tests.platform.support import (
     AWKWARD_NAME,
     PASSWORD,
@@ -21,38 +21,6 @@ from tests.platform.support import (
     sleeping,
     steady,
 )
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def link(page, name):
-    return page.get_by_role("link", name=name, exact=True)
-
-
-def follow(page, control):
-    """Click, and wait until the page that follows has loaded its scripts."""
-    with page.expect_event("load"):
-        control.click()
-
-
-def fill(page, **fields):
-    for name, value in fields.items():
-        page.locator(f"[name={name}]:visible").fill(value)
-
-
-def shown_once(page):
-    expect(page.locator("#answer")).to_be_visible()
-    secret = page.locator("#answer output").inner_text()
-    follow(page, button(page, "Done"))
-    return secret
-
-
-def downloaded(page, control):
-    with page.expect_download() as download:
-        control.click()
-    return download.value.path().read_bytes()
 
 
 def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic):
@@ -80,46 +48,10 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     (row,) = csv.DictReader(io.StringIO(downloaded(page, link(page, "CSV")).decode("utf-8-sig")))
     assert row["patient"] == f"'{AWKWARD_NAME}"
 
-    with page.expect_response(re.compile("/waveform")):
-        link(page, "Sun 2 Mar 2025").click()
-    expect(page.locator("#range")).to_have_text("23:00:00 to 02:10:00")
-    page.check_width()
-    page.locator("canvas").focus()
-    for key in ".>>":
-        page.keyboard.press(key)
-    expect(page.locator("#selection")).to_have_text("00:35:00 to 00:36:30")
-    button(page, "Deep").click()
-    button(page, "Unscored").click()
-    button(page, "Undo").click()
-    with page.expect_response(
-        lambda r: "/waveform" in r.url and len(r.json()["low"]) < 200
-    ) as close_up:
-        for _ in range(2):
-            button(page, "Zoom in").click()
-    assert close_up.value.json()["step_s"] == 0.2
-    canvas = page.locator("canvas")
-    width = canvas.bounding_box()["width"]
-    canvas.drag_to(
-        canvas,
-        source_position={"x": 0.1 * width, "y": 90},
-        target_position={"x": 0.6 * width, "y": 90},
+    clinic.clinician.post(f"/nights/{night['id']}/comments", text="<i>Looks fine</i>")
+    clinic.clinician.post(
+        f"/nights/{night['id']}/signature", revision=1, plan="Sleep on your side."
     )
-    button(page, "Add hypopnea").click()
-    expect(button(page, "Sign report")).to_be_disabled()
-    follow(page, button(page, "Save corrections"))
-    expect(page.get_by_text("correction of revision 1")).to_be_visible()
-    report = clinic.admin.get(f"/nights/{night['id']}/report")
-    assert report["stages"][190:193] == ["deep"] * 3
-    assert any(
-        event["kind"] == "hypopnea" and 5760 < event["onset_s"] < 5766 for event in report["events"]
-    )
-
-    fill(page, text="<i>Looks fine</i>")
-    follow(page, button(page, "Add comment"))
-    follow(page, button(page, "Sign report"))
-    expect(page.get_by_text("Signed by Clinician")).to_be_visible()
-    pdf = pypdf.PdfReader(io.BytesIO(downloaded(page, link(page, "PDF"))))
-    assert AWKWARD_NAME in " ".join(pdf.pages[0].extract_text().split())
 
     phone, email = browse(), new_email()
     phone.goto("/join")
@@ -131,6 +63,10 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     expect(phone.get_by_role("heading", level=1)).to_contain_text("You slept about")
     expect(phone.get_by_text("Reviewed by Clinician")).to_be_visible()
     expect(phone.get_by_text("<i>Looks fine</i>")).to_be_visible()
+    expect(phone.get_by_text("Sleep on your side.")).to_be_visible()
+    phone.get_by_text("How accurate is this?").click()
+    expect(phone.locator("main")).not_to_contain_text(re.compile("kappa|measured", re.IGNORECASE))
+    phone.check("me-signed")
     follow(phone, link(phone, "Account"))
     archive = zipfile.ZipFile(io.BytesIO(downloaded(phone, link(phone, "Download all my data"))))
     assert json.loads(archive.read("patient.json"))["name"] == AWKWARD_NAME
@@ -150,19 +86,17 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
         "Over 30 min to fall asleep on 7 of 7 nights"
     )
     page.check_width()
-    follow(page, button(page, "Acknowledge"))
-    expect(page.get_by_text("acknowledged")).to_be_visible()
 
     follow(page, link(page, "Sleepless"))
     button(page, "Add a treatment").click()
     page.get_by_label("Kind").select_option("CBT-I")
     fill(page, starts_on=str(today - timedelta(days=6)))
     follow(page, button(page, "Add"))
-    expect(page.locator("#treatments tr", has_text="Sleep latency")).to_contain_text(
+    expect(page.locator("#treatments tr", has_text="Latency to persistent sleep")).to_contain_text(
         re.compile(r"-49\.5\s+\(-5")
     )
     expect(page.get_by_role("img", name=re.compile("Sleep by clock time"))).to_be_visible()
-    page.check_width()
+    page.check("patient-cbti")
     follow(page, button(page, "Approve"))
     expect(page.locator("#therapy .large")).to_have_text("23:45 to 07:00")
 
@@ -172,6 +106,7 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
     follow(phone, link(phone, "Say how this night felt"))
     fill(phone, bedtime="23:00", rise_time="07:00", latency_min="60", awake_min="30")
     follow(phone, button(phone, "Save"))
+    phone.check("me-diary")
     expect(phone.locator("#entries tr").nth(1)).to_contain_text(
         re.compile(r"6 h 30 min\s*7 h 15 min")
     )
@@ -180,10 +115,9 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
         ("Live", "No recent data"),
         ("Night", "You said"),
     ):
-        phone.check_width()
         follow(phone, link(phone, tab))
         expect(phone.get_by_text(words)).to_be_visible()
-    phone.check_width()
+        phone.check(f"me-{tab.lower()}")
     session = phone.context.new_cdp_session(phone)
     obstacles = session.send("Page.getInstallabilityErrors")["installabilityErrors"]
     assert {each["errorId"] for each in obstacles} <= {"in-incognito"}

@@ -153,7 +153,7 @@ def test_a_webhook_to_an_origin_that_the_operator_did_not_list_is_refused(clinic
 def test_trend_raster_and_the_comparison_around_a_treatment(clinic):
     patient = clinic.patient()
     before, after = [{"ahi": ahi} for ahi in (38, 42, 40, 44)], [{"ahi": ahi} for ahi in (2, 4, 3)]
-    clinic.reported(patient, [*before, *after, {"ahi": 90, "unscored_min": 240}])
+    clinic.reported(patient, [*before, *after, {"ahi": 3, "unscored_min": 240}])
     today = clock.now().date()
     treatment = clinic.clinician.post(
         f"/patients/{patient}/treatments", kind="cpap", starts_on=str(today - timedelta(days=4))

@@ -67,10 +67,10 @@ def test_breathing_rate_is_judged_against_the_patients_own():
     assert concerns(*[{}] * 6, *[{"rate_per_min": 18}] * 2) == {"breathing_rate"}
 
 
-def test_a_night_of_poor_signal_raises_no_clinical_alert():
+def test_poor_signal_hides_no_illness_in_the_part_that_was_observed():
     poor = {"ahi": 60, "unscored_min": 200}
-    assert concerns({}, poor, poor) == {"poor_signal"}
-    assert concerns({}, {}, poor) == set()
+    assert concerns({}, poor, poor) == {"poor_signal", "high_ahi"}
+    assert concerns({}, {}, {"unscored_min": 200}) == set()
 
 
 def test_going_to_bed_late_keeps_the_window_and_early_breaks_it():

@@ -1,16 +1,16 @@
 """Raising and resolving a patient's alerts."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime
 from uuid import UUID, uuid4
 
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
 from nightwave import clock
-from nightwave.sleep.attention import HISTORY_DAYS, Concern, Finding, Thresholds, findings, silence
+from nightwave.sleep.attention import Concern, Finding, Thresholds, findings, silence
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.history import latest_date, main_sleeps, thresholds_of
+from nightwave_platform.store.history import recent_sleeps, thresholds_of
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.tables import (
     Alert,
@@ -24,6 +24,7 @@ from nightwave_platform.store.tables import (
 
 
 def update_alerts(session: Session, _: Settings, subject: str) -> None:
+    """Bring a patient's alerts into line with their nights and devices."""
     patient = session.get(Patient, UUID(subject))
     if patient is None:
         return
@@ -46,7 +47,7 @@ def update_alerts(session: Session, _: Settings, subject: str) -> None:
 
 
 def enqueue_silence_alerts(session: Session) -> None:
-    """No night arrives to tell of a silent device, so this looks for them."""
+    """Enqueue an update for each patient whose device is or was silent: no night tells of that."""
     heard = _last_heard().subquery()
     silent = (Alert.patient_id == Patient.id) & (Alert.concern == Concern.SILENT_DEVICE)
     rows = session.execute(
@@ -66,16 +67,14 @@ def enqueue_silence_alerts(session: Session) -> None:
 
 def _findings(session: Session, patient: Patient) -> Iterator[Finding]:
     limits = thresholds_of(session, patient)
-    if latest := latest_date(session, patient.id):
-        yield from findings(
-            main_sleeps(session, patient.id, latest - timedelta(days=HISTORY_DAYS)), limits
-        )
+    sleeps = recent_sleeps(session, patient)
+    yield from findings(sleeps, limits, child=bool(sleeps) and patient.is_child_on(sleeps[-1].date))
     if heard := session.execute(_last_heard().where(Assignment.patient_id == patient.id)).first():
         yield from silence(clock.now() - heard.at, limits)
 
 
 def _last_heard() -> Select[UUID, datetime]:
-    """For patients who have a device. One that is newly assigned has not been silent for them."""
+    """When each patient's device last sent signal, or was given to them if that is later."""
     source = aliased(Stream)
     at = func.max(func.greatest(source.received_at, Assignment.starts_at))
     return (

@@ -3,21 +3,46 @@
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from enum import StrEnum
-from statistics import fmean, median
-from typing import NamedTuple
+from statistics import median
+from typing import NamedTuple, cast
 
 from pydantic import BaseModel, Field
+from pydantic.config import JsonDict
 
 from nightwave.sleep.events import Severity, severity
-from nightwave.sleep.summary import DatedNight, values_of
-from nightwave.sleep.trends import FEWEST_NIGHTS, difference_estimate
+from nightwave.sleep.multi_night import (
+    ahi_estimate,
+    ahi_text,
+    change_in,
+    has_low_oxygen,
+    is_oximetry_alone,
+    latest_week,
+    nightly_values,
+    weekly_ahi,
+)
+from nightwave.sleep.oximetry import Oximetry
+from nightwave.sleep.summary import DatedNight
+from nightwave.sleep.trends import FEWEST_NIGHTS
 
 # The latest week, and the baseline before it.
 HISTORY_DAYS = 7 + 90
 _FEWEST_BASELINE_NIGHTS = 5
+# Low oxygen is most urgent from this ODI3, or from this share of the time under 90%.
+_URGENT_ODI3 = 30
+_URGENT_SHARE_UNDER_90 = 0.3
 
 
-class Thresholds(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+def _described(schema: JsonDict) -> None:
+    """Each threshold's title says what it is, with its unit."""
+    for each in cast(dict[str, JsonDict], schema["properties"]).values():
+        each["description"] = f"{each['title']}."
+
+
+class Thresholds(
+    BaseModel, frozen=True, extra="forbid", allow_inf_nan=False, json_schema_extra=_described
+):
+    """The limits of the alerts and of CBT-I."""
+
     ahi_high: float = Field(15, gt=0, le=200, title="High AHI, per hour")
     ahi_rise: float = Field(10, gt=0, le=200, title="Rise in AHI over the baseline, per hour")
     latency_min: float = Field(30, gt=0, le=600, title="Long sleep latency, minutes")
@@ -45,6 +70,7 @@ class Concern(StrEnum):
     BREATHING_RATE = "breathing_rate"
     POOR_SIGNAL = "poor_signal"
     SILENT_DEVICE = "silent_device"
+    LOW_OXYGEN = "low_oxygen"
 
 
 class Finding(NamedTuple):
@@ -54,64 +80,103 @@ class Finding(NamedTuple):
     reason: str
 
 
-def findings(nights: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
-    """Of main sleeps, oldest first.
-
-    The week counts back from the latest usable night, not from today: a patient who stops
-    recording has not got better.
-    """
-    poor = [n for n in nights[-3:] if n.unscored_percent > limits.unscored_percent]
-    if len(poor) >= min(2, len(nights)) > 0:
-        reason = (
-            f"Over {limits.unscored_percent:g}% unscored on {_count(poor, nights[-3:], 'last ')}"
-        )
-        yield Finding(Concern.POOR_SIGNAL, 1, reason)
-    usable = usable_nights(nights, limits)
-    if usable:
-        week_start = usable[-1].date - timedelta(days=6)
-        week = [night for night in usable if night.date >= week_start]
-        baseline = usable[: -len(week)]
-        yield from _apnea(week, baseline, limits)
-        yield from _insomnia(week, limits)
-        yield from _breathing_rate(usable, limits)
-
-
-def usable_nights(nights: Sequence[DatedNight], limits: Thresholds) -> list[DatedNight]:
-    """A night with much unscored time understates sleep, and is left out of every average."""
-    return [night for night in nights if night.unscored_percent <= limits.unscored_percent]
+def findings(
+    sleeps: Sequence[DatedNight], limits: Thresholds, *, child: bool = False
+) -> Iterator[Finding]:
+    """What calls for attention in a patient's nights and naps, which are oldest first."""
+    yield from _poor_signal(sleeps, limits)
+    yield from _high_ahi(sleeps, limits, child)
+    yield from _rising_ahi(sleeps, limits)
+    yield from _low_oxygen(sleeps)
+    yield from _insomnia(sleeps, limits)
+    yield from _breathing_rate(sleeps, limits)
 
 
 def silence(silent_for: timedelta, limits: Thresholds) -> Iterator[Finding]:
+    """The finding, if a device has been silent for too long."""
     hours = silent_for / timedelta(hours=1)
     if hours >= limits.silent_hours:
-        span = f"{hours:.0f} hours" if hours < 48 else f"{hours // 24:.0f} days"
+        span = f"{hours:.0f} h" if hours < 48 else f"{hours // 24:.0f} days"
         yield Finding(Concern.SILENT_DEVICE, 1, f"No signal from the device for {span}")
 
 
-def _apnea(
-    week: Sequence[DatedNight], baseline: Sequence[DatedNight], limits: Thresholds
-) -> Iterator[Finding]:
-    now, before = values_of(week, "ahi"), values_of(baseline, "ahi")
-    if now and (ahi := fmean(now)) >= limits.ahi_high:
-        nights = f"over {len(now)} nights" if len(now) > 1 else "on one night"
-        urgency = 3 if severity(ahi) is Severity.SEVERE else 2
-        yield Finding(Concern.HIGH_AHI, urgency, f"AHI {ahi:.0f} {nights} ({severity(ahi)})")
-    rise = difference_estimate(before, now) if len(before) >= _FEWEST_BASELINE_NIGHTS else None
-    if rise and rise.value >= limits.ahi_rise and rise.excludes_zero:
-        yield Finding(Concern.RISING_AHI, 2, f"AHI up from {fmean(before):.0f} to {fmean(now):.0f}")
+def _poor_signal(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
+    last = [each for each in sleeps if each.is_main and not is_oximetry_alone(each)][-3:]
+    poor = [night for night in last if night.unscored_percent > limits.unscored_percent]
+    if len(poor) >= min(2, len(last)) > 0:
+        reason = f"Over {limits.unscored_percent:g}% unscored on {_count(poor, last, 'last ')}"
+        yield Finding(Concern.POOR_SIGNAL, 1, reason)
 
 
-def _insomnia(week: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
-    # A night without any sleep has no latency, and is the worst of all.
-    slow = [n for n in week if (n.tib_min if n.sol_min is None else n.sol_min) > limits.latency_min]
+def _high_ahi(sleeps: Sequence[DatedNight], limits: Thresholds, child: bool) -> Iterator[Finding]:
+    ahi = weekly_ahi(sleeps, child=child)
+    if ahi is None or ahi.value < limits.ahi_high:
+        return
+    reason = f"AHI {ahi_text(ahi.value)}{' or more' if ahi.at_least else ''} "
+    reason += f"over {ahi.nights} nights" if ahi.nights > 1 else "on one night"
+    if child or ahi.grade:
+        reason += f" ({'a child' if child else ahi.grade})"
+    yield Finding(Concern.HIGH_AHI, 3 if severity(ahi.value) is Severity.SEVERE else 2, reason)
+
+
+def _rising_ahi(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
+    week = latest_week(sleeps, "ahi")
+    baseline = sleeps[: len(sleeps) - len(week)]
+    before, now, rise = ahi_estimate(baseline), ahi_estimate(week), change_in(baseline, week, "ahi")
+    if not (before and now and rise) or before.nights < _FEWEST_BASELINE_NIGHTS:
+        return
+    if rise.value >= limits.ahi_rise and rise.excludes_zero:
+        reason = f"AHI up from {ahi_text(before.value)} to {ahi_text(now.value)}"
+        yield Finding(Concern.RISING_AHI, 2, reason)
+
+
+def _low_oxygen(sleeps: Sequence[DatedNight]) -> Iterator[Finding]:
+    week = [each for each in latest_week(sleeps, "t90_min") if each.oximetry is not None]
+    low = [each.oximetry for each in week if each.oximetry and has_low_oxygen(each)]
+    if not low:
+        return
+
+    def gravity(oxygen: Oximetry) -> float:
+        share_under_90 = (oxygen.t90_min or 0) / max(1, oxygen.valid_min)
+        return max((oxygen.odi3 or 0) / _URGENT_ODI3, share_under_90 / _URGENT_SHARE_UNDER_90)
+
+    worst = max(low, key=gravity)
+    figures = (
+        ("ODI3 {:.0f}", worst.odi3),
+        ("{:.0f} min under 90%", worst.t90_min),
+        ("lowest {:.0f}%", worst.lowest_percent),
+    )
+    shown = ", ".join(form.format(value) for form, value in figures if value is not None)
+    nights = "one night:" if len(week) == 1 else f"{len(low)} of {len(week)} nights; at worst"
+    urgency = 3 if gravity(worst) >= 1 else 2
+    yield Finding(Concern.LOW_OXYGEN, urgency, f"Low oxygen on {nights} {shown}")
+
+
+def _insomnia(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
+    waits = [
+        (night.date, minutes)
+        for night in sleeps
+        if night.is_main and (minutes := _wait_for_sleep_min(night)) is not None
+    ]
+    week = [minutes for day, minutes in waits if day > waits[-1][0] - timedelta(days=7)]
+    slow = [minutes for minutes in week if minutes > limits.latency_min]
     if len(slow) > limits.latency_nights:
         reason = f"Over {limits.latency_min:g} min to fall asleep on {_count(slow, week)} in a week"
         yield Finding(Concern.INSOMNIA, 2, reason)
 
 
-def _breathing_rate(nights: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
-    """The last three nights, not the week: an infection shows within days."""
-    rates = values_of(nights, "breathing_rate_per_min")
+def _wait_for_sleep_min(night: DatedNight) -> float | None:
+    """The latency to persistent sleep, or the whole of a night that was observed to have none."""
+    if night.lps_min is None and night.supported("tst_min") is not None:
+        seen = "lps_min" not in (night.unsupported or {})
+        if seen and night.supported("lps_min") is None:
+            return night.tib_min
+    return night.supported("lps_min")
+
+
+def _breathing_rate(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
+    """Compare the last three nights, not the week: an infection shows within days."""
+    rates = nightly_values(sleeps, "breathing_rate_per_min")
     recent, baseline = rates[-FEWEST_NIGHTS:], rates[:-FEWEST_NIGHTS]
     if len(baseline) >= _FEWEST_BASELINE_NIGHTS:
         now, usual = median(recent), median(baseline)

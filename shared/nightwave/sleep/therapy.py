@@ -2,21 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from statistics import fmean
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
 
 from nightwave.sleep.attention import Thresholds
 from nightwave.sleep.summary import DatedNight
 from nightwave.sleep.trends import DAY_MIN, at_clock, clock_min, clock_offset_min, usual_clock_min
 
 FEWEST_NIGHTS_A_WEEK = 5
+# Longer than this in bed is more often a slip between morning and evening than true.
+LONGEST_LIKELY_IN_BED_MIN = 14 * 60
 _LONGEST_WINDOW_MIN = 9 * 60
 _ROUND_TO_MIN = 15
 
 
 @dataclass(frozen=True)
 class Window:
+    """The clock times of going to bed and of getting up."""
+
     bedtime: time
     rise_time: time
 
@@ -24,18 +30,24 @@ class Window:
     def length_min(self) -> float:
         return (clock_min(self.rise_time) - clock_min(self.bedtime)) % DAY_MIN
 
+    def elapsed_min(self, morning: date, zone: tzinfo) -> float:
+        """Its true length on one night, which differs when the clocks change."""
+        up = datetime.combine(morning, self.rise_time, zone)
+        to_bed = up - timedelta(minutes=self.length_min)
+        return max(0.0, (up.astimezone(UTC) - to_bed.astimezone(UTC)) / timedelta(minutes=1))
+
 
 @dataclass(frozen=True)
 class Adherence:
-    """Minutes after the prescribed time; negative is early."""
+    """How a night kept to its bed window."""
 
-    to_bed_min: float
-    up_min: float
-    kept: bool
+    to_bed_min: Annotated[float, Field(description="Minutes after bedtime; negative is early.")]
+    up_min: Annotated[float, Field(description="Minutes after rising time; negative is early.")]
+    kept: Annotated[bool, Field(description="Whether the time in bed stayed within the window.")]
 
 
 class Slept(NamedTuple):
-    """One night, from a diary or as measured."""
+    """One night, from a diary or from the sensor."""
 
     rise_min: float
     in_bed_min: float
@@ -48,7 +60,7 @@ class Suggestion(NamedTuple):
 
 
 def adherence(night: DatedNight, window: Window, zone: tzinfo, limits: Thresholds) -> Adherence:
-    """Only time in bed outside the window breaks it: the therapy says to stay up until sleepy."""
+    """Judge a night. Going to bed late keeps the window: the therapy says to wait until sleepy."""
     to_bed_min = clock_offset_min(
         clock_min(night.in_bed_at.astimezone(zone)), clock_min(window.bedtime)
     )
@@ -64,7 +76,7 @@ def adherence(night: DatedNight, window: Window, zone: tzinfo, limits: Threshold
 def suggest_window(
     current: Window | None, week: Sequence[Slept], limits: Thresholds
 ) -> Suggestion | None:
-    """The rising time stays fixed and bedtime moves. None with too few nights."""
+    """Suggest the next window, by moving bedtime only. None with too few nights."""
     if len(week) < FEWEST_NIGHTS_A_WEEK:
         return None
     asleep_min = fmean(night.asleep_min for night in week)

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from statistics import fmean, variance
+from typing import Annotated
 
+from pydantic import Field
 from scipy.special import stdtrit
 
 DAY_MIN = 24 * 60
@@ -16,12 +18,12 @@ FEWEST_NIGHTS = 3
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its 95% interval, which is None for too few nights."""
+    """A mean with its interval, which is None for too few nights."""
 
-    value: float
-    low: float | None
-    high: float | None
-    nights: int
+    value: Annotated[float, Field(description="The mean, in the unit of its measure.")]
+    low: Annotated[float | None, Field(description="The interval's lower end, in the same unit.")]
+    high: Annotated[float | None, Field(description="The interval's upper end, in the same unit.")]
+    nights: Annotated[int, Field(description="The number of nights that it rests on.")]
 
     @property
     def excludes_zero(self) -> bool:
@@ -29,7 +31,7 @@ class Estimate:
 
 
 def mean_estimate(values: Sequence[float]) -> Estimate | None:
-    """Student's interval for a quantity that cannot be negative."""
+    """The mean of a quantity that cannot be negative, with Student's 95% interval."""
     if not values:
         return None
     mean, count = fmean(values), len(values)
@@ -40,7 +42,7 @@ def mean_estimate(values: Sequence[float]) -> Estimate | None:
 
 
 def difference_estimate(before: Sequence[float], after: Sequence[float]) -> Estimate | None:
-    """After minus before, with Welch's interval."""
+    """After minus before, with Welch's 95% interval."""
     if not before or not after:
         return None
     change, count = fmean(after) - fmean(before), len(before) + len(after)
@@ -56,10 +58,12 @@ def difference_estimate(before: Sequence[float], after: Sequence[float]) -> Esti
 
 
 def clock_min(moment: datetime | time) -> float:
+    """Minutes since midnight."""
     return moment.hour * 60 + moment.minute + moment.second / 60
 
 
 def at_clock(minutes: float) -> time:
+    """The time of day that many minutes after midnight."""
     return time(*divmod(round(minutes) % DAY_MIN, 60))
 
 
@@ -69,6 +73,7 @@ def clock_offset_min(minutes: float, reference_min: float) -> float:
 
 
 def usual_clock_min(times_min: Sequence[float]) -> float:
+    """The circular mean of clock times."""
     turn = cmath.phase(sum(cmath.rect(1, math.tau * minutes / DAY_MIN) for minutes in times_min))
     return turn / math.tau * DAY_MIN % DAY_MIN
 

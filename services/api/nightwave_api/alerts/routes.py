@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from nightwave.sleep.attention import Thresholds
 from nightwave_api.access import Admin, Staff, ThePatient
 from nightwave_api.alerts import service
-from nightwave_api.alerts.schemas import AlertView, ThresholdsView
+from nightwave_api.alerts.schemas import Acknowledgement, AlertView, ThresholdsView
 from nightwave_api.context import Db
 from nightwave_api.paging import Page, Paging
 
@@ -21,9 +21,11 @@ def list_alerts(caller: Staff, patient: ThePatient, paging: Paging, db: Db) -> P
 
 
 @router.post("/alerts/{alert_id}/acknowledgement")
-def acknowledge(alert_id: UUID, caller: Staff, db: Db) -> AlertView:
+def acknowledge(
+    alert_id: UUID, caller: Staff, db: Db, body: Acknowledgement | None = None
+) -> AlertView:
     """Record that an alert was seen. It stays open until its cause ends."""
-    return service.acknowledge(db, caller, alert_id)
+    return service.acknowledge(db, caller, alert_id, body.note if body else "")
 
 
 @router.get("/clinic/thresholds")

@@ -7,7 +7,11 @@ from uuid import UUID
 from pydantic import BaseModel, Field
 
 from nightwave.sleep.attention import Concern, Thresholds
-from nightwave_api.fields import View
+from nightwave_api.fields import Body, Note, View
+
+
+class Acknowledgement(Body):
+    note: Note = Field("", description="What was done about it.")
 
 
 class AlertView(View):
@@ -18,6 +22,8 @@ class AlertView(View):
     reason: str = Field(description="What was found, in words for a clinician.")
     raised_at: dt.datetime = Field(description="When it was raised.")
     acknowledged_at: dt.datetime | None = Field(description="When staff acknowledged it.")
+    acknowledged_by_name: str | None = Field(description="Who acknowledged it.")
+    acknowledgement_note: str = Field(description="What they did about it.")
     resolved_at: dt.datetime | None = Field(description="When its cause ended; null while open.")
 
 

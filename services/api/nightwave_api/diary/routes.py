@@ -4,10 +4,10 @@ from http import HTTPStatus
 
 from fastapi import APIRouter
 
-from nightwave_api.access import SignedIn, ThePatient
+from nightwave_api.access import SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.diary import service
-from nightwave_api.diary.schemas import EntryView, NewEntry
+from nightwave_api.diary.schemas import EntryView, NewEntry, NoteAcknowledgement, NoteView
 from nightwave_api.fields import Day
 from nightwave_api.paging import Page, Paging
 
@@ -26,7 +26,7 @@ def list_entries(
 def write_entry(
     caller: SignedIn, patient: ThePatient, date: Day, body: NewEntry, db: Db
 ) -> EntryView:
-    """Write or replace the entry for a morning."""
+    """Write or replace the entry for a morning. Tell patients that it is not for emergencies."""
     return service.write_entry(db, caller, patient, date, body)
 
 
@@ -34,3 +34,17 @@ def write_entry(
 def delete_entry(caller: SignedIn, patient: ThePatient, date: Day, db: Db) -> None:
     """Delete the entry for a morning."""
     service.delete_entry(db, caller, patient, date)
+
+
+@router.get("/notes")
+def list_diary_notes(caller: Staff, patient: ThePatient, paging: Paging, db: Db) -> Page[NoteView]:
+    """List the diary's notes with their acknowledgements, unread ones first."""
+    return service.list_notes(db, caller, patient, paging)
+
+
+@router.post("/{date}/acknowledgement")
+def acknowledge_diary_note(
+    caller: Staff, patient: ThePatient, date: Day, db: Db, body: NoteAcknowledgement | None = None
+) -> NoteView:
+    """Record that a note was read, which takes it off the worklist."""
+    return service.acknowledge_note(db, caller, patient, date, body or NoteAcknowledgement())

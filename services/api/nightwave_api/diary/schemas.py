@@ -1,9 +1,9 @@
 """What the diary's routes take and give."""
 
 import datetime as dt
-from typing import Self
+from uuid import UUID
 
-from pydantic import BaseModel, Field, computed_field, model_validator
+from pydantic import BaseModel, Field
 
 from nightwave.sleep.therapy import Window
 from nightwave_api.fields import Body, Note, TimeOfDay, View
@@ -18,27 +18,31 @@ class _Remembered(BaseModel):
     note: Note = Field("", description="Anything else. It is not a way to get urgent help.")
 
     @property
-    def _in_bed_min(self) -> float:
-        return Window(self.bedtime, self.rise_time).length_min
+    def window(self) -> Window:
+        return Window(self.bedtime, self.rise_time)
 
 
 class NewEntry(_Remembered, Body):
-    @model_validator(mode="after")
-    def _adds_up(self) -> Self:
-        if self._in_bed_min == 0 or self.latency_min + self.awake_min > self._in_bed_min:
-            raise ValueError("the time awake is longer than the time in bed")
-        return self
+    """A night as the patient remembers it."""
 
 
-class EntryView(_Remembered, View):
-    date: dt.date
+class EntryView(_Remembered):
+    date: dt.date = Field(description="The date of the morning.")
+    tib_min: float = Field(description="Minutes in bed, allowing for a change of summer time.")
+    tst_min: float = Field(description="Minutes asleep.")
 
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def tib_min(self) -> float:
-        return self._in_bed_min
 
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def tst_min(self) -> float:
-        return self._in_bed_min - self.latency_min - self.awake_min
+class NoteAcknowledgement(Body):
+    note: Note = Field("", description="What was done about it.")
+    text: Note | None = Field(None, description="The note that was read; 409 if it has changed.")
+
+
+class NoteView(View):
+    """A diary note as staff see it."""
+
+    patient_id: UUID = Field(description="Whose diary it is in.")
+    date: dt.date = Field(description="The date of its entry.")
+    note: str = Field(description="What the patient wrote.")
+    acknowledged_at: dt.datetime | None = Field(description="When staff acknowledged it.")
+    acknowledged_by_name: str | None = Field(description="Who acknowledged it.")
+    acknowledgement_note: str = Field(description="What they did about it.")

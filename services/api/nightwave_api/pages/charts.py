@@ -1,7 +1,8 @@
 """The pages' charts, apart from the hypnogram. They get their colours from the stylesheet."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -10,14 +11,14 @@ from markupsafe import Markup
 
 from nightwave.display import svg
 from nightwave.display.figures import duration, number
+from nightwave.sleep.multi_night import nightly
 from nightwave.sleep.summary import Measure
 from nightwave.sleep.trends import clock_min
-from nightwave_api.devices.room import Room
-from nightwave_api.live.epochs import EpochView
+from nightwave_api.live.schemas import EpochView
 from nightwave_api.pages.rendering import TREATMENTS, day_name
 from nightwave_api.therapy.schemas import WindowView
 from nightwave_api.treatments.schemas import TreatmentView
-from nightwave_api.trends.schemas import Raster, Trend
+from nightwave_api.trends.schemas import CpapUse, Raster, RasterNight, Trend
 
 
 class Scale(NamedTuple):
@@ -34,24 +35,71 @@ SCALES: dict[Measure, Scale] = {
     "tst_min": Scale("Total sleep time", "hours", duration, 120, 60),
     "se_percent": Scale("Sleep efficiency", "%", lambda value: number(value, "%", 0), 25),
     "sol_min": Scale("Sleep latency", "minutes", lambda value: number(value, "min", 0), 15),
+    "lps_min": Scale(
+        "Latency to persistent sleep", "minutes", lambda value: number(value, "min", 0), 15
+    ),
     "waso_min": Scale(
         "Wake after sleep onset", "minutes", lambda value: number(value, "min", 0), 15
     ),
     "breathing_rate_per_min": Scale(
         "Breathing rate", "per minute", lambda value: number(value, "/min"), 5
     ),
+    "odi3": Scale("Oxygen falls of 3% (ODI3)", "per hour", lambda value: number(value, "/h"), 5),
+    "t90_min": Scale("Oxygen under 90%", "minutes", lambda value: number(value, "min", 0), 10),
 }
+_CPAP_SCALE = Scale("CPAP use", "hours", lambda value: number(value, "h"), 4)
 
 _TOP_PX, _BOTTOM_PX, _AXIS_PX = 18, 122, 20
 
 
-def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentView]) -> Markup:
-    """A bar for each night, and a line where a treatment began."""
-    scale, (since, days) = SCALES[measure], _shown(trend)
-    points = [
-        (night, value) for night in trend.nights if (value := getattr(night, measure)) is not None
+class _Bar(NamedTuple):
+    day: date
+    value: float
+    tone: str = ""
+    remark: str = ""
+
+
+def trend_charts(trend: Trend, treatments: Sequence[TreatmentView]) -> dict[Measure, Markup]:
+    """A chart for each measure that any night has."""
+    marks = {each.starts_on: TREATMENTS[each.kind] for each in treatments}
+    return {
+        measure: _bar_chart(scale, bars, _shown(trend), marks)
+        for measure, scale in SCALES.items()
+        if (bars := _bars(trend, measure))
+    }
+
+
+def cpap_chart(use: CpapUse) -> Markup:
+    """A bar for each day's hours of use."""
+    bars = [_Bar(each.date, each.hours) for each in use.days]
+    days = max(7, len(bars))
+    return _bar_chart(_CPAP_SCALE, bars, (use.until - timedelta(days=days - 1), days), {})
+
+
+def _bars(trend: Trend, measure: Measure) -> list[_Bar]:
+    """Supported values in colour; in grey, those that are no more than a lower bound."""
+    sleeps = sorted(trend.nights + trend.naps, key=lambda each: each.date)
+    grades = defaultdict(set)
+    for each in sleeps:
+        if measure == "ahi" and each.supported("ahi") is not None:
+            grades[each.date].add(each.severity)
+    tones = {day: f"tone-{own.pop() or 'ungraded'}" for day, own in grades.items() if len(own) == 1}
+    bars = [_Bar(day, value, tones.get(day, "")) for day, value in nightly(sleeps, measure)]
+    days = {bar.day for bar in bars}
+    return bars + [
+        _Bar(night.date, value, "left-out", " (too little was observed)")
+        for night in trend.nights
+        if night.date not in days and (value := getattr(night, measure, None)) is not None
     ]
-    highest = max((value for _, value in points), default=0)
+
+
+def _bar_chart(
+    scale: Scale, bars: Sequence[_Bar], shown: tuple[date, int], marks: Mapping[date, str]
+) -> Markup:
+    """A bar for each night, and a line on the evening of each mark."""
+    since, days = shown
+    until = since + timedelta(days=days - 1)
+    highest = max(bar.value for bar in bars)
     step = scale.step * max(1, math.ceil(highest / scale.step / 5))
     steps = max(3, math.ceil(highest / step))
 
@@ -65,49 +113,34 @@ def trend_chart(trend: Trend, measure: Measure, treatments: Sequence[TreatmentVi
     for value in (at * step for at in range(steps + 1)):
         parts += [svg.grid_line("0", y_px(value), "100%", y_px(value))]
         parts += [svg.row_label(f"{value / scale.per_tick_unit:g}", y_px(value))]
-    for night, value in points:
-        left_out = night.date in trend.left_out
-        hint = f"{day_name(night.date)}: {scale.show(value)}" + (
-            " (poor signal)" if left_out else ""
-        )
-        height_px = max(1.5, _BOTTOM_PX - y_px(value))
-        tone = "left-out" if left_out else f"tone-{night.severity}" if measure == "ahi" else ""
-        box = {
-            "x": x(night.date, 0.14),
-            "width": svg.across(0.72 / days),
-            "y": _BOTTOM_PX - height_px,
-        }
+    for bar in bars:
+        hint = svg.tag("title", f"{day_name(bar.day)}: {scale.show(bar.value)}{bar.remark}")
+        height_px = max(1.5, _BOTTOM_PX - y_px(bar.value))
+        box = {"x": x(bar.day, 0.14), "width": svg.across(0.72 / days), "y": _BOTTOM_PX - height_px}
         parts.append(
-            svg.tag(
-                "rect",
-                svg.tag("title", hint),
-                **box,
-                height=height_px,
-                rx=1.5,
-                class_=f"bar {tone}",
-            )
+            svg.tag("rect", hint, **box, height=height_px, rx=1.5, class_=f"bar {bar.tone}")
         )
-    for treatment in treatments:
-        if since <= treatment.starts_on <= trend.until:
-            at = x(treatment.starts_on, 1)
+    for day, label in marks.items():
+        if since <= day <= until:
+            at = x(day, 1)
             parts.append(svg.tag("line", x1=at, x2=at, y1=14, y2=_BOTTOM_PX, class_="mark"))
-            parts.append(svg.label(TREATMENTS[treatment.kind], at, 10, class_="strong"))
+            parts.append(svg.label(label, at, 10, class_="strong"))
     every = math.ceil(days / 4 / 7) * 7 if days > 7 else 2
-    for day in (trend.until - timedelta(days=back) for back in range(0, days, every)):
+    for day in (until - timedelta(days=back) for back in range(0, days, every)):
         parts.append(svg.label(f"{day.day} {day:%b}", x(day, 0.5), _BOTTOM_PX + 16))
-    description = f"{scale.title} on {len(points)} nights up to {trend.until}"
+    description = f"{scale.title} by night, up to {until}"
     return svg.chart(description, _BOTTOM_PX + _AXIS_PX, parts, "chart narrow-gutter")
 
 
 def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
-    """A row for each date, across the patient's clock."""
-    zone, (since, days) = ZoneInfo(raster.time_zone), _shown(raster)
+    """A row for each date, across the clock of the place where it was slept."""
+    since, days = _shown(raster)
     row_px = max(3, min(16, 420 // days))
 
-    def hours(day: date, moment: datetime) -> float:
-        """From the midnight that begins `day`."""
-        wall = moment.astimezone(zone).replace(tzinfo=None)
-        return (wall - datetime.combine(day, time())) / timedelta(hours=1)
+    def hours(night: RasterNight, moment: datetime) -> float:
+        """From the midnight that begins its date."""
+        wall = moment.astimezone(ZoneInfo(night.time_zone)).replace(tzinfo=None)
+        return (wall - datetime.combine(night.date, time())) / timedelta(hours=1)
 
     def box(day: date, from_h: float, to_h: float, inset: float, class_: str) -> Markup:
         y_px = _AXIS_PX + ((day - since).days + inset) * row_px
@@ -120,7 +153,7 @@ def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
         )
 
     prescribed = list(_prescribed_hours(raster, windows))
-    edges_h = [hours(night.date, at) for night in raster.nights for at in night.in_bed]
+    edges_h = [hours(night, at) for night in raster.nights for at in night.in_bed]
     edges_h += [edge for _, *edges in prescribed for edge in edges]
     first_h = math.floor(min(edges_h, default=-2))
     span_h = max(1, math.ceil(max(edges_h, default=8)) - first_h)
@@ -134,7 +167,8 @@ def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
         for class_, periods in (("in-bed", [night.in_bed]), ("asleep", night.asleep)):
             day = night.date
             parts += [
-                box(day, hours(day, start), hours(day, end), 0.15, class_) for start, end in periods
+                box(day, hours(night, start), hours(night, end), 0.15, class_)
+                for start, end in periods
             ]
     for row in range(days - 1, -1, -math.ceil(24 / row_px)):
         day = since + timedelta(days=row)
@@ -158,50 +192,11 @@ def trace_chart(epochs: Sequence[EpochView]) -> Markup:
     )
 
 
-def room_map(room: Room) -> Markup:
-    """From above, in centimetres, with the radar at the bottom."""
-    places = [(0.0, 0.0), *((s.x_m, s.y_m) for s in room.last_week)]
-    places += [corner for bed in room.beds for corner in bed.area.outline_m]
-    xs, ys = [100 * x for x, _ in places], [-100 * y for _, y in places]
-    left, top = min(xs) - 50, min(ys) - 50
-    view = f"{left:.0f} {top:.0f} {max(xs) + 50 - left:.0f} {max(ys) + 50 - top:.0f}"
-    busiest_s = max((square.occupied_s for square in room.last_week), default=0) or 1
-    parts = [
-        svg.tag(
-            "rect",
-            x=100 * (square.x_m - square.size_m / 2),
-            y=-100 * (square.y_m + square.size_m / 2),
-            width=100 * square.size_m,
-            height=100 * square.size_m,
-            opacity=0.75 * math.sqrt(square.occupied_s / busiest_s),
-            class_="bar",
-        )
-        for square in room.last_week
-    ]
-    for bed in room.beds:
-        corners = " ".join(f"{100 * x:.0f},{-100 * y:.0f}" for x, y in bed.area.outline_m)
-        top_m = max(y for _, y in bed.area.outline_m)
-        parts.append(svg.tag("polygon", points=corners, class_="bed"))
-        parts.append(
-            svg.label(
-                f"Bed {bed.bed}", 100 * bed.area.centre_m[0], -100 * top_m - 10, class_="strong"
-            )
-        )
-    parts += [svg.tag("circle", r=8, class_="asleep"), svg.label("Radar", 0, 32)]
-    return svg.tag(
-        "svg",
-        *parts,
-        viewBox=view,
-        font_size=20,
-        role="img",
-        aria_label="Map of the room",
-        class_="room",
-    )
-
-
 def _shown(period: Trend | Raster) -> tuple[date, int]:
     """The first date and the number of days: none from before the first night, but a week."""
-    first = min([period.until - timedelta(days=6), *(night.date for night in period.nights)])
+    naps = period.naps if isinstance(period, Trend) else []
+    dates = [night.date for night in period.nights] + [nap.date for nap in naps]
+    first = min([period.until - timedelta(days=6), *dates])
     since = max(period.since, first)
     return since, (period.until - since).days + 1
 

@@ -2,33 +2,39 @@
 
 from datetime import timedelta
 from typing import Annotated
+from uuid import UUID
 
 from fastapi import APIRouter, Depends, Response
 
 from nightwave.display.hypnogram import draw_hypnogram
+from nightwave.sleep.summary import DatedNight
+from nightwave.sleep.words import NOT_RULED_OUT
 from nightwave_api.access import PatientUser
 from nightwave_api.context import Db
 from nightwave_api.diary.service import entry_on, list_entries
 from nightwave_api.fields import Day
-from nightwave_api.live.beds import live_bed
+from nightwave_api.live.service import live_bed
 from nightwave_api.local_time import today_for, zone_of
-from nightwave_api.nights.routes import get_report
-from nightwave_api.nights.views import revision_of
+from nightwave_api.nights.service import get_report
 from nightwave_api.pages import charts
 from nightwave_api.pages.rendering import Screen
 from nightwave_api.pages.ward import bed_charts
 from nightwave_api.paging import EVERYTHING
 from nightwave_api.problems import or_404
-from nightwave_api.review.routes import list_comments
+from nightwave_api.review.service import list_comments
 from nightwave_api.therapy.service import get_therapy
 from nightwave_api.treatments.service import list_treatments
+from nightwave_api.trends.schemas import Trend
 from nightwave_api.trends.service import days_up_to, raster, trend
 from nightwave_api.words.service import advice, night_in_words
+from nightwave_platform.store.reports import assessed_revision
 from nightwave_platform.store.tables import Night, Patient
 
 router = APIRouter(prefix="/me")
 
 _DIARY_DAYS = 14
+_TREND_DAYS = 28
+_BROWSED_DAYS = 90
 
 
 def _me(caller: PatientUser, db: Db) -> Patient:
@@ -40,59 +46,63 @@ _Me = Annotated[Patient, Depends(_me)]
 
 @router.get("")
 def last_night(
-    caller: PatientUser, patient: _Me, screen: Screen, db: Db, until: Day | None = None
+    caller: PatientUser,
+    patient: _Me,
+    screen: Screen,
+    db: Db,
+    until: Day | None = None,
+    sleep: UUID | None = None,
 ) -> Response:
-    today = today_for(patient)
-    recent = trend(db, caller, patient, days_up_to(db, caller, patient, 90, until)).nights
+    days = days_up_to(db, caller, patient, _BROWSED_DAYS, until)
+    recent = _worth_showing(trend(db, caller, patient, days))
     values = {
         "patient": patient,
-        "today": today,
+        "today": today_for(patient),
         "advice": advice(db, caller, patient),
         "therapy": get_therapy(db, caller, patient),
+        "devices": [],
     }
     if not recent:
         return screen("me", **values, night=None)
-    latest = recent[-1]
-    night = db.get_one(Night, latest.night_id)
-    revision = revision_of(db, night, None)
-    report = get_report(revision)
+    at = next((at for at, each in enumerate(recent) if each.night_id == sleep), len(recent) - 1)
+    night = db.get_one(Night, recent[at].night_id)
+    revision = or_404(assessed_revision(db, night), "report")
+    hypnogram = get_report(db, caller, revision).hypnogram
     return screen(
         "me",
         **values,
-        night=latest,
-        earlier=recent[-2].date if len(recent) > 1 else None,
+        night=recent[at],
+        earlier=recent[at - 1] if at else None,
         is_latest=until is None,
         words=night_in_words(db, caller, night),
         revision=revision,
-        model=report.model,
-        hypnogram=draw_hypnogram(report.hypnogram, zone_of(patient), row_px=24).svg,
-        comments=list_comments(night, EVERYTHING, db).items,
+        hypnogram=draw_hypnogram(hypnogram, zone_of(patient, night), row_px=24).svg,
+        comments=list_comments(db, caller, night, EVERYTHING).items,
         diary=entry_on(db, caller, patient, night.date),
     )
 
 
 @router.get("/trends")
 def trends(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
-    days, windows = days_up_to(db, caller, patient, 28), get_therapy(db, caller, patient).history
-    over_time, treatments = (
-        trend(db, caller, patient, days),
-        list_treatments(db, caller, patient, EVERYTHING).items,
-    )
+    days = days_up_to(db, caller, patient, _TREND_DAYS)
+    windows, over_time = get_therapy(db, caller, patient).history, trend(db, caller, patient, days)
     return screen(
         "me_trends",
+        patient=patient,
         trend=over_time,
-        scales=charts.SCALES,
-        charts={
-            measure: charts.trend_chart(over_time, measure, treatments) for measure in charts.SCALES
-        },
+        charts=charts.trend_charts(
+            over_time, list_treatments(db, caller, patient, EVERYTHING).items
+        ),
         raster=charts.raster_chart(raster(db, caller, patient, days), windows),
         has_window=bool(windows),
+        not_ruled_out=NOT_RULED_OUT,
+        advice=advice(db, caller, patient),
     )
 
 
 @router.get("/live")
 def live(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
-    return screen("me_live", bed=live_bed(patient, db), bed_charts=bed_charts)
+    return screen("me_live", bed=live_bed(db, caller, patient), bed_charts=bed_charts, devices=[])
 
 
 @router.get("/diary")
@@ -100,14 +110,30 @@ def diary(
     caller: PatientUser, patient: _Me, screen: Screen, db: Db, date: Day | None = None
 ) -> Response:
     today = today_for(patient)
-    entries = list_entries(db, caller, patient, EVERYTHING).items
-    nights = trend(db, caller, patient, days_up_to(db, caller, patient, _DIARY_DAYS, today)).nights
+    days = days_up_to(db, caller, patient, _DIARY_DAYS, today)
+    entries = list_entries(db, caller, patient, EVERYTHING, days.since).items
     return screen(
         "me_diary",
         patient=patient,
-        today=today,
         date=date or today,
+        entry=entry_on(db, caller, patient, date or today),
         dates=[today - timedelta(days=back) for back in range(_DIARY_DAYS)],
         diary={entry.date: entry for entry in entries},
-        measured={night.date: night for night in nights},
+        estimated={night.date: night for night in trend(db, caller, patient, days).nights},
     )
+
+
+@router.get("/settings")
+def settings(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
+    return screen("me_settings", patient=patient, devices=[])
+
+
+def _worth_showing(over_time: Trend) -> list[DatedNight]:
+    """Main sleeps, and shorter ones that have an AHI or oximetry on a date without one."""
+    dates = {night.date for night in over_time.nights}
+    telling = [
+        nap
+        for nap in over_time.naps
+        if nap.date not in dates and (nap.supported("ahi") is not None or nap.oximetry)
+    ]
+    return sorted(over_time.nights + telling or over_time.naps, key=lambda each: each.in_bed_at)

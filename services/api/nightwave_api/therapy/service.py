@@ -2,17 +2,24 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave.errors import InputError
-from nightwave.sleep.attention import Thresholds, usable_nights
-from nightwave.sleep.therapy import FEWEST_NIGHTS_A_WEEK, Slept, Window, adherence, suggest_window
+from nightwave.sleep.therapy import (
+    FEWEST_NIGHTS_A_WEEK,
+    LONGEST_LIKELY_IN_BED_MIN,
+    Slept,
+    Window,
+    adherence,
+    suggest_window,
+)
 from nightwave.sleep.trends import clock_min
 from nightwave_api.access import CLINICIANS, SIGNED_IN, STAFF, Caller, allow
-from nightwave_api.diary.service import list_entries
-from nightwave_api.local_time import today_for, zone_of
+from nightwave_api.diary.service import ask_if_too_long, list_entries
+from nightwave_api.local_time import today_for
 from nightwave_api.paging import Slice
 from nightwave_api.problems import conflict
 from nightwave_api.therapy.schemas import (
@@ -25,7 +32,7 @@ from nightwave_api.therapy.schemas import (
     WeeklySuggestion,
     WindowView,
 )
-from nightwave_platform.store.history import main_sleeps, thresholds_of
+from nightwave_platform.store.history import sleeps_between, thresholds_of
 from nightwave_platform.store.tables import BedWindow, Patient, Treatment
 
 _WEEK = dt.timedelta(days=7)
@@ -37,15 +44,15 @@ def get_therapy(db: Session, caller: Caller, patient: Patient) -> Therapy:
     """The patient's bed windows, and how the last two weeks kept to them."""
     windows, limits = _windows(db, patient), thresholds_of(db, patient)
     nights = []
-    for night in main_sleeps(
-        db, patient.id, today_for(patient) - _ADHERENCE_DAYS + dt.timedelta(days=1)
-    ):
+    since = today_for(patient) - _ADHERENCE_DAYS + dt.timedelta(days=1)
+    for night in sleeps_between(db, patient, since):
         held = (w for w in windows if w.starts_on < night.date <= (w.ends_on or dt.date.max))
-        if window := next(held, None):
-            kept = adherence(
-                night, Window(window.bedtime, window.rise_time), zone_of(patient), limits
-            )
-            nights.append(NightAdherence(date=night.date, adherence=kept))
+        if (window := next(held, None)) and night.is_main:
+            times = Window(window.bedtime, window.rise_time)
+            kept = adherence(night, times, ZoneInfo(night.time_zone), limits)
+            # Time that was seen in bed can break a window; time without data cannot keep it.
+            if not kept.kept or night.supported("se_percent") is not None:
+                nights.append(NightAdherence(date=night.date, adherence=kept))
     history = WindowView.each(windows)
     current = next((window for window in history if window.ends_on is None), None)
     return Therapy(current=current, history=history, nights=nights)
@@ -56,17 +63,22 @@ def prescribe(db: Session, caller: Caller, patient: Patient, body: Prescription)
     """Replace the current window from `starts_on`."""
     db.refresh(patient, with_for_update={"key_share": True})
     shortest_min = thresholds_of(db, patient).shortest_window_min
-    if Window(body.bedtime, body.rise_time).length_min < shortest_min:
-        raise InputError(f"a bed window lasts at least {shortest_min} minutes")
+    window = Window(body.bedtime, body.rise_time)
+    if window.length_min < shortest_min:
+        raise InputError(f"A bed window lasts at least {shortest_min} minutes.")
     starts_on = body.starts_on or today_for(patient)
     windows = _windows(db, patient)
     if starts_on > today_for(patient) or (
         windows and starts_on < (windows[0].ends_on or windows[0].starts_on)
     ):
-        raise InputError("a bed window starts by today, and not before the one it follows")
+        raise InputError("A bed window starts by today, and not before the one that it follows.")
+    ask_if_too_long(caller, window)
     _end(windows, starts_on)
-    times = {"bedtime": body.bedtime, "rise_time": body.rise_time}
-    db.add(BedWindow(patient_id=patient.id, starts_on=starts_on, author_id=caller.user.id, **times))
+    db.add(
+        BedWindow(
+            patient_id=patient.id, starts_on=starts_on, author_id=caller.user.id, **vars(window)
+        )
+    )
     return get_therapy(db, caller, patient)
 
 
@@ -92,13 +104,14 @@ def weekly_suggestion(db: Session, caller: Caller, patient: Patient) -> WeeklySu
         return WeeklySuggestion(
             why_none=f"The next suggestion is due on {current.starts_on + _WEEK}."
         )
-    source, week = _last_week(db, caller, patient, limits)
+    source, week = _last_week(db, caller, patient)
     made = suggest_window(
         Window(current.bedtime, current.rise_time) if current else None, week, limits
     )
     if made is None:
         return WeeklySuggestion(
-            why_none=f"A suggestion needs {FEWEST_NIGHTS_A_WEEK} of the last 7 nights."
+            why_none=f"A suggestion needs {FEWEST_NIGHTS_A_WEEK} of the last 7 nights, either in "
+            "the diary or observed by the sensor without long gaps."
         )
     return WeeklySuggestion(
         suggestion=Proposal(
@@ -126,21 +139,24 @@ def _end(windows: Sequence[BedWindow], day: dt.date) -> None:
         window.ends_on = window.ends_on or day
 
 
-def _last_week(
-    db: Session, caller: Caller, patient: Patient, limits: Thresholds
-) -> tuple[Source, list[Slept]]:
+def _last_week(db: Session, caller: Caller, patient: Patient) -> tuple[Source, list[Slept]]:
+    """The last seven nights from the diary, or from the sensor if the diary has too few."""
     since = today_for(patient) - _WEEK + dt.timedelta(days=1)
-    entries = list_entries(db, caller, patient, Slice(), since).items
-    if len(entries) >= FEWEST_NIGHTS_A_WEEK:
-        return "diary", [
-            Slept(clock_min(each.rise_time), each.tib_min, each.tst_min) for each in entries
-        ]
+    remembered = [
+        Slept(clock_min(entry.rise_time), entry.tib_min, entry.tst_min)
+        for entry in list_entries(db, caller, patient, Slice(), since).items
+        if entry.tib_min <= LONGEST_LIKELY_IN_BED_MIN
+    ]
+    if len(remembered) >= FEWEST_NIGHTS_A_WEEK:
+        return "diary", remembered
     return "sensor", [
         Slept(
-            clock_min(night.out_of_bed_at.astimezone(zone_of(patient))),
-            night.tib_min,
-            night.tst_min,
+            clock_min(night.out_of_bed_at.astimezone(ZoneInfo(night.time_zone))),
+            100 * asleep_min / efficiency if efficiency else night.tib_min,
+            asleep_min,
         )
-        for night in usable_nights(main_sleeps(db, patient.id, since), limits)
-        if night.tst_min is not None
+        for night in sleeps_between(db, patient, since)
+        if night.is_main
+        and (efficiency := night.supported("se_percent")) is not None
+        and (asleep_min := night.supported("tst_min")) is not None
     ]

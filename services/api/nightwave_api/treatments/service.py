@@ -8,14 +8,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave.errors import InputError
-from nightwave.sleep.attention import usable_nights
-from nightwave.sleep.summary import Measure, values_of
-from nightwave.sleep.trends import difference_estimate, mean_estimate
+from nightwave.sleep.multi_night import change_in, mean_of, nightly
+from nightwave.sleep.summary import DatedNight, Measure
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import or_404
 from nightwave_api.treatments.schemas import Change, Comparison, NewTreatment, TreatmentView
-from nightwave_platform.store.history import main_sleeps, thresholds_of
+from nightwave_platform.store.history import sleeps_between
 from nightwave_platform.store.tables import Patient, Treatment
 
 _COMPARED_NIGHTS = 28
@@ -69,17 +68,16 @@ def delete_treatment(db: Session, caller: Caller, treatment: Treatment) -> None:
 def compare(db: Session, caller: Caller, treatment: Treatment) -> Comparison:
     """Compare the last 28 nights before a treatment with the last 28 on it."""
     patient = db.get_one(Patient, treatment.patient_id)
-    nights = main_sleeps(db, patient.id, until=treatment.ends_on or dt.date.max)
-    usable = usable_nights(nights, thresholds_of(db, patient))
-    before = [night for night in usable if night.date <= treatment.starts_on][-_COMPARED_NIGHTS:]
-    after = [night for night in usable if night.date > treatment.starts_on][-_COMPARED_NIGHTS:]
+    sleeps = sleeps_between(db, patient, until=treatment.ends_on or dt.date.max)
+    before = [each for each in sleeps if each.date <= treatment.starts_on]
+    after = sleeps[len(before) :]
 
     def change(measure: Measure) -> Change:
-        earlier, later = values_of(before, measure), values_of(after, measure)
+        earlier, later = _last_nights(before, measure), _last_nights(after, measure)
         return Change(
-            before=mean_estimate(earlier),
-            after=mean_estimate(later),
-            difference=difference_estimate(earlier, later),
+            before=mean_of(earlier, measure),
+            after=mean_of(later, measure),
+            difference=change_in(earlier, later, measure),
         )
 
     return Comparison(
@@ -88,7 +86,12 @@ def compare(db: Session, caller: Caller, treatment: Treatment) -> Comparison:
     )
 
 
+def _last_nights(sleeps: list[DatedNight], measure: Measure) -> list[DatedNight]:
+    dates = {day for day, _ in nightly(sleeps, measure)[-_COMPARED_NIGHTS:]}
+    return [each for each in sleeps if each.date in dates]
+
+
 def _checked(treatment: Treatment) -> TreatmentView:
     if treatment.ends_on is not None and treatment.ends_on < treatment.starts_on:
-        raise InputError("a treatment cannot end before it starts")
+        raise InputError("A treatment cannot end before it starts.")
     return TreatmentView.model_validate(treatment)

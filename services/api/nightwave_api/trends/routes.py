@@ -6,7 +6,7 @@ from nightwave_api.access import SignedIn, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.fields import Day
 from nightwave_api.trends import service
-from nightwave_api.trends.schemas import DayCount, Raster, Trend
+from nightwave_api.trends.schemas import DayCount, Raster, Trend, Usage
 
 router = APIRouter(prefix="/patients/{patient_id}", tags=["trends"])
 
@@ -25,3 +25,9 @@ def raster(
 ) -> Raster:
     """Get the times at which the patient was in bed and asleep, naps included."""
     return service.raster(db, caller, patient, service.days_up_to(db, caller, patient, days, until))
+
+
+@router.get("/usage")
+def usage(caller: SignedIn, patient: ThePatient, db: Db) -> Usage:
+    """Get the days with data in each 30, and the hours of CPAP use if a card was uploaded."""
+    return service.usage(db, caller, patient)

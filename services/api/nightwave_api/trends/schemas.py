@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from nightwave.sleep.multi_night import AhiEstimate
 from nightwave.sleep.nights import Period
 from nightwave.sleep.summary import DatedNight, Measure
 from nightwave.sleep.trends import Estimate
@@ -25,12 +26,17 @@ class Regularity(BaseModel):
 
 
 class Trend(Days):
-    nights: list[DatedNight] = Field(description="The main sleep of each date, oldest first.")
-    left_out: list[dt.date] = Field(description="Dates whose night counts in no mean.")
+    nights: list[DatedNight] = Field(description="The main sleeps, oldest first.")
+    naps: list[DatedNight] = Field(description="The other sleeps, which count for AHI and oxygen.")
+    left_out: list[dt.date] = Field(
+        description="Dates whose sleep time or AHI the evidence does not support. It is in no mean."
+    )
     means: dict[Measure, Estimate | None] = Field(
         description="The mean of each measure over these dates, in the unit that its name gives."
     )
-    recent_ahi: Estimate | None = Field(description="The AHI of the last seven nights, per hour.")
+    recent_ahi: AhiEstimate | None = Field(
+        description="Events per hour in the latest week up to `until`: the figure that alerts use."
+    )
     falling_asleep: Regularity | None = Field(description="When sleep usually begins.")
     waking: Regularity | None = Field(description="When sleep usually ends.")
 
@@ -38,6 +44,7 @@ class Trend(Days):
 class RasterNight(BaseModel):
     date: dt.date = Field(description="The date of its morning.")
     is_main: bool = Field(description="False for a nap.")
+    time_zone: str = Field(description="The IANA zone in which it was slept.")
     in_bed: Period = Field(description="From going to bed to getting up.")
     asleep: list[Period] = Field(description="Each stretch of sleep.")
 
@@ -45,3 +52,28 @@ class RasterNight(BaseModel):
 class Raster(Days):
     time_zone: str = Field(description="The patient's present IANA time zone.")
     nights: list[RasterNight] = Field(description="Nights and naps, oldest first.")
+
+
+class DataDays(Days):
+    days_with_data: int = Field(description="The dates, of these 30, with a recording that counts.")
+
+
+class CpapDay(BaseModel):
+    date: dt.date = Field(description="The date of the morning.")
+    hours: float = Field(description="Hours of use.")
+
+
+class CpapUse(Days):
+    """Up to 30 days that end with the last one on the card."""
+
+    days: list[CpapDay] = Field(description="Each of these dates, the unused ones included.")
+    mean_hours: float = Field(description="Hours of use a day, over all of these days.")
+    days_of_4_hours: int = Field(description="The number of days with at least 4 hours of use.")
+    adherent_on: dt.date | None = Field(
+        description="When 21 days of 4 hours within 30 were first reached in the first 90 days."
+    )
+
+
+class Usage(BaseModel):
+    periods: list[DataDays] = Field(description="Periods of 30 days back from today, newest first.")
+    cpap: CpapUse | None = Field(description="Null unless a CPAP's card was uploaded.")

@@ -1,18 +1,37 @@
 """Routes for the worklist."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, Depends
 
 from nightwave_api.access import Staff
 from nightwave_api.context import Db
-from nightwave_api.fields import Search
 from nightwave_api.paging import Page, Paging
 from nightwave_api.worklist import service
-from nightwave_api.worklist.schemas import WorklistEntry
+from nightwave_api.worklist.schemas import ReportToSign, Show, Sort, Whose, WorklistEntry
 
 router = APIRouter(tags=["worklist"])
 
 
 @router.get("/worklist")
-def worklist(caller: Staff, paging: Paging, db: Db, search: Search = "") -> Page[WorklistEntry]:
-    """List patients: unacknowledged alerts first, then acknowledged; each by urgency."""
-    return service.worklist(db, caller, paging, search)
+def worklist(
+    caller: Staff,
+    paging: Paging,
+    db: Db,
+    whose: Annotated[Whose, Depends()],
+    show: Show = "current",
+    sort: Sort = "urgency",
+) -> Page[WorklistEntry]:
+    """List patients, with those who have something new first and the most urgent on top.
+
+    Discharged patients are left out, unless something new has come or `search` finds them.
+    """
+    return service.worklist(db, caller, paging, whose, show, sort)
+
+
+@router.get("/worklist/reports")
+def reports_to_sign(
+    caller: Staff, paging: Paging, db: Db, whose: Annotated[Whose, Depends()]
+) -> Page[ReportToSign]:
+    """List the nights that need a new review, and then the unsigned ones, newest first."""
+    return service.reports_to_sign(db, caller, paging, whose)

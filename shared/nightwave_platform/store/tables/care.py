@@ -39,6 +39,9 @@ class Alert(Base):
     acknowledged_at: Mapped[dt.datetime | None]
     acknowledged_by_id: Mapped[AuthorId]
     resolved_at: Mapped[dt.datetime | None]
+    # The name as it was then, and what they did about it.
+    acknowledged_by_name: Mapped[str | None]
+    acknowledgement_note: Mapped[str] = mapped_column(server_default="")
 
 
 class Webhook(Base):
@@ -92,6 +95,13 @@ class DiaryEntry(Base):
     """A night as the patient remembers it, dated like nights by its morning."""
 
     __tablename__ = "diary_entries"
+    __table_args__ = (
+        Index(
+            "ix_unread_diary_notes",
+            "patient_id",
+            postgresql_where=text("note <> '' AND acknowledged_at IS NULL"),
+        ),
+    )
 
     patient_id: Mapped[PatientId] = mapped_column(primary_key=True)
     date: Mapped[dt.date] = mapped_column(primary_key=True)
@@ -101,3 +111,21 @@ class DiaryEntry(Base):
     awake_min: Mapped[int]
     rating: Mapped[int]
     note: Mapped[str]
+    # Set when the patient's time zone changes; None is their present one.
+    time_zone: Mapped[str | None]
+    # A note stays on the worklist until staff acknowledge it, and returns if it is changed.
+    acknowledged_at: Mapped[dt.datetime | None]
+    acknowledged_by_name: Mapped[str | None]
+    acknowledgement_note: Mapped[str] = mapped_column(server_default="")
+
+
+class QuestionnaireTotal(Base):
+    __tablename__ = "questionnaire_totals"
+
+    id: Mapped[UuidKey]
+    patient_id: Mapped[PatientId]
+    kind: Mapped[str]
+    date: Mapped[dt.date]
+    total: Mapped[int]
+    author_id: Mapped[AuthorId]
+    created_at: Mapped[CreatedAt]

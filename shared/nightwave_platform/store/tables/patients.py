@@ -1,10 +1,14 @@
 """Patients."""
 
-from datetime import date
+from datetime import date, datetime
+from uuid import UUID
 
 from sqlalchemy.orm import Mapped, mapped_column
 
+from nightwave import clock
 from nightwave_platform.store.tables.base import Base, ClinicId, CreatedAt, Json, UuidKey
+
+_ADULT_YEARS = 18
 
 
 class Patient(Base):
@@ -21,3 +25,19 @@ class Patient(Base):
     # Only those that differ from the clinic's.
     thresholds: Mapped[Json] = mapped_column(default=dict)
     created_at: Mapped[CreatedAt]
+    # A clinician's user id. Users refer to patients, so a foreign key here would make a cycle
+    # that no backup could be loaded in; staff are disabled and never deleted.
+    responsible_id: Mapped[UUID | None]
+    discharged_at: Mapped[datetime | None]
+    deletion_requested_at: Mapped[datetime | None]
+
+    def is_child_on(self, day: date) -> bool:
+        """Whether they were under 18 then; False without a birth date."""
+        born = self.birth_date
+        if born is None:
+            return False
+        return (day.year - _ADULT_YEARS, day.month, day.day) < (born.year, born.month, born.day)
+
+    @property
+    def is_child(self) -> bool:
+        return self.is_child_on(clock.now().date())

@@ -1,0 +1,1 @@
+"""The totals of questionnaires that patients have filled in."""

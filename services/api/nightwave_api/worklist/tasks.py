@@ -1,0 +1,29 @@
+"""What waits for staff besides alerts and diary notes."""
+
+from collections import defaultdict
+from uuid import UUID
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from nightwave_api.access import STAFF, Caller, allow
+from nightwave_api.worklist.schemas import Task
+from nightwave_platform.store.tables import Night, Patient
+from nightwave_platform.store.worklist import TO_REVIEW_AGAIN
+
+
+@allow(STAFF)
+def open_tasks(db: Session, caller: Caller) -> dict[UUID, list[Task]]:
+    """The tasks of each of the clinic's patients who has any."""
+    tasks: dict[UUID, list[Task]] = defaultdict(list)
+    changed = select(Night).join(Patient).where(caller.patients, TO_REVIEW_AGAIN)
+    for night in db.scalars(changed.order_by(Night.date.desc())):
+        text = f"The night to {night.date.day} {night.date:%b %Y} has new data: review it again"
+        tasks[night.patient_id].append(
+            Task(kind="new_review", text=text, page=f"/nights/{night.id}")
+        )
+    leaving = select(Patient.id).where(caller.patients, Patient.deletion_requested_at.is_not(None))
+    for patient_id in db.scalars(leaving):
+        text, page = "Asks for their account to be deleted", f"/patients/{patient_id}/setup#data"
+        tasks[patient_id].append(Task(kind="deletion_request", text=text, page=page))
+    return dict(tasks)
