@@ -1,5 +1,6 @@
 """One recording through a temporary full stack, the way a real night goes."""
 
+import asyncio
 import json
 import tempfile
 import time
@@ -12,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
-from websockets.sync.client import connect
+from websockets.asyncio.client import connect
 
 from nightwave import clock
 from nightwave.errors import NightwaveError
@@ -20,6 +21,7 @@ from nightwave.paths import models_dir
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import whole_epochs
+from nightwave.wire.cutting import as_tracks
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.output import progress
@@ -35,6 +37,8 @@ _PATIENCE_S = 180
 
 @dataclass(frozen=True)
 class SmokeResult:
+    """What went into the stack, and what came out."""
+
     samples_sent: int
     samples_stored: int
     live_epochs: int
@@ -43,7 +47,10 @@ class SmokeResult:
 
 @contextmanager
 def temporary_stack(**settings: object) -> Iterator[tuple[Stack, Client]]:
-    """With its admin signed in. It never touches the servers that the environment names."""
+    """Run a stack in a temporary folder, and sign its admin in.
+
+    It never touches the servers that the environment names.
+    """
     env = {f"NIGHTWAVE_{name.upper()}": str(value) for name, value in settings.items()}
     env.setdefault("NIGHTWAVE_MODELS_DIR", str(models_dir().resolve()))
     with ExitStack() as running:
@@ -58,6 +65,7 @@ def temporary_stack(**settings: object) -> Iterator[tuple[Stack, Client]]:
 
 
 def run_smoke(source: Recording | Frames) -> SmokeResult:
+    """Stream a recording over MQTT, watch it live, and fetch its report."""
     start = clock.now().replace(microsecond=0) - timedelta(seconds=source.duration_s // 1 + 1)
     with temporary_stack() as (stack, api), tempfile.TemporaryDirectory() as folder:
         patient_id = api.post("/patients", name="Smoke test", simulated=True)["id"]
@@ -65,10 +73,12 @@ def run_smoke(source: Recording | Frames) -> SmokeResult:
         with (
             Outbox(Path(folder) / "outbox") as outbox,
             Uplink(credentials, outbox) as uplink,
-            progress("Streaming", len(source.values)) as advance,
+            progress(
+                "Streaming", sum(len(track.frames.values) for track in as_tracks(source))
+            ) as advance,
         ):
             sent = replay(source, uplink, start=start, on_progress=advance)
-        live_epochs = _watch(api, patient_id, whole_epochs(source.duration_s))
+        live_epochs = asyncio.run(_watch(api, patient_id, expected_live_epochs(source)))
         with progress("Analysing"):
             night = wait_for(
                 "the report", lambda: _longest_night(stack, api, patient_id), _PATIENCE_S
@@ -78,23 +88,34 @@ def run_smoke(source: Recording | Frames) -> SmokeResult:
         return SmokeResult(sent, stored, live_epochs, api.get(f"/nights/{night['id']}/report"))
 
 
-def _watch(api: Client, patient_id: str, expected: int) -> int:
-    """Counts the distinct epochs that arrive, until all have or they stop coming."""
+def expected_live_epochs(source: Recording | Frames) -> int:
+    """How many epochs of a recording can be staged live: those that its breathing covers."""
+    breathing = (track for track in as_tracks(source) if track.frames.kind.shows_breathing)
+    return min((whole_epochs(track.frames.duration_s) for track in breathing), default=0)
+
+
+async def _watch(api: Client, patient_id: str, expected: int) -> int:
+    """Count the distinct live epochs that arrive, until all have or they stop coming.
+
+    This is websockets' asyncio client, because its threaded one can hang on TLS 1.3.
+    """
     seen: set[str] = set()
-    with connect(api.live_url, proxy=None) as socket, progress("Staging live", expected) as advance:
-        socket.send(json.dumps({"token": api.token, "patient_ids": [patient_id], "after": 0}))
+    async with connect(api.live_url, proxy=None) as socket:
+        await socket.send(json.dumps({"token": api.token, "patient_ids": [patient_id], "after": 0}))
         news_s = time.monotonic()
-        while len(seen) < expected and time.monotonic() - news_s < _PATIENCE_S / 2:
-            if epochs := json.loads(socket.recv(_PATIENCE_S))["epochs"]:
-                seen |= {epoch["start_at"] for epoch in epochs}
-                news_s = time.monotonic()
-                advance(len(seen))
+        with progress("Staging live", expected) as advance:
+            while len(seen) < expected and time.monotonic() - news_s < _PATIENCE_S / 2:
+                message = await asyncio.wait_for(socket.recv(), _PATIENCE_S)
+                if epochs := json.loads(message)["epochs"]:
+                    seen |= {epoch["start_at"] for epoch in epochs}
+                    news_s = time.monotonic()
+                    advance(len(seen))
     return len(seen)
 
 
 def _longest_night(stack: Stack, api: Client, patient_id: str) -> dict[str, Any] | None:
     with Session(stack.engine) as session:
-        if not all_surveyed(session):
+        if not detection_is_done(session):
             return None
     nights = api.get(f"/patients/{patient_id}/nights")["items"]
     if not nights:
@@ -108,6 +129,10 @@ def _longest_night(stack: Stack, api: Client, patient_id: str) -> dict[str, Any]
     return longest
 
 
-def all_surveyed(session: Session) -> bool:
+def detection_is_done(session: Session) -> bool:
+    """Whether night detection has gone through every block that is stored."""
     pending = Stream.changed_from_us.is_not(None) | Stream.survey_from_us.is_not(None)
     return session.scalar(select(Stream.id).where(pending).limit(1)) is None
+
+
+all_surveyed = detection_is_done

@@ -92,12 +92,13 @@ def test_the_stored_report_is_the_one_that_analyze_gives(clinic):
 def test_late_data_joins_two_halves_into_a_new_revision_of_one_night(clinic):
     patient = clinic.patient()
     device = clinic.device(patient)
-    blocks = blocks_of(steady(300), EVENING, block_s=300)
-    device.send(blocks[:18] + blocks[42:])
+    blocks = blocks_of(steady(450), EVENING, block_s=300)
+    # Too far apart for an outage within one night.
+    device.send(blocks[:8] + blocks[82:])
     first, second = clinic.nights(patient, 2)
     early_report = clinic.admin.get(f"/nights/{first['id']}/report")
 
-    device.send(blocks[18:42])
+    device.send(blocks[8:82])
     (night,) = clinic.nights(patient, 1, lambda nights: nights[0]["summary"]["unscored_min"] < 5)
     assert (night["id"], night["is_main"]) == (first["id"], True)
     assert night["revision"] > first["revision"]

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nightwave.sleep.nights import Period, find_nights, main_sleep, night_date
+from nightwave.sleep.nights import Period, find_nights, main_sleeps, night_date
 
 MIDNIGHT = datetime(2025, 3, 1, tzinfo=UTC)
 
@@ -35,8 +35,8 @@ def test_somebody_who_never_gets_up_has_a_night_from_noon_to_noon():
 
 
 def test_a_nap_alone_is_no_main_sleep():
-    assert main_sleep([hours(14, 15)]) is None
-    assert main_sleep([hours(14, 15), hours(0, 7)]) == 1
+    assert main_sleeps([hours(14, 15)]) == [False]
+    assert main_sleeps([hours(14, 15), hours(0, 7)]) == [False, True]
 
 
 def test_a_recording_is_the_same_night_whatever_presence_is_known_within_it():

@@ -25,9 +25,8 @@ def smoke(
     """Stream a night through a temporary full stack, and read it back."""
     from nightwave.formats import read_signal
     from nightwave.report import Report
-    from nightwave.sleep.hypnogram import whole_epochs
     from nightwave_cli.report_view import print_report
-    from nightwave_cli.smoke import run_smoke
+    from nightwave_cli.smoke import expected_live_epochs, run_smoke
     from nightwave_lab.simulator import simulate_night
 
     interrupt_on_signals()
@@ -49,5 +48,5 @@ def smoke(
         )
     if result.samples_stored != result.samples_sent:
         raise NightwaveError("the samples stored are not those that were sent")
-    if result.live_epochs < whole_epochs(source.duration_s):
+    if result.live_epochs < expected_live_epochs(source):
         raise NightwaveError("not every epoch was staged live")

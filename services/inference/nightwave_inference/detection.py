@@ -1,4 +1,4 @@
-"""The survey of a stream: what changed in its signal becomes presence, nights and chunks."""
+"""Night detection for one stream: what changed in its signal becomes chunks, tiles and nights."""
 
 from datetime import timedelta
 
@@ -10,22 +10,25 @@ from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.signal.frames import Kind
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.nights import LONGEST_RECORDING, Period
-from nightwave.wire.binary import unpack
-from nightwave_inference.nights import recordings_of, settle_nights
-from nightwave_inference.presence import TILE_US, update_tiles
+from nightwave_inference.nights import CONTEXT, recordings_of, settle_nights
+from nightwave_inference.presence import delete_tiles, make_tiles
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.blocks import next_block
 from nightwave_platform.store.compaction import compact_next
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.tables import BlockRow, Night, Stream
+from nightwave_platform.store.tiles import TILE_US, TILES_KEPT_US
 
 # Bounds memory on raw radar, and the work lost when a worker dies.
 _STEP_US = 6 * TILE_US
-_SURVEYS_PER_DISCOVERY = 6
+_DETECTIONS_PER_DISCOVERY = 6
 
 
 def detect_nights(session: Session, settings: Settings, subject: str) -> float | None:
-    """Returns in how many seconds to look again, if a night or an hour is still open."""
+    """Compact a stream's new blocks, judge them, and bring its nights in line with them.
+
+    Returns in how many seconds to look again, if a night or an hour is still open.
+    """
     stream = session.scalar(
         update(Stream)
         .where(Stream.id == int(subject))
@@ -54,12 +57,12 @@ def detect_nights(session: Session, settings: Settings, subject: str) -> float |
     changed = None
     if stream.survey_from_us is not None and stream.survey_to_us is not None:
         changed = Period(from_us(stream.survey_from_us), from_us(stream.survey_to_us))
-        if _update_presence(session, stream, changed):
+        if _update_tiles(session, stream, changed):
             enqueue(
                 session,
                 JobKind.DISCOVER,
                 [stream.id],
-                _SURVEYS_PER_DISCOVERY * settings.survey_every_s,
+                _DETECTIONS_PER_DISCOVERY * settings.survey_every_s,
             )
     # A device whose clock runs ahead must not close a night that is still going on.
     closed_before = from_us(min(stream.head_us, to_us(clock.now()))) - settle
@@ -85,37 +88,45 @@ def detect_nights(session: Session, settings: Settings, subject: str) -> float |
     return min(usual_s, closes_in.total_seconds() + EPOCH_S)
 
 
-def _update_presence(session: Session, stream: Stream, changed: Period) -> bool:
-    """Returns whether the stream is of a room."""
-    is_room = False
-    at_us = _tile_of(to_us(changed.start)) - TILE_US
+def _update_tiles(session: Session, stream: Stream, changed: Period) -> bool:
+    """Make the tiles of a change anew, and pruned ones near it; True if any was of a room."""
+    start_us = _tile_of(to_us(changed.start)) - TILE_US
     end_us = _tile_of(to_us(changed.end)) + 2 * TILE_US
+    is_room = _make_tiles(session, stream, start_us, end_us, anew=True)
+    first_us, last_us = (_tile_of(to_us(moment)) for moment in changed.widen(CONTEXT))
+    kept_us = _tile_of(stream.head_us - TILES_KEPT_US) + TILE_US
+    for from_tile_us, to_tile_us in ((first_us - TILE_US, start_us), (end_us, last_us + TILE_US)):
+        _make_tiles(session, stream, from_tile_us, min(to_tile_us, kept_us), anew=False)
+    return is_room
+
+
+def _make_tiles(session: Session, stream: Stream, at_us: int, end_us: int, *, anew: bool) -> bool:
+    """Go through the time that has blocks, an hour to a transaction."""
+    if at_us >= end_us:
+        return False
     # A whole recording is one night whatever it shows, so its inside needs no looking at.
+    recordings = recordings_of(session, stream, Period(from_us(at_us), from_us(end_us)))
     known = [
         (to_us(period.start), _tile_of(to_us(period.end)))
-        for period, whole in recordings_of(session, stream, changed).items()
+        for period, whole in recordings.items()
         if whole and period.length <= LONGEST_RECORDING
     ]
-    while at_us < end_us and (block := next_block(session, stream.id, at_us)):
-        at_us = max(at_us, _tile_of(block.start_us))
-        until_us = min(at_us + _STEP_US, end_us)
-        if unpack(block.message).kind is not Kind.LOCATION:
-            inside_until_us = [
-                last_us for first_us, last_us in known if first_us <= at_us < last_us
-            ]
-            if inside_until_us:
-                at_us = max(inside_until_us)
-                continue
-            until_us = min(
-                [
-                    until_us,
-                    *(_tile_of(first_us) + TILE_US for first_us, _ in known if first_us > at_us),
-                ]
-            )
-        if at_us < until_us:
-            is_room |= update_tiles(session, stream, at_us, until_us)
-            session.commit()
-        at_us = max(at_us, until_us)
+    is_room = False
+    while at_us < end_us:
+        block = next_block(session, stream.id, at_us)
+        first_us = end_us if block is None else min(max(at_us, _tile_of(block.start_us)), end_us)
+        until_us = min(first_us + _STEP_US, end_us)
+        if block is not None and block.kind is not Kind.LOCATION:
+            if inside := [last_us for from_, last_us in known if from_ <= first_us < last_us]:
+                first_us = until_us = min(max(inside), end_us)
+            later = (_tile_of(from_) + TILE_US for from_, _ in known if from_ > first_us)
+            until_us = min([until_us, *later])
+        if anew:
+            delete_tiles(session, stream, at_us, until_us)
+        if first_us < until_us:
+            is_room |= make_tiles(session, stream, first_us, until_us)
+        session.commit()
+        at_us = until_us
     return is_room
 
 

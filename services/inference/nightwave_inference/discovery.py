@@ -12,7 +12,7 @@ _FIRST_NUMBER = 101
 
 
 def discover(session: Session, _: Settings, subject: str) -> None:
-    """A known bed keeps its area, so that its nights stay comparable."""
+    """Add a stream for each new bed. A known bed keeps its area, so its nights stay comparable."""
     room = session.get_one(Stream, int(subject))
     known = [site.area for site in sites_in(session, [room.id]).values()]
     new = [

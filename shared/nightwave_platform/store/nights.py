@@ -7,10 +7,10 @@ from sqlalchemy import ColumnElement, SQLColumnExpression, select
 from nightwave.epochs import EPOCH_S
 from nightwave_platform.store.tables import Night
 
+# The nights that are part of their patient's record.
+STANDING = Night.withdrawn_at.is_(None) & Night.superseded_at.is_(None)
 # The nights that lists show. An oximeter's record is shown as part of the night that it joined.
-LISTED = (
-    Night.withdrawn_at.is_(None) & Night.superseded_at.is_(None) & Night.attached_to_id.is_(None)
-)
+LISTED = STANDING & Night.attached_to_id.is_(None)
 # The nights and naps that trends, alerts and advice are made of.
 COUNTS = LISTED & Night.outranked_by_id.is_(None)
 

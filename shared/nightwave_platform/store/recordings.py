@@ -1,120 +1,192 @@
-"""Stored signal as a Recording."""
+"""A stream's stored blocks as a Recording with all its signals."""
 
-import io
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
-from nightwave import wire
-from nightwave.beds import breathing
-from nightwave.clock import SECOND_US, from_us, to_us
-from nightwave.signal.recording import Recording, Sensor
+from nightwave.beds import Site
+from nightwave.clock import HOUR_US, MINUTE_US, SECOND_US, from_us, to_us
+from nightwave.signal.channels import combine
+from nightwave.signal.frames import Kind
+from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
 from nightwave.sleep.nights import Period
-from nightwave.wire.assembly import Layout, assemble, overlap_s, usual_layout
-from nightwave.wire.binary import unpack
-from nightwave_platform.store.blocks import Span, load_blocks, next_block
-from nightwave_platform.store.chunk_format import decoded
+from nightwave.wire import Block
+from nightwave.wire.assembly import assemble_signals, overlap_s
+from nightwave_platform.store.blocks import Span, load_blocks
+from nightwave_platform.store.chunk_format import Stored, decoded
+from nightwave_platform.store.demodulation import RadarBreathing
 from nightwave_platform.store.rooms import sites_in
-from nightwave_platform.store.tables import Night, Stream
+from nightwave_platform.store.tables import Stream
 
-# A night of raw radar can be gigabytes; it is demodulated in pieces of this many values.
-_MOST_VALUES = 48_000_000
-_SHORTEST_PIECE_S = 300
 _NOTABLE_OVERLAP_S = 5
+_TWO_SIGNALS = "The device sent two signals for the same time; the later start was used."
+# Blocks are read in steps that grow from the shortest until they hold about this many bytes.
+_STEP_BYTES = 32 * 2**20
+_SHORTEST_STEP_US = 5 * MINUTE_US
+
+
+class Channel(BaseModel, frozen=True):
+    """What a file said of one of its signals, which blocks do not carry."""
+
+    kind: SignalKind
+    label: str
+    sensor: Sensor
+
+
+class Origin(BaseModel, frozen=True):
+    """What an uploaded file said of itself, as kept in `Stream.origin`."""
+
+    sha256: str
+    sensor: Sensor
+    channels: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The nth is stored as boot n. Empty where the stream holds a single, unnamed signal.
+    signals: tuple[Channel, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """A stream's signals over a span, not yet combined. Onsets count from `start_us`."""
+
+    start_us: int
+    # Demodulated raw radar, which may begin after `start_us`.
+    radar: Recording | None
+    signals: tuple[Signal, ...]
+    warnings: tuple[str, ...]
+    origin: Origin | None
+    # When the last of its blocks to arrive did so.
+    received_us: int
+
+    @property
+    def all_signals(self) -> tuple[Signal, ...]:
+        """The signals, with the radar's breathing first."""
+        if self.radar is None or self.radar.start is None:
+            return self.signals
+        onset_s = (to_us(self.radar.start) - self.start_us) / SECOND_US
+        kind, values, rate_hz = SignalKind.BREATHING, self.radar.values, self.radar.rate_hz
+        return (Signal(kind, values, rate_hz, "Radar", Sensor.RADAR, onset_s), *self.signals)
+
+    @property
+    def end_us(self) -> int:
+        length_s = max(each.onset_s + each.duration_s for each in self.all_signals)
+        return self.start_us + round(length_s * SECOND_US)
+
+    def recording(self) -> Recording:
+        """Combine the signals, as a file's reader does."""
+        signals, start, origin = self.all_signals, from_us(self.start_us), self.origin
+        warnings = (*(origin.warnings if origin else ()), *self.warnings)
+        first = signals[0]
+        is_unnamed = len(signals) == 1 and not (origin and origin.signals)
+        if is_unnamed and first.kind in (SignalKind.BREATHING, SignalKind.AIRFLOW):
+            sensor, channels = (origin.sensor, origin.channels) if origin else (first.sensor, ())
+            whole = Recording(first.values, first.rate_hz, start, sensor, channels, warnings)
+        else:
+            whole = combine(signals, start=start, warnings=warnings)
+            whole = replace(whole, warnings=tuple(dict.fromkeys(whole.warnings)))
+        if self.radar is None or any(each.kind.is_breathing for each in self.signals):
+            return whole
+        return _with_presence(whole, self.radar, first.onset_s)
 
 
 def load_recording(session: Session, stream: Stream, period: Period) -> Recording | None:
-    """The breathing of a period, from its first sample to its last; None if it has none."""
-    start_us, end_us = to_us(period.start), to_us(period.end)
-    first = next_block(session, stream.source_id, start_us)
-    if first is None or first.start_us >= end_us:
-        return None
-    probe = unpack(first.message)
-    skipped = math.ceil(max(0, start_us - probe.start_us) * probe.rate_hz / SECOND_US - 1e-3)
-    start_us = probe.start_us + round(skipped * SECOND_US / probe.rate_hz)
-    piece_s = max(_SHORTEST_PIECE_S, _MOST_VALUES / (probe.values[0].size * probe.rate_hz))
+    """Load all the signals of a period, from its first sample to its last; None if it has none."""
+    tracks = load_tracks(session, stream, period)
+    return None if tracks is None else tracks.recording()
 
+
+def load_tracks(
+    session: Session,
+    stream: Stream,
+    period: Period,
+    received_by_us: float = math.inf,
+    *,
+    radar: bool = True,
+) -> Tracks | None:
+    """Load a period's signals from the blocks that had arrived by then; None if it has none."""
+    span = Span(stream.source_id, to_us(period.start), to_us(period.end))
+    batches = (
+        [b for b in batch if b.received_us <= received_by_us and (radar or not b.kind.is_radar)]
+        for batch in block_batches(session, span)
+    )
     site = sites_in(session, [stream.room_id]).get(stream.id)
-    pieces: list[Recording] = []
-    warnings: dict[str, None] = {}
-    layout: Layout | None = None
-    at_us, reach_us, done = start_us, start_us, 0
-    while at_us < end_us:
-        until_us = min(end_us, at_us + round(piece_s * SECOND_US))
-        (stored,) = load_blocks(session, [Span(stream.source_id, at_us, until_us)])
-        blocks = decoded(stored, join=True)
-        layout = layout or usual_layout(blocks or [probe])
-        reach_us = max([reach_us, *(block.end_us for block in blocks)])
-        is_final = until_us == end_us
-        if is_final:
-            until_us = min(until_us, reach_us)
-        n_frames = round((until_us - start_us) * layout.rate_hz / SECOND_US) - done
-        if n_frames > 0:
-            pieces.append(breathing(assemble(blocks, layout, at_us, n_frames), site))
-            warnings |= dict.fromkeys(_oddities(blocks, layout))
-            done += n_frames
-        at_us = end_us if is_final else start_us + round(done * SECOND_US / layout.rate_hz)
-    return _as_uploaded(_join(pieces, tuple(warnings)), stream) if pieces else None
+    return tracks_of(batches, stream, site, span.from_us, span.to_us)
 
 
-def keep_waveform(night: Night, recording: Recording) -> None:
-    """Demodulating again for every look at the waveform would be slow, and differ at the edges."""
-    if recording.present is None or recording.start is None:
-        night.waveform = None
-        return
-    buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer, values=recording.values, rate_hz=recording.rate_hz, start_us=to_us(recording.start)
+def tracks_of(
+    batches: Iterable[Sequence[Stored]],
+    stream: Stream,
+    site: Site | None,
+    start_us: int,
+    end_us: int,
+) -> Tracks | None:
+    """Lay out blocks, which come in order of time, as the signals of one bed."""
+    demodulator = RadarBreathing(start_us, end_us, site)
+    plain: list[Block] = []
+    received_us, is_doubled = 0, False
+    for batch in batches:
+        own = [block for block in batch if is_of_bed(block, site)]
+        received_us = max([received_us, *(block.received_us for block in own)])
+        # Blocks that follow each other are joined only if no other kind lies between them.
+        blocks = decoded(sorted(own, key=lambda block: block.kind), join=True)
+        demodulator.add([block for block in blocks if block.kind.is_radar])
+        plain += [block for block in blocks if not block.kind.is_radar]
+        is_doubled |= stream.origin is None and overlap_s(blocks) > _NOTABLE_OVERLAP_S
+    radar = demodulator.result()
+    origin = None if stream.origin is None else Origin.model_validate(stream.origin)
+    signals = _signals(plain, origin, start_us, end_us)
+    firsts_us = [start_us + round(each.onset_s * SECOND_US) for each in signals]
+    radar_us = [to_us(radar.start)] if radar and radar.start else []
+    if not (firsts_us or radar_us):
+        return None
+    first_us = min(firsts_us + radar_us)
+    shifted = tuple(
+        replace(each, onset_s=(at_us - first_us) / SECOND_US)
+        for each, at_us in zip(signals, firsts_us, strict=True)
     )
-    night.waveform = buffer.getvalue()
+    warnings = (*(radar.warnings if radar else ()), *[_TWO_SIGNALS] * is_doubled)
+    return Tracks(first_us, radar, shifted, warnings, origin, received_us)
 
 
-def night_waveform(session: Session, night: Night, period: Period) -> Recording | None:
-    """The breathing that a night's report was made from, within `period`."""
-    if night.waveform is None:
-        return load_recording(session, session.get_one(Stream, night.stream_id), period)
-    kept = np.load(io.BytesIO(night.waveform))
-    rate_hz, start_us = float(kept["rate_hz"]), int(kept["start_us"])
-    first, stop = (max(0, round((to_us(t) - start_us) * rate_hz / SECOND_US)) for t in period)
-    values = kept["values"][first:stop]
-    start = from_us(start_us + round(first * SECOND_US / rate_hz))
-    return Recording(values, rate_hz, start, Sensor.RADAR) if len(values) else None
+def is_of_bed(block: Stored, site: Site | None) -> bool:
+    """Locations belong to a room's discovered beds, which have a site; all else to the stream."""
+    return (block.kind is Kind.LOCATION) == (site is not None)
 
 
-def _oddities(blocks: Sequence[wire.Block], layout: Layout) -> list[str]:
-    found = []
-    if not all(map(layout.holds, blocks)):
-        found.append(f"The device changed what it sends; only its {layout.kind} data was used.")
-    if overlap_s(blocks) > _NOTABLE_OVERLAP_S:
-        found.append("The device sent two signals for the same time; the later start was used.")
-    return found
+def _signals(
+    blocks: Sequence[Block], origin: Origin | None, start_us: int, end_us: int
+) -> list[Signal]:
+    if origin is None or not origin.signals:
+        return assemble_signals(blocks, start_us, end_us)
+    return [
+        replace(signal, label=channel.label, sensor=channel.sensor)
+        for boot, channel in enumerate(origin.signals)
+        for signal in assemble_signals((b for b in blocks if b.boot == boot), start_us, end_us)
+    ]
 
 
-def _join(pieces: Sequence[Recording], warnings: tuple[str, ...]) -> Recording:
-    def whole(name: str) -> NDArray[Any] | None:
-        parts = [getattr(piece, name) for piece in pieces]
-        return None if parts[0] is None else np.concatenate(parts)
+def block_batches(session: Session, span: Span) -> Iterator[list[Stored]]:
+    """Each block that overlaps the span, once and in order of time."""
+    at_us, step_us = span.from_us, _SHORTEST_STEP_US
+    while at_us < span.to_us:
+        until_us = min(at_us + step_us, span.to_us)
+        (stored,) = load_blocks(session, [Span(span.stream_id, at_us, until_us)])
+        yield [block for block in stored if at_us == span.from_us or block.start_us >= at_us]
+        size = sum(len(block.message) for block in stored)
+        # After a gap nothing is known of what follows.
+        step_us = min(step_us * _STEP_BYTES // size, 12 * HOUR_US) if size else 0
+        at_us, step_us = until_us, max(step_us, _SHORTEST_STEP_US)
 
-    return replace(
-        pieces[0],
-        values=np.concatenate([piece.values for piece in pieces]),
-        present=whole("present"),
-        moving=whole("moving"),
-        warnings=tuple(dict.fromkeys([*(w for p in pieces for w in p.warnings), *warnings])),
-    )
 
-
-def _as_uploaded(recording: Recording, stream: Stream) -> Recording:
-    if stream.origin is None:
-        return recording
-    return replace(
-        recording,
-        sensor=Sensor(stream.origin["sensor"]),
-        channels=tuple(stream.origin["channels"]),
-        warnings=(*stream.origin["warnings"], *recording.warnings),
-    )
+def _with_presence(whole: Recording, radar: Recording, onset_s: float) -> Recording:
+    """Give a recording, whose only breathing is the radar's, the radar's view of the bed."""
+    if radar.present is None or radar.moving is None or whole.rate_hz != radar.rate_hz:
+        return whole
+    first = round(onset_s * radar.rate_hz)
+    flags = np.zeros((2, max(len(whole.values), first + len(radar.values))), bool)
+    flags[:, first : first + len(radar.values)] = radar.present, radar.moving
+    present, moving = flags[:, : len(whole.values)]
+    return replace(whole, present=present, moving=moving)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends
+from fastapi import Depends, Query
 
 from nightwave_api.access import SignedIn, TheNight
 from nightwave_api.context import Db
@@ -12,7 +12,10 @@ from nightwave_platform.store.tables import Revision
 
 
 def _revision(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
+    caller: SignedIn,
+    night: TheNight,
+    db: Db,
+    revision: Annotated[Serial | None, Query(description="Without it, the current one.")] = None,
 ) -> Revision:
     return get_revision(db, caller, night, revision)
 

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Query
 from nightwave.report import Report
 from nightwave_api.access import SignedIn, Staff, TheNight, ThePatient
 from nightwave_api.context import Db
-from nightwave_api.fields import Day
+from nightwave_api.fields import Day, Name
 from nightwave_api.nights import service
 from nightwave_api.nights.dependencies import TheRevision
-from nightwave_api.nights.schemas import NightView, Waveform
+from nightwave_api.nights.schemas import NightView, Signals, Waveform, Withdrawal
 from nightwave_api.paging import Page, Paging, Slice
 from nightwave_platform.store.reports import read_report
 from nightwave_platform.store.tables import Night, Patient
@@ -28,8 +28,8 @@ def _list_nights(
     patient: ThePatient,
     paging: Paging,
     db: Db,
-    since: Day | None = None,
-    until: Day | None = None,
+    since: Annotated[Day | None, Query(description="The first date.")] = None,
+    until: Annotated[Day | None, Query(description="The last date.")] = None,
     withdrawn: Annotated[bool, Query(description="For staff: only withdrawn nights.")] = False,
 ) -> Page[NightView]:
     """Nights and naps, newest first; `since` and `until` are dates, both included."""
@@ -57,15 +57,42 @@ def get_waveform(
     from_s: _Seconds = 0,
     to_s: _Seconds = 10**6,
     points: _Points = 2000,
+    signal: Annotated[Name | None, Query(description="A signal's index, kind or label.")] = None,
 ) -> Waveform:
-    """A range of the breathing that the report was made from."""
-    return service.get_waveform(db, caller, night, revision, from_s, to_s, points)
+    """A range of the breathing that the report was made from, or of another of its signals."""
+    return service.get_waveform(db, caller, night, revision, from_s, to_s, points, signal)
+
+
+@router.get("/nights/{night_id}/signals")
+def get_signals(
+    caller: SignedIn,
+    night: TheNight,
+    revision: TheRevision,
+    db: Db,
+    from_s: _Seconds = 0,
+    to_s: _Seconds = 10**6,
+    points: _Points = 2000,
+) -> Signals:
+    """A range of every signal that the report was made from, each as it was recorded."""
+    return service.get_signals(db, caller, night, revision, from_s, to_s, points)
 
 
 @router.post("/nights/{night_id}/analysis", status_code=HTTPStatus.ACCEPTED)
 def analyse_again(caller: Staff, night: TheNight, db: Db) -> NightView:
     """Analyse the night with the model now in use. A different result becomes a new revision."""
     return service.analyze_again(db, caller, night)
+
+
+@router.post("/nights/{night_id}/withdrawal")
+def withdraw_night(caller: Staff, night: TheNight, body: Withdrawal, db: Db) -> NightView:
+    """Take the night out of the patient's view, trends, alerts and exports. Nothing is erased."""
+    return service.withdraw_night(db, caller, night, body.reason)
+
+
+@router.delete("/nights/{night_id}/withdrawal")
+def restore_night(caller: Staff, night: TheNight, db: Db) -> NightView:
+    """Put a withdrawn night back."""
+    return service.restore_night(db, caller, night)
 
 
 # The pages call these until they have switched to the service.

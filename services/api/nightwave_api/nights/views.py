@@ -2,27 +2,46 @@
 
 from collections.abc import Sequence
 from typing import Any
+from uuid import UUID
 
-from sqlalchemy import Select, Text, cast, select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, Select, Text, cast, func, select
+from sqlalchemy.orm import InstrumentedAttribute, Session, aliased
 
 from nightwave.sleep.summary import Summary
 from nightwave_api.nights.schemas import NightView, Status
 from nightwave_api.problems import or_404
-from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.jobs import JobKind, Priority
 from nightwave_platform.store.nights import COUNTS
-from nightwave_platform.store.reports import CURRENT
-from nightwave_platform.store.tables import Job, Night, Revision
+from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW
+from nightwave_platform.store.tables import Job, Night, Patient, Revision
 from nightwave_platform.store.tables.uploads import Upload
 
 __all__ = ["NightView", "nights_query", "revision_of", "show_nights"]
+
+_other = aliased(Night)
 
 
 def nights_query() -> Select[*tuple[Any, ...]]:
     """Select the rows that `show_nights` takes. Each begins with the night and its revision."""
     analysis = (Job.kind == JobKind.ANALYZE) & (Job.subject == cast(Night.id, Text))
+    patients_zone = (
+        select(Patient.time_zone)
+        .where(Patient.id == Night.patient_id)
+        .correlate(Night)
+        .scalar_subquery()
+    )
     return (
-        select(Night, Revision, Job, COUNTS.label("counts"), Upload.id.label("upload_id"))
+        select(
+            Night,
+            Revision,
+            Job,
+            COUNTS.label("counts"),
+            NEEDS_NEW_REVIEW.label("needs_new_review"),
+            Upload.id.label("upload_id"),
+            func.coalesce(Night.time_zone, patients_zone).label("time_zone"),
+            _nights_naming(_other.attached_to_id).label("attached_ids"),
+            _nights_naming(_other.outranked_by_id).label("outranked_ids"),
+        )
         .select_from(Night)
         .outerjoin(Revision, CURRENT)
         .outerjoin(Job, analysis)
@@ -42,6 +61,11 @@ def revision_of(db: Session, night: Night, number: int | None) -> Revision:
     return or_404(db.scalar(own), "report")
 
 
+def _nights_naming(column: InstrumentedAttribute[UUID | None]) -> ColumnElement[Any]:
+    others = select(func.array_agg(_other.id)).where(column == Night.id)
+    return others.correlate(Night).scalar_subquery()
+
+
 def _show(row: Any) -> NightView:
     night, revision, job = row[:3]
     return NightView(
@@ -58,7 +82,12 @@ def _show(row: Any) -> NightView:
         signed_at=None if revision is None else revision.signed_at,
         signal_expired=night.signal_expired,
         summary=None if revision is None else Summary.model_validate(revision.summary),
+        time_zone=row.time_zone,
         counts=row.counts,
+        needs_new_review=row.needs_new_review,
+        attached_ids=sorted(row.attached_ids or ()),
+        outranked_ids=sorted(row.outranked_ids or ()),
+        can_be_restored=night.withdrawn_at is not None and night.superseded_at is None,
         superseded_by_id=night.superseded_by_id,
         attached_to_id=night.attached_to_id,
         outranked_by_id=night.outranked_by_id,
@@ -79,4 +108,8 @@ def _status(night: Night, job: Job | None) -> Status:
         return "recording"
     if job is None:
         return "ready"
-    return "failed" if job.failed else "analysing"
+    if job.failed:
+        return "failed"
+    # A night that waits its turn among a year of others still has its report.
+    is_routine = job.priority >= Priority.BACKGROUND and night.revision is not None
+    return "ready" if is_routine else "analysing"

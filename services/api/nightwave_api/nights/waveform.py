@@ -1,44 +1,110 @@
-"""A range of a night's breathing, at no more points than can be drawn."""
+"""A range of a night's signals, at no more points than can be drawn."""
 
 import math
+from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from nightwave.signal.recording import Recording, Samples
+from nightwave.clock import from_us
+from nightwave.signal.recording import Samples, Signal, SignalKind
 from nightwave.sleep.nights import Period
-from nightwave.sleep.summary import Summary
-from nightwave_api.nights.schemas import Waveform
-from nightwave_platform.store.recordings import night_waveform
+from nightwave_api.nights.schemas import SignalWaveform, Waveform
+from nightwave_platform.store.samples import (
+    Listed,
+    Part,
+    part_signals,
+    parts_of,
+    revision_recording,
+)
 from nightwave_platform.store.tables import Night, Revision
 
+__all__ = ["read_breathing", "read_signals", "revision_recording"]
 
-def revision_recording(
-    db: Session, night: Night, revision: Revision, from_s: float = 0, to_s: float = math.inf
-) -> Recording | None:
-    summary = Summary.model_validate(revision.summary)
-    to_s = min(to_s, summary.duration_s)
-    if summary.start is None or from_s >= to_s:
-        return None
-    period = Period(*(summary.start + timedelta(seconds=at_s) for at_s in (from_s, to_s)))
-    return night_waveform(db, night, period)
+_UNITS = {SignalKind.SPO2: "%", SignalKind.PULSE: "/min"}
 
 
-def read_waveform(
+def read_breathing(
     db: Session, night: Night, revision: Revision, from_s: float, to_s: float, points: int
 ) -> Waveform:
-    recording = revision_recording(db, night, revision, from_s, to_s)
-    origin = Summary.model_validate(revision.summary).start
-    if recording is None or recording.start is None or origin is None:
+    """The one breathing signal that the analysis made of the night's own."""
+    parts = parts_of(db, night, revision)
+    if not parts:
+        return _envelope(None, from_s, points)
+    own = parts[0]
+    if sum(each.kind.is_breathing for each in own.signals) < 2:
+        signals = part_signals(db, night, revision, own, own.from_us, _range(own, from_s, to_s))
+        return _envelope(next((s for s in signals if s.kind.is_breathing), None), from_s, points)
+    # How several signals are combined at one moment depends on the whole night.
+    whole = revision_recording(db, night, revision)
+    if whole is None:
+        return _envelope(None, from_s, points)
+    first, stop = (math.ceil(at_s * whole.rate_hz - 1e-3) for at_s in (from_s, to_s))
+    values, onset_s = whole.values[first:stop], first / whole.rate_hz
+    return _envelope(
+        Signal(SignalKind.BREATHING, values, whole.rate_hz, "", onset_s=onset_s), from_s, points
+    )
+
+
+def read_signals(
+    db: Session, night: Night, revision: Revision, from_s: float, to_s: float, points: int
+) -> list[SignalWaveform]:
+    """Every signal as it was recorded. Any range gives the same ones, in the same order."""
+    parts = parts_of(db, night, revision)
+    found = [
+        (part, listed, signal)
+        for part in parts
+        for listed, signal in _signals(db, night, revision, parts[0], part, from_s, to_s)
+    ]
+    return [
+        SignalWaveform(
+            index=index,
+            unit=_UNITS.get(listed.kind),
+            source=part.source,
+            **dict(listed),
+            **dict(_envelope(signal, from_s, points)),
+        )
+        for index, (part, listed, signal) in enumerate(found)
+    ]
+
+
+def _signals(
+    db: Session,
+    night: Night,
+    revision: Revision,
+    own: Part,
+    part: Part,
+    from_s: float,
+    to_s: float,
+) -> Iterator[tuple[Listed, Signal | None]]:
+    loaded = part_signals(db, night, revision, part, own.from_us, _range(own, from_s, to_s))
+    # A revision that lists no signals was made from one.
+    listing = part.signals or [
+        Listed(kind=each.kind, label=each.label, rate_hz=each.rate_hz)
+        for each in (loaded or part_signals(db, night, revision, part, own.from_us))[:1]
+    ]
+    for listed in listing:
+        signal = next((s for s in loaded if (s.kind, s.label) == (listed.kind, listed.label)), None)
+        loaded = [each for each in loaded if each is not signal]
+        yield listed, signal
+
+
+def _range(own: Part, from_s: float, to_s: float) -> Period:
+    start = from_us(own.from_us)
+    return own.period.clip(Period(*(start + timedelta(seconds=at_s) for at_s in (from_s, to_s))))
+
+
+def _envelope(signal: Signal | None, from_s: float, points: int) -> Waveform:
+    if signal is None or not len(signal.values):
         return Waveform(start_s=from_s, step_s=1, low=[], high=[])
-    per_point = math.ceil(len(recording.values) / points)
-    firsts = np.arange(0, len(recording.values), per_point)
+    per_point = math.ceil(len(signal.values) / points)
+    firsts = np.arange(0, len(signal.values), per_point)
     return Waveform(
-        start_s=(recording.start - origin).total_seconds(),
-        step_s=per_point / recording.rate_hz,
-        low=_listed(np.fmin.reduceat(recording.values, firsts)),
-        high=_listed(np.fmax.reduceat(recording.values, firsts)),
+        start_s=round(signal.onset_s, 6),
+        step_s=per_point / signal.rate_hz,
+        low=_listed(np.fmin.reduceat(signal.values, firsts)),
+        high=_listed(np.fmax.reduceat(signal.values, firsts)),
     )
 
 
