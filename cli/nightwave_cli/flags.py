@@ -4,17 +4,23 @@ import shlex
 
 from nightwave.errors import Option, ScoringFileError, worded
 
-_FLAGS = {"rate_hz": "rate", "epoch_s": "epoch", "age_years": "age", "folder": "from"}
+_FLAGS = {
+    "rate_hz": "rate",
+    "epoch_s": "epoch",
+    "age_years": "age",
+    "folder": "from",
+    "labels": "label",
+}
 
 
 def with_flags(message: object) -> str:
     """An error or a warning as one line."""
-    text = worded(message, _flag)
+    text = worded(message, flag)
     if isinstance(message, ScoringFileError):
         text += "; `nightwave stats` reads a scoring"
     return " ".join(text.split())
 
 
-def _flag(option: Option) -> str:
-    flag = "--" + _FLAGS.get(option.name, option.name).replace("_", "-")
-    return flag if option.value is None else f"{flag} {shlex.quote(option.value)}"
+def flag(option: Option) -> str:
+    name = "--" + _FLAGS.get(option.name, option.name).replace("_", "-")
+    return name if option.value is None else f"{name} {shlex.quote(option.value)}"

@@ -15,7 +15,7 @@ from scipy.io import savemat
 
 from nightwave.formats import read_recording, read_scoring, read_signal
 from nightwave.formats.arrays import wfdb_records
-from nightwave.sleep.events import Event
+from nightwave.sleep.events import Cause, Event
 from tests.formats.build import Signal, breathing, edf, refusal, saved, table
 
 WAVE = breathing()
@@ -155,7 +155,9 @@ def test_a_resmed_night_joins_its_sessions_and_times_events_from_their_start(tmp
         recording = read_recording(path)
         assert (recording.start, recording.sensor) == (datetime(2020, 1, 15, 23, 59), "airflow")
         assert_allclose(recording.values, [*WAVE, *[np.nan] * 1800, *WAVE], atol=0.01)
-        assert read_scoring(path).aligned(recording).events == (Event(36, 14), Event(306, 14))
+        assert read_scoring(path).aligned(recording).events == tuple(
+            Event(onset_s, 14, cause=Cause.OBSTRUCTIVE) for onset_s in (36, 306)
+        )
     assert read_recording(files[0]).start == datetime(2020, 1, 15, 14)
 
     saved(tmp_path / "card", files[2].read_bytes(), "DATALOG/20200117/20200117_230000_BRP.edf")

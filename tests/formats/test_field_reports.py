@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from nightwave.formats import read_channel, read_recording, read_scoring, write_edf
 from nightwave.signal.recording import Recording
-from nightwave.sleep.events import Event, EventKind
+from nightwave.sleep.events import Cause, Event, EventKind
 from nightwave.sleep.statistics import sleep_statistics
 from tests.formats.build import NIGHT, Signal, breathing, edf, refusal, saved, table
 
@@ -39,7 +39,9 @@ def test_the_gap_of_a_discontinuous_file_stays_a_gap(tmp_path):
 
 def test_a_discontinuous_event_file_is_read(tmp_path):
     content = edf(record_s=0, notes=[(95, 12, "Obstructive Apnea")], kind="EDF+D")
-    assert read_scoring(saved(tmp_path, content, "events.edf")).events == (Event(95, 12),)
+    assert read_scoring(saved(tmp_path, content, "events.edf")).events == (
+        Event(95, 12, cause=Cause.OBSTRUCTIVE),
+    )
 
 
 def test_a_hypnogram_only_edf_is_recognised(tmp_path):
@@ -146,7 +148,7 @@ def test_a_late_scoring_is_aligned_by_time(tmp_path):
     content = edf(record_s=0, notes=notes, date="16.01.20", time="00.00.30")
     scoring = read_scoring(saved(tmp_path, content, "scoring.edf")).aligned(recording)
     assert scoring.hypnogram.stages == (*["unscored"] * 3, "light", "rem", "unscored")
-    assert scoring.events == (Event(100, 15),)
+    assert scoring.events == (Event(100, 15, cause=Cause.CENTRAL),)
 
 
 def test_stage_4_is_deep_and_5_is_rem(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nightwave.errors import InputError
 from nightwave.formats import read_scoring
 from nightwave.signal.recording import Recording
-from nightwave.sleep.events import Event, EventKind
+from nightwave.sleep.events import Cause, Event, EventKind
 from tests.formats.build import NIGHT, edf, refusal, saved, table
 
 FIVE = ("W", "N1", "N2", "N3", "R")
@@ -181,7 +181,10 @@ def test_noxturnal(tmp_path):
         "02/02/2021 00:00:33,02/02/2021 00:00:40,Micro-éveil,7.1,\r\n"
     )
     scoring = read_scoring(saved(tmp_path, text, encoding="utf-16"))
-    assert (scoring.aasm, scoring.events) == (("W", "N2", "R"), (Event(42, 20.088),))
+    assert (scoring.aasm, scoring.events) == (
+        ("W", "N2", "R"),
+        (Event(42, 20.088, cause=Cause.OBSTRUCTIVE),),
+    )
     assert (scoring.start, scoring.warnings) == (datetime(2021, 2, 1, 23, 59, 30), ())
 
 
@@ -233,7 +236,7 @@ def test_profusion_xml(tmp_path, encoding):
     )
     scoring = read_scoring(saved(tmp_path, text, "night.xml", encoding))
     assert (scoring.aasm, scoring.hypnogram.epoch_s) == ((*FIVE, None), 20)
-    assert scoring.events == (Event(41.5, 11),)
+    assert scoring.events == (Event(41.5, 11, cause=Cause.CENTRAL),)
 
 
 @given(lead=st.integers(-len(NIGHT) + 1, 99), dated=st.booleans())

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,10 @@ from nightwave.errors import InputError
 from nightwave_cli.flags import with_flags
 from nightwave_cli.imports import heavy_imports
 from nightwave_cli.output import JsonFlag, err, print_json, progress
-from nightwave_cli.recording_options import Channel, Rate
+from nightwave_cli.recording_options import Channel, Night, Rate
+
+if TYPE_CHECKING:
+    from nightwave.signal.recording import Recording
 
 
 def register(app: typer.Typer) -> None:
@@ -18,9 +21,10 @@ def register(app: typer.Typer) -> None:
 
 
 def analyze(
-    file: Annotated[Path, typer.Argument(help="A recording of breathing, or of a radar.")],
+    file: Annotated[Path, typer.Argument(help="A recording of breathing, oximetry or a radar.")],
     channel: Channel = None,
     rate_hz: Rate = None,
+    night: Night = None,
     others: Annotated[
         list[Path] | None,
         typer.Option("--with", metavar="OTHER", help="A second device's file of the same night."),
@@ -44,11 +48,9 @@ def analyze(
     if html is not None and html.exists() and html.samefile(file):
         raise InputError("--html names the recording itself; give the report another name")
     with progress("Analysing"):
-        recording = read_recording(file, channel=channel, rate_hz=rate_hz)
+        recording = read_recording(file, channel=channel, rate_hz=rate_hz, night=night)
         for other in others or ():
-            from nightwave.signal.alignment import attach
-
-            recording = attach(recording, read_recording(other), other.name)
+            recording = _joined(recording, other)
         recording = replace(
             recording,
             warnings=tuple(map(with_flags, recording.warnings)),
@@ -71,3 +73,20 @@ def analyze(
         from nightwave_cli.report_view import print_report
 
         print_report(report, file.name)
+
+
+def _joined(recording: "Recording", other: Path) -> "Recording":
+    """The recording with a second device's file; of several nights in that, the nearest."""
+    from nightwave.formats import inspect_file, read_recording
+    from nightwave.signal.alignment import attach
+
+    night = None
+    if recording.start is not None:
+        start = recording.start.replace(tzinfo=None)
+        apart = {
+            each.number: abs(each.start.replace(tzinfo=None) - start)
+            for each in inspect_file(other).nights
+            if each.start
+        }
+        night = min(apart, key=apart.__getitem__, default=None)
+    return attach(recording, read_recording(other, night=night), other.name)

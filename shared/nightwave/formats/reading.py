@@ -1,15 +1,12 @@
-"""The readers' front door: what kind of file this is, and who reads it.
+"""The readers' front door: it checks the options and hands a file to the reader of its format.
 
 A format's library is imported only when its turn comes: an EDF or a CSV needs numpy alone.
 """
 
 import math
-import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from enum import Enum, auto
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +14,14 @@ import numpy as np
 from nightwave.errors import InputError, Message, Option, ScoringFileError
 from nightwave.formats.channels.selection import Selection
 from nightwave.formats.channels.source import Source, in_file_units
+from nightwave.formats.containers import Format, Opened, files_in, opened, unpacked
 from nightwave.formats.edf import resmed
-from nightwave.formats.edf.header import EVENTS_MARK, is_edf, read_header
+from nightwave.formats.edf.header import EVENTS_MARK, read_header
 from nightwave.formats.edf.reader import edf_source, read_annotations, start_of
 from nightwave.formats.files import limits
-from nightwave.formats.files.archive import gunzipped, open_zip, unzipped
 from nightwave.formats.files.messages import about, listed
-from nightwave.formats.files.text import marked_encoding
-from nightwave.formats.scoring.labels import scheme_named
+from nightwave.formats.files.reading import ChannelUse, Reading
+from nightwave.formats.scoring.labels import renamer, scheme_named
 from nightwave.formats.scoring.marks import scoring_of
 from nightwave.formats.scoring.scoring import Scoring
 from nightwave.formats.scoring.tables import table_scoring
@@ -33,247 +30,220 @@ from nightwave.formats.tables.signals import table_source
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording, Samples
 
-_SIGNAL_SUFFIXES = ({".hea"}, {".edf", ".bdf", ".rec"}, {".h5", ".npz", ".npy", ".mat"})
-_RADAR_ARRAYS = {f"{kind}.npy" for kind in (Kind.IQ, Kind.IQ_BINS, Kind.FMCW)}
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
-
-
-class _Format(Enum):
-    FOLDER = auto()
-    ZIP = auto()
-    GZIP = auto()
-    EDF = auto()
-    WFDB = auto()
-    NUMPY = auto()
-    MAT = auto()
-    RADAR = auto()
-    XML = auto()
-    TABLE = auto()
-
 
 def read_signal(
-    path: Path, *, channel: str | None = None, rate_hz: float | None = None
+    path: Path | str,
+    *,
+    channel: str | None = None,
+    rate_hz: float | None = None,
+    night: int | str | None = None,
 ) -> Recording | Frames:
-    """Breathing, or a radar's raw frames where the file holds those."""
-    return _signal(Path(path), channel, rate_hz)[0]
+    """As `read_recording`, but a radar's raw frames are returned as they are."""
+    return signal_of(Path(path), Reading(channel, rate_hz, night))
 
 
 def read_recording(
-    path: Path, *, channel: str | None = None, rate_hz: float | None = None
+    path: Path | str,
+    *,
+    channel: str | None = None,
+    rate_hz: float | None = None,
+    night: int | str | None = None,
 ) -> Recording:
-    """Chest and abdomen summed where both exist, else one belt, else airflow; radar demodulated.
+    """Read a night's signals: belts or radar, airflow, SpO2, pulse and position.
 
-    `channel` names one channel, or two joined by a comma or a plus. `rate_hz` is for files that
-    state no rate.
+    `channel` names the breathing: one channel, or two joined by a comma or a plus. `rate_hz` is for
+    files that state no rate. `night` chooses among several, by number or by starting date.
     """
-    signal, warnings = _signal(Path(path), channel, rate_hz)
+    reading = Reading(channel, rate_hz, night)
+    signal = signal_of(Path(path), reading)
     if isinstance(signal, Recording):
         return signal
     from nightwave.signal.radar import demodulate
 
     with about(Path(path)):
         recording = demodulate(signal)
-    return replace(recording, warnings=(*warnings, *recording.warnings))
+    return replace(recording, warnings=(*dict.fromkeys(reading.warnings), *recording.warnings))
 
 
-def read_channel(path: Path, name: str) -> tuple[Samples, float]:
-    """Any one channel in the file's own unit, and its rate in Hz."""
-    with _opened(Path(path), scoring=False) as (file, kind):
-        trace = _source(file, kind, name, None, thin=False).named(name).load()
+def read_channel(path: Path | str, name: str) -> tuple[Samples, float]:
+    """Read any one channel in the file's own unit, and its rate in Hz."""
+    reading = Reading(name, whole=True)
+    with _opened(Path(path), reading, scoring=False) as found:
+        trace = _source(found, reading).named(name).load()
     return in_file_units(trace), trace.rate_hz
 
 
 def read_scoring(
-    path: Path,
+    path: Path | str,
     *,
     scheme: str | None = None,
     epoch_s: float | None = None,
     column: str | None = None,
     subject: str | None = None,
+    night: int | str | None = None,
+    onset_column: str | None = None,
+    end_column: str | None = None,
+    duration_column: str | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Scoring:
-    """Stages and breathing events.
+    """Read a night's stages and breathing events.
 
-    `scheme` names the coding of bare integers, `epoch_s` is for lists without times, and `column`
-    and `subject` choose where a table holds several scorers or nights.
+    `scheme` names the coding of bare integers, and `epoch_s` is for lists without times. `column`,
+    `subject` and `night` choose where a file holds several. The three `*_column` options name a
+    table's times. `labels` maps the file's own labels to a stage, an event or "ignore".
     """
-    if epoch_s is not None and not 0.1 <= epoch_s <= 3600:
-        raise InputError(Option("epoch_s"), f" is from 0.1 to 3600 seconds, not {epoch_s:g}")
-    if scheme is not None:
-        scheme_named(scheme)
-    with _opened(Path(path), scoring=True) as (file, kind):
-        if kind is _Format.FOLDER:
-            return resmed.resmed_scoring(resmed.night_files(_files_in(file), "EVE"))
-        if kind is _Format.EDF:
-            return _edf_scoring(file, scheme, epoch_s)
-        if kind is _Format.XML:
-            from nightwave.formats.scoring.xml_files import xml_scoring
-
-            return xml_scoring(file, scheme, epoch_s)
-        if kind is _Format.TABLE:
-            return table_scoring(file, scheme, epoch_s, column, subject)
-        raise InputError("it holds signals and no scoring; scorings are EDF+, XML or tables")
-
-
-def _edf_scoring(path: Path, scheme: str | None, epoch_s: float | None) -> Scoring:
-    if resmed.is_card_file(path, "BRP") or resmed.is_card_file(path, "EVE"):
-        return resmed.resmed_scoring(resmed.same_night(path, "EVE"))
-    header = read_header(path)
-    if resmed.has_events_layout(header):
-        return resmed.resmed_scoring([path])
-    return scoring_of(
-        read_annotations(header),
-        start_of(header),
-        list(header.warnings),
+    reading = Reading(
+        night=night,
         scheme=scheme,
         epoch_s=epoch_s,
-        events_scored=EVENTS_MARK in header.recording_words,
+        column=column,
+        subject=subject,
+        onset_column=onset_column,
+        end_column=end_column,
+        duration_column=duration_column,
+        labels=labels or {},
     )
+    return scoring_in(Path(path), reading)
 
 
-def _signal(
-    path: Path, channel: str | None, rate_hz: float | None
-) -> tuple[Recording | Frames, list[str]]:
-    """The warnings are those that raw frames have no place for."""
+def read_cpap_use(path: Path | str) -> tuple[resmed.CpapDay, ...]:
+    """Read the hours of use of each day on a ResMed card; nothing for any other file.
+
+    A folder or a zip gives all its days, and one session's file gives that session's day.
+    """
+    with unpacked(Path(path)) as found:
+        if found.is_dir():
+            return resmed.cpap_use(files_in(found))
+        if not resmed.is_card_file(found):
+            return resmed.cpap_use([found])
+        return resmed.cpap_use(resmed.same_day(found))
+
+
+@contextmanager
+def _opened(path: Path, reading: Reading, *, scoring: bool) -> Iterator[Opened]:
+    # A damaged file's numbers may overflow or be undefined; the readers check what comes of them.
+    with np.errstate(all="ignore"), opened(path, scoring=scoring) as found:
+        reading.format = found.export.name if found.export else found.format.value
+        if found.format is Format.JSON:
+            raise InputError("it is JSON, which is not read; save its values as CSV")
+        yield found
+
+
+def scoring_in(path: Path, reading: Reading) -> Scoring:
+    """The scoring in a file, with the findings left in `reading`."""
+    if reading.epoch_s is not None and not 0.1 <= reading.epoch_s <= 3600:
+        raise InputError(
+            Option("epoch_s"), f" is from 0.1 to 3600 seconds, not {reading.epoch_s:g}"
+        )
+    if reading.scheme is not None:
+        scheme_named(reading.scheme)
+    renamer(reading.labels)
+    with _opened(path, reading, scoring=True) as found:
+        if found.export and found.export.scoring:
+            return found.export.scoring(found.file, reading)
+        if found.format is Format.CARD:
+            return resmed.resmed_scoring(found.card_files, _named(found), reading)
+        if found.format is Format.EDF:
+            return _edf_scoring(found.path, reading)
+        if found.format is Format.XML:
+            from nightwave.formats.scoring.xml_files import xml_scoring
+
+            return xml_scoring(found.path, reading)
+        if found.format is Format.TABLE and not found.export:
+            return table_scoring(found.path, reading)
+        raise InputError(
+            f"it holds signals ({reading.format}) and no scoring; scorings are EDF+, XML or tables"
+        )
+
+
+def _named(found: Opened) -> Path | None:
+    return None if found.path.is_dir() else found.path
+
+
+def _edf_scoring(path: Path, reading: Reading) -> Scoring:
+    header = read_header(path)
+    if resmed.has_events_layout(header):
+        return resmed.events_of([header], reading)
+    reading.warnings += header.warnings
+    scored = EVENTS_MARK in header.recording_words
+    return scoring_of(read_annotations(header), start_of(header), reading, events_scored=scored)
+
+
+def signal_of(path: Path, reading: Reading) -> Recording | Frames:
+    """The signals in a file, with the findings left in `reading`."""
+    rate_hz = reading.rate_hz
     if rate_hz is not None and not 0 < rate_hz <= limits.MAX_RATE_HZ:
         raise InputError(
             Option("rate_hz"), f" is from 1 to {limits.MAX_RATE_HZ:,} Hz, not {rate_hz:g}"
         )
-    with _opened(path, scoring=False) as (file, kind):
-        if kind is _Format.RADAR:
+    with _opened(path, reading, scoring=False) as found:
+        if found.format is Format.RADAR:
             from nightwave.formats.radar import read_radar
 
-            if (frames := read_radar(file, rate_hz=rate_hz)) is not None:
-                return frames, []
-        source = _source(file, kind, channel, rate_hz)
-        # In an EDF or a WFDB record, "I" is a lead of the ECG.
-        if not channel and kind is not _Format.WFDB and all(map(source.find, IQ_NAMES)):
-            return _iq_frames(source), source.warnings
-        recording = Selection(source, channel).recording()
-    if rate_hz and not math.isclose(rate_hz, recording.rate_hz, rel_tol=0.01):
-        note = Message(
-            f"The file's own rate of {recording.rate_hz:g} Hz was used, not ",
-            Option("rate_hz", f"{rate_hz:g}"),
-            ".",
-        )
+            if (frames := read_radar(found.path, rate_hz=rate_hz)) is not None:
+                reading.uses.append(
+                    ChannelUse(
+                        frames.kind.value, "radar", "it holds the radar's frames", frames.rate_hz
+                    )
+                )
+                return frames
+        source = _source(found, reading)
+        # In a WFDB record, "I" is a lead of the ECG.
+        if (
+            not reading.channel
+            and found.format is not Format.WFDB
+            and all(map(source.find, IQ_NAMES))
+        ):
+            return _iq_frames(source, reading)
+        recording = Selection(source, reading).recording()
+    own_hz = recording.all_signals[0].rate_hz
+    if rate_hz and not math.isclose(rate_hz, own_hz, rel_tol=0.01):
+        given = Option("rate_hz", f"{rate_hz:g}")
+        note = Message(f"The file's own rate of {own_hz:g} Hz was used, not ", given, ".")
         recording = replace(recording, warnings=(*recording.warnings, note))
-    return recording, []
+    return recording
 
 
-def _iq_frames(source: Source) -> Frames:
-    i, q = (source.named(name).load() for name in IQ_NAMES)
-    if i.rate_hz != q.rate_hz:
-        raise InputError("I and Q have different sampling rates")
-    values = np.stack([each.values + np.float32(each.level) for each in (i, q)], axis=1)
+def _iq_frames(source: Source, reading: Reading) -> Frames:
+    pair = [source.named(name) for name in IQ_NAMES]
+    i, q = (each.load() for each in pair)
+    if i.rate_hz != q.rate_hz or len(i.values) != len(q.values):
+        raise InputError("I and Q have different sampling rates or lengths")
+    values = np.stack([in_file_units(each) for each in (i, q)], axis=1)
     values[np.isnan(values).any(axis=1)] = np.nan
     if np.isnan(values).all():
         raise InputError("no row has a number for both I and Q")
+    reading.uses += [
+        ChannelUse(each.label, "radar", "I and Q are a radar's", i.rate_hz) for each in pair
+    ]
+    if others := [each.label for each in source.channels if each not in pair]:
+        reading.uses += [
+            ChannelUse(label, None, "nothing is read beside I and Q") for label in others
+        ]
+        reading.warnings.append(f"Channels that were not used: {listed(others, 20)}.")
     return Frames(Kind.IQ, values, i.rate_hz, source.start)
 
 
-def _source(
-    path: Path, kind: _Format, channel: str | None, rate_hz: float | None, *, thin: bool = True
-) -> Source:
-    if kind is _Format.FOLDER:
-        return resmed.resmed_source(resmed.night_files(_files_in(path), "BRP"))
-    if kind is _Format.EDF:
-        if resmed.is_card_file(path, "BRP"):
-            return resmed.resmed_source(resmed.same_night(path, "BRP"), path)
-        return edf_source(path, thin=thin)
-    if kind is _Format.WFDB:
+def _source(found: Opened, reading: Reading) -> Source:
+    path, kind = found.path, found.format
+    if found.export:
+        if found.export.source is None:
+            raise ScoringFileError(f"it holds a scoring ({found.export.name}) and no breathing")
+        return found.export.source(found.file, reading)
+    if kind is Format.CARD:
+        return resmed.resmed_source(found.card_files, _named(found), reading)
+    if kind is Format.EDF:
+        return edf_source(read_header(path), reading)
+    if kind is Format.WFDB:
         from nightwave.formats.arrays.wfdb_records import wfdb_source
 
-        return wfdb_source(path.with_suffix(".hea"))
-    if kind is _Format.TABLE:
-        return table_source(path, channel, rate_hz)
-    if kind is _Format.XML:
+        return wfdb_source(path.with_suffix(".hea"), reading)
+    if kind is Format.TABLE:
+        return table_source(path, reading)
+    if kind is Format.XML:
         raise ScoringFileError("XML holds no breathing signal")
-    if kind is _Format.RADAR:
+    if kind is Format.RADAR:
         raise InputError("it holds a radar's frames, which have no named channels")
     from nightwave.formats.arrays.numpy_files import mat_source, numpy_source
 
-    return (numpy_source if kind is _Format.NUMPY else mat_source)(path, rate_hz)
-
-
-@contextmanager
-def _opened(path: Path, *, scoring: bool) -> Iterator[tuple[Path, _Format]]:
-    """The file to read, out of its archive or folder; a folder only if it is a ResMed night."""
-    with about(path), ExitStack() as stack:
-        kind = _format_of(path)
-        if kind in (_Format.ZIP, _Format.GZIP):
-            path = stack.enter_context((unzipped if kind is _Format.ZIP else gunzipped)(path))
-            kind = _format_of(path)
-        if kind is _Format.FOLDER:
-            files = _files_in(path)
-            if not any(resmed.is_card_file(file, "EVE" if scoring else "BRP") for file in files):
-                path = _only_file(files, scoring)
-                kind = _format_of(path)
-        if kind in (_Format.ZIP, _Format.GZIP):
-            raise InputError("it holds another archive; unpack that first")
-        yield path, kind
-
-
-def _files_in(folder: Path) -> list[Path]:
-    entries = list(islice(folder.rglob("*"), 10 * limits.MAX_ARCHIVE_MEMBERS + 1))
-    limits.check(len(entries), 10 * limits.MAX_ARCHIVE_MEMBERS, "files in a folder")
-    return sorted(
-        each for each in entries if each.is_file() and not each.is_symlink() and each.name[0] != "."
-    )
-
-
-def _only_file(files: list[Path], scoring: bool) -> Path:
-    groups = (
-        ({".xml"}, _TABLE_SUFFIXES, {".edf"}) if scoring else (*_SIGNAL_SUFFIXES, _TABLE_SUFFIXES)
-    )
-    for suffixes in groups:
-        if found := [file for file in files if file.suffix.lower() in suffixes]:
-            files = found
-            break
-    # The segments of a WFDB record are named after it.
-    if files and all(
-        f.suffix == ".hea" and f.stem.startswith(files[0].stem + "_") for f in files[1:]
-    ):
-        return files[0]
-    if not files:
-        raise InputError("it holds no files")
-    raise InputError(f"it holds {listed((file.name for file in files), 12)}; give one of them")
-
-
-def _format_of(path: Path) -> _Format:
-    """By content where the format marks itself, since names lie."""
-    if path.is_dir():
-        return _Format.FOLDER
-    if not path.exists() and Path(f"{path}.hea").is_file():
-        return _Format.WFDB
-    if path.exists() and not path.is_file():
-        raise InputError("it is a pipe or a device; save it as a file first")
-    with path.open("rb") as file:
-        head = file.read(512)
-    suffix = path.suffix.lower()
-    if not head:
-        raise InputError("it is empty")
-    if suffix == ".hea" or (suffix in (".dat", ".mat") and path.with_suffix(".hea").is_file()):
-        return _Format.WFDB
-    if is_edf(head):
-        return _Format.EDF
-    if head.startswith(b"PK") and (zipfile.is_zipfile(path) or head[2:4] == b"\x03\x04"):
-        with open_zip(path) as archive:
-            names = archive.namelist()
-        if "[Content_Types].xml" in names:
-            return _Format.TABLE
-        arrays = suffix != ".zip" and names and all(name.endswith(".npy") for name in names)
-        if arrays and _RADAR_ARRAYS.intersection(names):
-            return _Format.RADAR
-        return _Format.NUMPY if arrays else _Format.ZIP
-    for magic, kind in (
-        (b"\x1f\x8b", _Format.GZIP),
-        (b"\x93NUMPY", _Format.NUMPY),
-        (b"MATLAB ", _Format.MAT),
-        (b"\x89HDF", _Format.MAT if suffix == ".mat" else _Format.RADAR),
-    ):
-        if head.startswith(magic):
-            return kind
-    if head.decode(marked_encoding(head) or "latin-1", "ignore").lstrip().startswith("<"):
-        return _Format.XML
-    if suffix in (".edf", ".bdf"):
-        raise InputError("it does not begin with a whole EDF or BDF header")
-    return _Format.MAT if suffix == ".mat" else _Format.TABLE
+    return (numpy_source if kind is Format.NUMPY else mat_source)(path, reading)

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from nightwave.errors import InputError
 from nightwave.formats.arrays.matlab import mat_arrays
-from nightwave.formats.channels.names import distinct, fold
+from nightwave.formats.channels.names import distinct, fold, role_of
 from nightwave.formats.channels.source import Floats, Source
 from nightwave.formats.edf.header import text_of
 from nightwave.formats.files import limits
 from nightwave.formats.files.archive import open_zip
-from nightwave.formats.files.messages import parsing
+from nightwave.formats.files.messages import listed, parsing
+from nightwave.formats.files.reading import Reading
 from nightwave.formats.tables.columns import IQ_NAMES, RATE_NAMES, TIME_STEMS, columns_source
 from nightwave.formats.tables.times import Times, find_column, name_and_unit, numeric_times
 
@@ -26,16 +27,16 @@ Arrays = dict[str, NDArray[Any]]
 _LABEL_NAMES = ("labels", "label", "channels", "chnames", "channelnames", "names", "columns")
 
 
-def numpy_source(path: Path, rate_hz: float | None) -> Source:
+def numpy_source(path: Path, reading: Reading) -> Source:
     with parsing("NumPy file"), path.open("rb") as file:
         if file.read(2) != b"PK":
-            return _source({"data": _npy(file, path.stat().st_size)}, rate_hz)
+            return _source({"data": _npy(file, path.stat().st_size)}, reading)
         arrays = {}
         with open_zip(path, limits.MAX_ARRAY_BYTES) as archive:
             for member in archive.infolist():
                 with archive.open(member) as packed:
                     arrays[member.filename.removesuffix(".npy")] = _npy(packed, member.file_size)
-    return _source(arrays, rate_hz)
+    return _source(arrays, reading)
 
 
 def _npy(file: IO[bytes], size: int) -> NDArray[Any]:
@@ -52,15 +53,15 @@ def _npy(file: IO[bytes], size: int) -> NDArray[Any]:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def mat_source(path: Path, rate_hz: float | None) -> Source:
+def mat_source(path: Path, reading: Reading) -> Source:
     with parsing("MAT file"):
         found = list(islice(mat_arrays(path), limits.MAX_CHANNELS + 1))
     limits.check(len(found), limits.MAX_CHANNELS, "variables")
     names = distinct([name for name, _ in found], "variable")
-    return _source({name: array for name, (_, array) in zip(names, found, strict=True)}, rate_hz)
+    return _source({name: array for name, (_, array) in zip(names, found, strict=True)}, reading)
 
 
-def _source(arrays: Arrays, rate_hz: float | None) -> Source:
+def _source(arrays: Arrays, reading: Reading) -> Source:
     arrays = {name: np.squeeze(array) for name, array in arrays.items()}
     stated_hz, labels = None, []
     for name, array in arrays.items():
@@ -82,14 +83,28 @@ def _source(arrays: Arrays, rate_hz: float | None) -> Source:
             origin = origin if isinstance(origin, datetime) and 1890 < origin.year < 2200 else None
             times = Times((stamps - stamps[0]) / np.timedelta64(1, "s"), origin)
         else:
-            times = numeric_times(_floats(stamps), name_and_unit(clock)[1])
+            times = numeric_times(_floats(stamps), name_and_unit(clock)[1], fast=True)
     vectors = {name: vector for name, vector in vectors.items() if vector.dtype.kind != "M"}
     longest = len(times.seconds) if times else max(map(len, vectors.values()), default=0)
     # One rate or one time axis cannot also describe arrays of another length.
     columns = {name: partial(_floats, v) for name, v in vectors.items() if len(v) == longest}
+    if others := [name for name in vectors if name not in columns and role_of(name)]:
+        reading.warnings.append(
+            f"Left out {listed(others, 8)}: the length differs from that of the other arrays, "
+            "so the rate is unknown."
+        )
     if not columns:
         raise InputError("it holds no row of numbers that could be a breathing signal")
-    return columns_source(columns, times, stated_hz, rate_hz, [])
+    return columns_source(columns, times, stated_hz or _biopac_rate_hz(arrays), reading)
+
+
+def _biopac_rate_hz(arrays: Arrays) -> float | None:
+    """AcqKnowledge's MAT files give the time between samples as `isi`, in `isi_units`."""
+    step, unit = arrays.get("isi"), arrays.get("isi_units")
+    if step is None or unit is None or step.ndim or step.dtype.kind not in "iuf":
+        return None
+    step_s = float(step) * (name_and_unit(str(unit))[1] or 0)
+    return round(1 / step_s, 9) if 0 < step_s < math.inf else None
 
 
 def _floats(vector: NDArray[Any]) -> Floats:

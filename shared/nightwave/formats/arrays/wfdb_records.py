@@ -11,9 +11,10 @@ import wfdb
 
 from nightwave.errors import InputError
 from nightwave.formats.channels.names import distinct
-from nightwave.formats.channels.source import UNKNOWN_DATE, Channel, Source, Trace, trace_of
+from nightwave.formats.channels.source import Channel, Source, Trace, trace_of
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import parsing, quoted
+from nightwave.formats.files.reading import UNKNOWN_DATE, Reading
 
 _MOST_HEADER_BYTES = 10**6
 _SAMPLE_BYTES = {"8": 1, "80": 1, "212": 1.5, "310": 4 / 3, "311": 4 / 3, "24": 3, "32": 4}
@@ -22,13 +23,12 @@ _FLAC = ("508", "516", "524")
 _PIECE_SAMPLES = 2_000_000
 
 
-def wfdb_source(path: Path) -> Source:
+def wfdb_source(path: Path, reading: Reading) -> Source:
     header = _header(path)
-    warnings: list[str] = []
     if isinstance(header, wfdb.MultiRecord):
         names, frames = _segments(path, header)
     else:
-        names, frames = header.sig_name or [], _frames_present(path, header, warnings)
+        names, frames = header.sig_name or [], _frames_present(path, header, reading.warnings)
     if not names or not frames or not header.fs > 0:
         raise InputError("the WFDB record holds no samples")
     limits.check_duration(frames / header.fs)
@@ -39,7 +39,7 @@ def wfdb_source(path: Path) -> Source:
         Channel(label, partial(_load, path, header, index, frames))
         for index, label in enumerate(distinct([name or "" for name in names], "signal"))
     ]
-    return Source(channels, start, warnings)
+    return Source(channels, start)
 
 
 def _record_name(path: Path) -> str:
@@ -95,13 +95,15 @@ def _frames_present(path: Path, header: Any, warnings: list[str]) -> int:
 
 def _segments(path: Path, header: Any) -> tuple[list[str], int]:
     names: list[str] = []
+    present = 0
     for name in dict.fromkeys(header.seg_name):
         if name != "~":
             part = _header(_beside(path, f"{name}.hea"))
             if isinstance(part, wfdb.MultiRecord):
                 raise InputError("a segment of the WFDB record has segments of its own")
-            _frames_present(path, part, [])
+            present += _frames_present(path, part, [])
             names = names or part.sig_name
+    limits.check_spanned(sum(header.seg_len), present)
     return names, sum(header.seg_len)
 
 

@@ -50,7 +50,8 @@ _RANKED = {
     Role.BREATHING: """
         rspclean rspraw resp respiration respiratory breathing breath rsp atmung respiro
         respirazione respiracion respiracao ademhaling breathwaveform breathingwaveform
-        respiratorywaveform respirationwaveform respwave respwaveform breathwave""",
+        respiratorywaveform respirationwaveform respwave respwaveform breathwave rsp100c
+        rspxrspecr""",
     Role.SPO2: """
         spo2 sao2 spo2sao2 sao2spo2 sp02 sa02 osat o2sat sato2 saturation oxygensaturation
         o2saturation saturationo2 oxygenlevel bloodoxygen bloodoxygenlevel bloodoxygensaturation
@@ -69,13 +70,13 @@ _KNOWN = {
 # Words that qualify a name without changing what it measures: "THOR RES", "Resp chest", "p.Abd".
 _QUALIFIERS = re.compile(
     r"resp|respiration|respiratory|res|effort|rip|belt|band|ceinture|sangle|signal|waveform|wave"
-    r"|raw|filtered|value|amplitude|movement|sensor|channel|ch|ac|dc|p|\d+"
+    r"|raw|filtered|value|amplitude|movement|sensor|channel|ch|ac|dc|p|\d+|rsp100[a-e]?"
     r"|mm|cm|m|um|uv|μv|mv|v|au|a|u|adc|counts|ohm|l|s|lps|lpm|pa|cmh2o|mbar"
 )
 # The same for oximetry, pulse and position: "SpO2.1s", "Pulse (bpm)", "Nonin SaO2".
 _VITAL_QUALIFIERS = re.compile(
     r"percent|pct|perc|fraction|bpm|min|beats|per|value|sensor|signal|finger|nonin|masimo"
-    r"|oximeter|ox|avg|[12]|\ds"
+    r"|oximeter|ox|oxy100[a-e]?|avg|[12]|\ds"
 )
 _POSITIONS = {
     word: position

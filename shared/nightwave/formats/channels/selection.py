@@ -1,15 +1,18 @@
 """Choosing a night's signals among a file's channels, with the reason for each choice."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from nightwave.errors import InputError, Message
-from nightwave.formats.channels.names import PLAIN_NAMES, Role, fold, role_of
+from nightwave.errors import InputError, Message, Option
+from nightwave.formats.channels.names import PLAIN_NAMES, Role, fold
 from nightwave.formats.channels.samples import fault_of, is_sampled, samples_of
 from nightwave.formats.channels.source import Channel, Source
 from nightwave.formats.files.messages import listed, quoted
+from nightwave.formats.files.nights import days_of
+from nightwave.formats.files.reading import ChannelUse, Reading, Span
 from nightwave.signal.channels import combine
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
 
@@ -28,33 +31,30 @@ _BELTS = (SignalKind.CHEST, SignalKind.ABDOMEN)
 _BY_NAME = "its name says so"
 
 
-@dataclass(frozen=True)
-class ChannelUse:
-    """What became of one channel or column of a file."""
-
-    label: str
-    # A `SignalKind`, or "time", "stages" and so on; None where it is left out.
-    used_as: str | None
-    reason: str
-    rate_hz: float | None = None
+def asked_names(channel: str | None) -> list[str]:
+    """Every name that `channel` could mean: itself, and its parts."""
+    return [channel, *_parts(channel)] if channel else []
 
 
-def requested_names(channel: str) -> list[str]:
+def _parts(channel: str) -> list[str]:
     return [name.strip() for name in re.split("[,+]", channel) if name.strip()]
 
 
 class Selection:
     """The best channel of each kind. With `channel`, only that breathing is taken."""
 
-    def __init__(self, source: Source, channel: str | None) -> None:
-        self._source = source
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self._source, self._reading = source, reading
         self._signals: dict[SignalKind, Signal] = {}
         self._used: dict[str, ChannelUse] = {}
         self._faults: dict[str, str] = {}
         # Flat or noisy breathing, which is read only where there is nothing better.
         self._poor: Signal | None = None
-        if channel:
-            self._take_requested(channel)
+        self._asked = False
+
+    def _choose(self) -> None:
+        if self._reading.channel:
+            self._take_requested(self._reading.channel)
         self._asked = self._has_breathing
         if not self._asked:
             for role in (role for role in Role if role.is_breathing):
@@ -62,6 +62,8 @@ class Selection:
                     self._take_best(role)
         for role in (Role.SPO2, Role.PULSE, Role.POSITION):
             self._take_best(role)
+        if not self._has_breathing:
+            self._take_last_resort()
 
     @property
     def _has_breathing(self) -> bool:
@@ -69,12 +71,16 @@ class Selection:
 
     def recording(self) -> Recording:
         """The chosen signals as one recording; refused without breathing or SpO2."""
-        source = self._source
-        if not self._has_breathing:
-            self._take_last_resort()
+        source, reading = self._source, self._reading
+        try:
+            self._choose()
+        finally:
+            reading.uses += self._uses()
+        signals = [self._signals[kind] for kind in SignalKind if kind in self._signals]
+        signals, start = _one_night(signals, source.start, reading)
         notes = [f"Channel {quoted(n)} was left out: {why}." for n, why in self._faults.items()]
         rest = [
-            use.label for use in self.uses() if not use.used_as and use.label not in self._faults
+            use.label for use in self._uses() if not use.used_as and use.label not in self._faults
         ]
         if rest and not self._has_breathing:
             notes.append(
@@ -87,29 +93,27 @@ class Selection:
             )
         elif rest:
             notes.append(f"Channels that were not used: {listed(rest, 20)}.")
-        recording = combine(
-            [self._signals[kind] for kind in SignalKind if kind in self._signals],
-            start=source.start,
-            warnings=list(dict.fromkeys([*source.warnings, *notes])),
-        )
+        warnings = list(dict.fromkeys([*reading.warnings, *notes]))
+        recording = combine(signals, start=start, warnings=warnings)
         return replace(recording, age_years=source.age_years)
 
-    def uses(self) -> list[ChannelUse]:
+    def _uses(self) -> list[ChannelUse]:
         return [
-            self._used.get(each.label) or ChannelUse(each.label, None, self._why_not(each.label))
+            self._used.get(each.label) or ChannelUse(each.label, None, self._why_not(each))
             for each in self._source.channels
         ]
 
-    def _why_not(self, label: str) -> str:
-        known = role_of(label)
+    def _why_not(self, channel: Channel) -> str:
+        label, known = channel.label, channel.role
         if label in self._faults:
             return self._faults[label]
         if known is None:
             return "its name is not that of breathing, SpO2, pulse or position"
         if self._asked and known[0].is_breathing:
             return "another breathing channel was asked for"
-        better = self._signals.get(_KINDS[known[0]][0])
-        return f"{quoted(better.label)} is preferred" if better else "the belts are read one by one"
+        if better := self._signals.get(_KINDS[known[0]][0]):
+            return f"{quoted(better.label)} is preferred"
+        return "the belts are read one by one" if known[0] is Role.BELT else "it was not read"
 
     def _take(self, signal: Signal, reason: str) -> None:
         self._signals[signal.kind] = signal
@@ -122,7 +126,7 @@ class Selection:
         ranked = [
             (known[1], channel)
             for channel in self._source.channels
-            if (known := role_of(channel.label)) and known[0] is role
+            if (known := channel.role) and known[0] is role
         ]
         for _, channel in sorted(ranked, key=lambda entry: entry[0]):
             if channel.fault or (role is Role.POSITION and not channel.positions):
@@ -139,12 +143,12 @@ class Selection:
     def _take_requested(self, channel: str, reason: str = "it was asked for") -> None:
         source = self._source
         # A label may itself hold a comma or a plus.
-        names = [channel] if source.find(channel) else requested_names(channel)
+        names = [channel] if source.find(channel) else _parts(channel)
         if len(names) not in (1, 2):
             raise InputError(source.option, " takes one name, or two joined by a comma")
         signals = []
         for each in map(source.named, names):
-            role = (role_of(each.label) or [Role.BREATHING])[0]
+            role = (each.role or [Role.BREATHING])[0]
             signals.append(
                 _load(each, role if role.is_breathing or role is Role.SPO2 else Role.BREATHING)
             )
@@ -159,9 +163,11 @@ class Selection:
         source = self._source
         if self._poor is not None:
             self._take(self._poor, "there is no better breathing")
-        elif source.fallback and not role_of(source.fallback):
+        elif source.fallback and not source.named(source.fallback).role:
             if fold(source.fallback) not in PLAIN_NAMES:
-                source.warnings.append(f"{quoted(source.fallback)} was taken to be breathing.")
+                self._reading.warnings.append(
+                    f"{quoted(source.fallback)} was taken to be breathing."
+                )
             self._take_requested(source.fallback, "no other column could be breathing")
         elif SignalKind.SPO2 in self._signals:
             return
@@ -184,6 +190,33 @@ def _load(channel: Channel, role: Role) -> Signal:
     trace = channel.load()
     values = samples_of(trace, kind, channel.positions or {})
     return Signal(kind, values, trace.rate_hz, channel.label, sensor, trace.onset_s)
+
+
+def _one_night(
+    signals: list[Signal], start: datetime | None, reading: Reading
+) -> tuple[list[Signal], datetime | None]:
+    """The signals timed from the first breathing, and cut to one day if that was asked for."""
+    leading = [each for each in signals if each.kind.is_breathing] or signals
+    span = Span(
+        min(each.onset_s for each in leading),
+        max(each.onset_s + each.duration_s for each in leading),
+    )
+    days = days_of(span, start)
+    if not reading.nights and reading.night is not None:
+        span = days[reading.choose_night(days, start)]
+    elif not reading.nights and len(days) > 1:
+        reading.offer(days, start)
+        length = f"The recording lasts {(span.end_s - span.begin_s) / 3600:.0f} hours"
+        reading.warnings.append(
+            Message(f"{length}; read its {len(days)} days one by one with ", Option("night"), ".")
+        )
+    cut = []
+    for each in signals:
+        first, last = (max(0, round((edge_s - each.onset_s) * each.rate_hz)) for edge_s in span)
+        onset_s = round(each.onset_s + first / each.rate_hz - span.begin_s, 6)
+        if len(values := each.values[first:last]):
+            cut.append(replace(each, values=values, onset_s=max(0.0, onset_s)))
+    return cut, start and start + timedelta(seconds=span.begin_s)
 
 
 def _summed(pair: list[Signal]) -> Signal:

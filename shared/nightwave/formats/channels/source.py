@@ -1,20 +1,17 @@
 """What every reader of signals hands over: named channels that load on demand."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import date, datetime
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import InputError, Option
-from nightwave.formats.channels.names import match_name
+from nightwave.formats.channels.names import Role, match_name, role_of
 from nightwave.formats.files.messages import listed, quoted
 from nightwave.signal.recording import Position, Samples
-
-# EDF+'s own stand-in, used for any file that gives a time of day and no date.
-UNKNOWN_DATE = date(1985, 1, 1)
 
 Floats = NDArray[np.float64]
 
@@ -37,21 +34,29 @@ class Channel:
     fault: str | None = None
     # Of a position channel: what its numbers mean, where the file says so.
     positions: Mapping[int, Position] | None = None
+    # The name that says what it measures, where the label does not; "" for nothing known.
+    known_as: str | None = None
+    # Further names under which it can be asked for.
+    other_names: tuple[str, ...] = ()
+
+    @property
+    def role(self) -> tuple[Role, int] | None:
+        return role_of(self.label if self.known_as is None else self.known_as)
 
 
 @dataclass
 class Source:
     channels: list[Channel]
     start: datetime | None = None
-    # Loading a channel may add to these.
-    warnings: list[str] = field(default_factory=list)
     # The channel to take when no name is a known one: a table's only column of numbers.
     fallback: str | None = None
     age_years: float | None = None
 
     def find(self, name: str) -> Channel | None:
         label = match_name(name, [channel.label for channel in self.channels])
-        return next((channel for channel in self.channels if channel.label == label), None)
+        by_label = (each for each in self.channels if each.label == label)
+        by_other = (each for each in self.channels if match_name(name, list(each.other_names)))
+        return next(by_label, None) or next(by_other, None)
 
     def named(self, name: str) -> Channel:
         channel = self.find(name)

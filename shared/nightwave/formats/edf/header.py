@@ -7,9 +7,9 @@ from datetime import date, datetime, time
 from pathlib import Path
 
 from nightwave.errors import InputError
-from nightwave.formats.channels.source import UNKNOWN_DATE
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import counted, quoted
+from nightwave.formats.files.reading import UNKNOWN_DATE
 
 # Label, transducer, unit, physical and digital limits, filters, samples per record, reserved.
 SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -94,8 +94,11 @@ def text_of(raw: bytes) -> str:
         return raw.decode("latin-1")
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, *, daily: bool = False) -> Header:
+    """`daily` admits a summary that has one record for each day, over any number of days."""
     size = path.stat().st_size
+    if not size:
+        raise InputError("it is empty")
     limits.check(size, limits.MAX_BINARY_BYTES, "bytes")
     with path.open("rb") as file:
         head = file.read(256)
@@ -115,10 +118,14 @@ def read_header(path: Path) -> Header:
 
     warnings = []
     claimed = _number(head[236:244])
-    if claimed > 0:
-        limits.check_duration(claimed * record_s)
     n_records, spare = divmod(size - 256 * (count + 1), record_bytes)
-    limits.check_duration(n_records * record_s)
+    if not daily:
+        if record_s == 86_400 and any(each.label.startswith("Mask") for each in signals):
+            raise InputError(
+                "it is a ResMed daily summary, with each day's hours of use and no breathing; "
+                "give a night's folder from DATALOG, or one of its BRP files"
+            )
+        limits.check_duration(max(n_records, claimed) * record_s)
     if not n_records:
         raise InputError("the file ends before its first whole data record")
     if claimed != n_records:

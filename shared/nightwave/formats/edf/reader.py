@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +16,19 @@ import numpy as np
 from nightwave.errors import InputError, ScoringFileError
 from nightwave.formats.channels.names import distinct, position_legend
 from nightwave.formats.channels.source import Channel, Source, Trace, typical
-from nightwave.formats.edf.header import EXPORT_MARK, Header, Signal, read_header, text_of
+from nightwave.formats.edf.header import EXPORT_MARK, Header, Signal, text_of
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import quoted
+from nightwave.formats.files.nights import recorded_night
+from nightwave.formats.files.reading import Reading, Span
 from nightwave.signal.recording import Samples
 
 _CHUNK_BYTES = 3 << 20
 # Two belts of this length and their sum stay near 150 MB.
 _MOST_BREATHING_SAMPLES = 12_000_000
 _LOWEST_THINNED_HZ = 10
+# Of a discontinuous file of several nights, each of which has the usual limit.
+_LONGEST_FILE_S = 3660 * 86_400
 _MOST_ANNOTATION_BYTES = 200 * 10**6
 _STAMP = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{0,12}(?:[.,]\d*)?))?\x14")
 
@@ -44,26 +47,46 @@ class _Stretch(NamedTuple):
     records: int
 
 
-def edf_source(path: Path, *, thin: bool = True) -> Source:
-    """`thin` lets a very long, very fast channel be averaged down as it is read."""
-    header = read_header(path)
+def edf_source(header: Header, reading: Reading) -> Source:
+    """The file's channels. A very long, very fast one is averaged down as it is read."""
     signals = [signal for signal in header.signals if not signal.is_annotations]
     if not header.record_s or not signals:
         raise ScoringFileError("it holds annotations and no breathing or other signal")
-    warnings = list(header.warnings)
-    stretches = _stretches(header, warnings)
+    reading.warnings += header.warnings
+    start = start_of(header)
+    stretches = _stretches(header, reading.warnings)
+    spans = [Span(each.onset_s, _span_s(header, [each])) for each in stretches]
+    night = recorded_night(spans, start, reading)
+    if len(stretches) > 1:
+        stretches = _within(stretches, night, header.record_s)
+        start = start and start + timedelta(seconds=night.begin_s)
+        span_s = _span_s(header, stretches)
+        limits.check_duration(span_s)
+        if (missing_s := span_s - sum(each.records for each in stretches) * header.record_s) >= 0.5:
+            reading.warnings.append(f"The recording was interrupted for {missing_s:,.0f} s in all.")
     labels = distinct([signal.label for signal in signals], "signal")
     channels = [
         Channel(
             label,
-            partial(_load, header, signal, stretches, thin, warnings),
+            partial(_load, header, signal, stretches, reading),
             signal.fault,
             position_legend(signal.transducer),
         )
         for label, signal in zip(labels, signals, strict=True)
         if label != "Crc16"
     ]
-    return Source(channels, start_of(header), warnings, age_years=header.age_years)
+    return Source(channels, start, age_years=header.age_years)
+
+
+def _within(stretches: list[_Stretch], night: Span, record_s: float) -> list[_Stretch]:
+    """The records of one night, timed from its beginning."""
+    kept = []
+    for onset_s, first, records in stretches:
+        skipped, last = (min(records, max(0, round((s - onset_s) / record_s))) for s in night)
+        if last > skipped:
+            lead_s = max(0.0, onset_s + skipped * record_s - night.begin_s)
+            kept.append(_Stretch(lead_s, first + skipped, last - skipped))
+    return kept or stretches
 
 
 def start_of(header: Header) -> datetime | None:
@@ -140,31 +163,31 @@ def _stretches(header: Header, warnings: list[str]) -> list[_Stretch]:
         if abs(late_s) > slack_s:
             firsts.append((onset_s - zero_s, index))
     ends = [first for _, first in firsts[1:]] + [header.n_records]
-    stretches = [_Stretch(s, i, end - i) for (s, i), end in zip(firsts, ends, strict=True)]
-    span_s = _span_s(header, stretches)
-    limits.check_duration(span_s)
-    if (missing_s := span_s - header.n_records * header.record_s) >= 0.5:
-        warnings.append(f"The recording was interrupted for {missing_s:,.0f} s in all.")
-    return stretches
+    if firsts[-1][0] > _LONGEST_FILE_S:
+        limits.check_duration(firsts[-1][0])
+    return [_Stretch(s, i, end - i) for (s, i), end in zip(firsts, ends, strict=True)]
 
 
 def _span_s(header: Header, stretches: list[_Stretch]) -> float:
     return stretches[-1].onset_s + stretches[-1].records * header.record_s
 
 
-def _load(
-    header: Header, signal: Signal, stretches: list[_Stretch], thin: bool, warnings: list[str]
-) -> Trace:
+def _load(header: Header, signal: Signal, stretches: list[_Stretch], reading: Reading) -> Trace:
     rate_hz = signal.per_record / header.record_s
     limits.check(rate_hz, limits.MAX_RATE_HZ, "samples a second")
     length = round(_span_s(header, stretches) * rate_hz)
     exported = EXPORT_MARK in header.recording_words
     if exported and (real := re.search(r"\bn=(\d+)", " ".join(header.recording_words))):
-        length = min(length, int(real[1]) or length)
-    step = 1
-    if thin and length > _MOST_BREATHING_SAMPLES and rate_hz >= 2 * _LOWEST_THINNED_HZ:
-        step = min(math.ceil(length / _MOST_BREATHING_SAMPLES), int(rate_hz / _LOWEST_THINNED_HZ))
-        warnings.append(
+        # The count is the first signal's.
+        count = int(real[1]) * signal.per_record / max(1, header.signals[0].per_record)
+        length = min(length, round(count) or length)
+    samples = signal.per_record * sum(each.records for each in stretches)
+    step = limits.step_for_gaps(length, samples, rate_hz)
+    if not reading.whole and length > _MOST_BREATHING_SAMPLES:
+        needed = math.ceil(length / _MOST_BREATHING_SAMPLES)
+        step = max(step, min(needed, int(rate_hz / _LOWEST_THINNED_HZ)))
+    if step > 1:
+        reading.warnings.append(
             f"Channel {quoted(signal.label)} was averaged from {rate_hz:g} Hz "
             f"down to {rate_hz / step:g} Hz."
         )

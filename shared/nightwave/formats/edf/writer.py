@@ -7,6 +7,7 @@ is the digital minimum, which no real sample takes, and longer gaps are also ann
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime, time
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
@@ -16,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import InputError
-from nightwave.formats.channels.source import UNKNOWN_DATE
 from nightwave.formats.edf.header import EVENTS_MARK, EXPORT_MARK, MONTHS, SIGNAL_FIELD_BYTES
-from nightwave.signal.recording import Recording, Samples, Sensor
+from nightwave.formats.files.reading import UNKNOWN_DATE
+from nightwave.signal.recording import Position, Recording, Samples, Sensor, Signal, SignalKind
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 
@@ -37,32 +38,46 @@ _LABELS = {
     Sensor.RADAR: "Resp radar",
     Sensor.UNKNOWN: "Resp",
 }
+_KIND_LABELS = {
+    SignalKind.CHEST: "Resp chest",
+    SignalKind.ABDOMEN: "Resp abdomen",
+    SignalKind.AIRFLOW: "Resp airflow",
+    SignalKind.SPO2: "SpO2",
+    SignalKind.PULSE: "Pulse",
+    SignalKind.POSITION: "Position",
+}
+_UNITS = {SignalKind.SPO2: "%", SignalKind.PULSE: "bpm"}
 _SHORTEST_NOTED_GAP_S = 1.0
 
 
 def write_edf(
-    target: Path | BinaryIO,
+    target: Path | str | BinaryIO,
     recording: Recording,
     *,
     hypnogram: Hypnogram | None = None,
     events: Iterable[Event] | None = None,
     patient_code: str = "X",
 ) -> None:
-    """Stages and events are timed from the first sample. Empty `events` says that none occurred.
+    """Write all of a recording's signals, each at its own rate, with stages and events.
 
+    Those are timed from the first sample. Empty `events` says that none occurred.
     EDF has no time zone: the start is written as its own wall clock.
     """
     if not len(recording.values):
         raise InputError("a recording without samples cannot be written as EDF")
-    per_record, record_s = _record_shape(recording.rate_hz)
-    n_records = math.ceil(len(recording.values) / per_record)
+    signals = _signals(recording)
+    record_s = _record_s([each.rate_hz for each in signals])
+    n_records = math.ceil(recording.duration_s / float(record_s) - 1e-6) or 1
     start = recording.start or datetime.combine(UNKNOWN_DATE, time())
 
     rows: list[tuple[object, ...]] = []
-    blocks = []
-    for label, values in _signals(recording).items():
-        low, high, counts = _digitised(values, n_records * per_record)
-        rows.append((label, "", "", low, high, _LOWEST, _HIGHEST, "", per_record, ""))
+    blocks, placed = [], []
+    for signal in signals:
+        per_record = math.ceil(signal.rate_hz * float(record_s) * (1 - 1e-6))
+        placed.append(_placed(signal, per_record / float(record_s), recording.duration_s))
+        low, high, counts = _digitised(placed[-1], n_records * per_record)
+        about = (_label(signal), _transducer(signal), _UNITS.get(signal.kind, ""))
+        rows.append((*about, low, high, _LOWEST, _HIGHEST, "", per_record, ""))
         blocks.append(counts.reshape(n_records, per_record))
     notes = _notes(recording, hypnogram, events or ())
     blocks.append(_annotation_block(notes, n_records, record_s, start.microsecond))
@@ -75,7 +90,7 @@ def write_edf(
         (f"{code} X X X", 80),
         (
             f"Startdate {'X' if start.date() == UNKNOWN_DATE else day} X X {EXPORT_MARK} "
-            f"n={len(recording.values)} {'' if events is None else EVENTS_MARK}",
+            f"n={len(placed[0])} {'' if events is None else EVENTS_MARK}",
             80,
         ),
         (f"{start:%d.%m.%y%H.%M.%S}", 16),
@@ -94,22 +109,59 @@ def write_edf(
         target.write(content)
 
 
-def _signals(recording: Recording) -> dict[str, Samples]:
-    belts = {f"Resp {name}"[:16]: values for name, values in recording.belts.items()}
+def _signals(recording: Recording) -> list[Signal]:
+    whole = Signal(SignalKind.BREATHING, recording.values, recording.rate_hz, "", recording.sensor)
+    if not recording.belts or any(each.kind.is_breathing for each in recording.signals):
+        return list(recording.all_signals or [whole])
+    kinds = {kind.value: kind for kind in (SignalKind.CHEST, SignalKind.ABDOMEN)}
+    belts = [
+        replace(whole, kind=kinds[n], values=v) for n, v in recording.belts.items() if n in kinds
+    ]
     if len(belts) == 1:
-        return dict.fromkeys(belts, recording.values)
-    return {_LABELS[recording.sensor]: recording.values, **belts}
+        return [replace(whole, kind=belts[0].kind), *recording.signals]
+    return [whole, *belts, *recording.signals]
 
 
-def _record_shape(rate_hz: float) -> tuple[int, Decimal]:
-    """Samples in a record and its seconds: the eight characters must give the rate back."""
-    for seconds in range(1, 31):
-        if math.isclose(round(rate_hz * seconds), rate_hz * seconds, rel_tol=1e-12):
-            return round(rate_hz * seconds), Decimal(seconds)
+def _label(signal: Signal) -> str:
+    return _KIND_LABELS.get(signal.kind) or _LABELS[signal.sensor]
+
+
+def _transducer(signal: Signal) -> str:
+    if signal.kind is SignalKind.POSITION:
+        return " ".join(f"{each.value}={each.name.lower()}" for each in Position)
+    return re.sub(r"[^ -~]", "_", signal.label)[:80]
+
+
+def _record_s(rates_hz: list[float]) -> Decimal:
+    """A record's seconds, whose eight characters give all rates back, or else the first."""
+    for fitted_hz in (rates_hz, rates_hz[:1]):
+        for seconds in range(1, 31):
+            if all(
+                math.isclose(round(hz * seconds), hz * seconds, rel_tol=1e-12) for hz in fitted_hz
+            ):
+                return Decimal(seconds)
+    rate_hz = rates_hz[0]
     counts = np.arange(math.ceil(rate_hz), math.floor(9.99 * rate_hz) + 1)
+    if not len(counts):
+        return Decimal(1)
     lengths_s = np.round(counts / rate_hz, 6)
     best = np.argmin(np.round(np.abs(counts / lengths_s / rate_hz - 1), 12))
-    return int(counts[best]), Decimal(f"{lengths_s[best]:.6f}").normalize()
+    return Decimal(f"{lengths_s[best]:.6f}").normalize()
+
+
+def _placed(signal: Signal, rate_hz: float, duration_s: float) -> Samples:
+    """A signal over the recording's span, resampled only if a record cannot hold its rate."""
+    same_rate = math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-6)
+    placed = np.full(round(duration_s * (signal.rate_hz if same_rate else rate_hz)), np.nan, "f4")
+    if same_rate:
+        at = round(signal.onset_s * signal.rate_hz)
+        part = signal.values[max(0, -at) :][: max(0, len(placed) - max(0, at))]
+        placed[max(0, at) :][: len(part)] = part
+    elif len(signal.values):
+        wanted = (np.arange(len(placed)) / rate_hz - signal.onset_s) * signal.rate_hz
+        wanted = wanted if signal.kind.is_breathing else np.floor(wanted)
+        placed[:] = np.interp(wanted, np.arange(len(signal.values)), signal.values, np.nan, np.nan)
+    return placed
 
 
 def _limit(value: float, rounding: str) -> str:
@@ -123,6 +175,7 @@ def _limit(value: float, rounding: str) -> str:
 
 
 def _digitised(values: Samples, length: int) -> tuple[str, str, NDArray[np.int16]]:
+    values = values[:length]
     known = np.isfinite(values)
     real = values[known].astype(np.float64)
     least, most = (float(real.min()), float(real.max())) if len(real) else (0.0, 0.0)
@@ -137,13 +190,17 @@ def _digitised(values: Samples, length: int) -> tuple[str, str, NDArray[np.int16
 def _notes(
     recording: Recording, hypnogram: Hypnogram | None, events: Iterable[Event]
 ) -> list[tuple[float, float, str]]:
-    notes = [(each.onset_s, each.duration_s, each.kind.value.capitalize()) for each in events]
+    notes = [
+        (e.onset_s, e.duration_s, f"{e.cause or ''} {e.kind}".strip().capitalize()) for e in events
+    ]
     if hypnogram is not None:
         notes += [
             (index * hypnogram.epoch_s, hypnogram.epoch_s, _STAGE_TEXTS[stage])
             for index, stage in enumerate(hypnogram.stages)
         ]
     missing = ~np.isfinite(recording.values)
+    if recording.signals and missing.all():
+        return sorted(notes)
     edges_s = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / recording.rate_hz
     notes += [
         (begin_s, end_s - begin_s, "Signal missing")

@@ -47,8 +47,8 @@ def unzipped(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def gunzipped(path: Path) -> Iterator[Path]:
-    packed_bytes = path.stat().st_size
+def gunzipped(path: Path, packed_bytes: int) -> Iterator[Path]:
+    """`packed_bytes` is the size that the limit follows: that of the outermost archive."""
     with TemporaryDirectory(prefix="nightwave-") as folder:
         target = Path(folder, path.stem.strip(".") or "unpacked")
         with parsing("gzip file"), gzip.open(path) as packed, target.open("wb") as file:

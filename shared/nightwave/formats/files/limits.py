@@ -1,5 +1,7 @@
 """How much a file may hold. docs/formats.md lists these for users."""
 
+import math
+
 from nightwave.errors import InputError
 
 MAX_DURATION_S = 14 * 86_400
@@ -20,6 +22,9 @@ MAX_ARCHIVE_MEMBERS = 10_000
 # Real signals and workbooks pack 2 to 30 times; small files are spared the test.
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 20 * 10**6
+# Gaps take memory like samples. They may fill this many places, or three for each real sample.
+ALWAYS_SPANNED_SAMPLES = 2_500_000
+_LOWEST_SPANNED_HZ = 4
 
 
 def check(amount: float, limit: float, what: str) -> None:
@@ -33,6 +38,21 @@ def check_duration(duration_s: float) -> None:
             f"it claims to span {duration_s / 86_400:.4g} days, "
             f"over the limit of {MAX_DURATION_S // 86_400} days"
         )
+
+
+def check_spanned(length: float, samples: int) -> None:
+    """Refuse a recording of `length` places that holds too few samples to justify them."""
+    check(length, max(ALWAYS_SPANNED_SAMPLES, 4 * samples), "samples, gaps included,")
+
+
+def step_for_gaps(length: float, samples: int, rate_hz: float) -> int:
+    """How many samples to average into one, so that memory follows the samples and not the span."""
+    least = math.ceil(length / max(ALWAYS_SPANNED_SAMPLES, 4 * samples)) or 1
+    most = max(1, int(rate_hz / _LOWEST_SPANNED_HZ))
+    round_steps = (step for step in range(least, min(most, 2 * least) + 1) if rate_hz % step == 0)
+    step = 1 if least == 1 else next(round_steps, min(least, most))
+    check_spanned(length / step, samples)
+    return step
 
 
 def unpacked_allowance(packed_bytes: int, limit: int = MAX_UNPACKED_BYTES) -> int:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WESTERN = ("cp1252", "mac_roman", "cp850")
+USUAL_CODE_PAGE = "cp1252"
+_WESTERN = (USUAL_CODE_PAGE, "mac_roman", "cp850")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "big5", "cp949", "cp1252"]
 _USUAL_IN_WESTERN = set("àâäãáåæçèéêëíîïñóôöõøùúûüßÀÄÅÇÉÈÖØÜµ°²€\N{NO-BREAK SPACE}\N{EN DASH}")
 _BLOCK_BYTES = 1 << 20
@@ -40,10 +41,17 @@ def encoding_of(path: Path, warnings: list[str]) -> str:
                 block = file.read(_BLOCK_BYTES)
         except UnicodeDecodeError:
             encoding = _code_page(block)
-            if encoding not in ("utf-8", _WESTERN[0]):
-                warnings.append(f"The text is not UTF-8 and was read as {encoding}.")
+            if encoding not in ("utf-8", USUAL_CODE_PAGE):
+                warnings.append(guessed(encoding))
             return encoding
     return "utf-8"
+
+
+def guessed(encoding: str) -> str:
+    return (
+        f"The text is not UTF-8, and its encoding was guessed to be {encoding}; "
+        "if names look wrong, save it as UTF-8."
+    )
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -76,7 +84,7 @@ def _code_page(block: bytes) -> str:
     )
 
 
-def lines_of(path: Path, encoding: str) -> Iterator[str]:
+def lines_of(path: Path, encoding: str) -> Generator[str]:
     with path.open(encoding=encoding, errors="replace") as file:
         for line in iter(partial(file.readline, limits.MAX_LINE_CHARS + 1), ""):
             if len(line) > limits.MAX_LINE_CHARS:

@@ -11,11 +11,12 @@ __all__ = ["read_radar"]
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def read_radar(path: Path, *, rate_hz: float | None = None) -> Frames | None:
-    """None when the file, judged by its content, is in neither format.
+def read_radar(path: Path | str, *, rate_hz: float | None = None) -> Frames | None:
+    """A radar's frames, or None when the file, judged by its content, is in neither format.
 
     `rate_hz` replaces the frame rate that the file gives.
     """
+    path = Path(path)
     try:
         with path.open("rb") as file:
             signature = file.read(len(_HDF5_SIGNATURE))

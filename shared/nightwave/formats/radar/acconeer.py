@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import InputError
+from nightwave.formats.files.limits import ALWAYS_SPANNED_SAMPLES
 from nightwave.formats.radar.limits import MAX_NUMBERS, check_size, checked_rate
 from nightwave.signal.frames import Frames, Kind
 
@@ -38,6 +39,12 @@ def _read(file: h5py.File, name: str, rate_hz: float | None) -> Frames:
         if (frames := _dataset(file, f"{session}/{_RESULT}/frame")) is not None:
             break
     else:
+        sweeps_111 = _dataset(file, "data")
+        if sweeps_111 is not None and sweeps_111.shape and _text(file, "sensor_config_dump"):
+            raise InputError(
+                f"{name} is an Acconeer A111 recording of {sweeps_111.shape[0]:,} frames; "
+                "only the A121's recordings are read"
+            )
         raise InputError(f"{name} is HDF5, but not an Acconeer A121 recording: it has no frames")
     if frames.ndim != 3 or frames.dtype.names != ("real", "imag") or frames.dtype.itemsize > 16:
         raise ValueError("its frames are not sweeps x points of real and imag")
@@ -132,6 +139,10 @@ def _evenly_spaced(
     rate_hz = checked_rate(name, round(float(1 / max(usual_s, 1e-9)), 3))
     slots = round(times_s[-1] * rate_hz) + 1
     check_size(name, slots, values[0].size)
+    if slots * values[0].size > max(ALWAYS_SPANNED_SAMPLES, 4 * values.size):
+        raise InputError(
+            f"{name}: over three quarters of its time is gaps; save each part on its own"
+        )
     grid_s = np.arange(slots) / rate_hz
     nearest = np.searchsorted((times_s[:-1] + times_s[1:]) / 2, grid_s)
     values = values[nearest]

@@ -1,13 +1,13 @@
 """The words and numbers in which scorers write stages and events."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 
 from nightwave.errors import InputError, Message, Option
 from nightwave.formats.channels.names import fold, words
 from nightwave.formats.files.messages import listed, quoted
-from nightwave.sleep.events import EventKind
+from nightwave.sleep.events import Cause, EventKind
 from nightwave.sleep.hypnogram import Stage
 
 # A code is an AASM stage, "light" where N1 and N2 are not told apart, or "?" for unscored.
@@ -23,7 +23,8 @@ STAGES = {
 _WORDS = {
     word: code
     for code, names in {
-        "W": "w wk wake awake awa waking wakefulness s0 n0 eveil veille wach veglia vigilia wakker",
+        "W": "w wk wake awake awa waking wakefulness s0 n0 eveil veille wach veglia vigilia wakker "
+        "awakeinbed outofbed",
         "N1": "n1 s1 nrem1 nonrem1 nr1",
         "N2": "n2 s2 nrem2 nonrem2 nr2",
         "light": "light core n1n2 n12 leicht leichtschlaf leger leggero ligero",
@@ -31,11 +32,13 @@ _WORDS = {
         "tief tiefschlaf profond profondo profundo",
         "R": "r rem paradoxal remschlaf",
         "?": "u x m mt uns unscored notscored unstaged unknown undefined movement movementtime "
-        "art artefact artifact na nan none nostage nonscore",
+        "art artefact artifact artefakt bewegung na nan none nostage nonscore unmeasurable",
     }.items()
     for word in names.split()
 }
-_FILLERS = re.compile(r"^(?:a?sleep|schlaf|sommeil|stage|stade|stadium|stadio|fase)+|(?:sleep)$")
+_FILLERS = re.compile(
+    r"^(?:a?sleep(?:ing)?|schlaf|sommeil|stagetype|stage|stade|stadium|stadio|fase)+|(?:sleep)$"
+)
 _RK = {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "N3", 5: "R"}
 # In a list of stages and other events, these are the other events.
 _ALSO_EVENTS = {"artefact", "artifact", "movement", "unknown", "none"}
@@ -59,6 +62,9 @@ SCHEMES: dict[str, dict[int, str]] = {
     "physip": {4: "W", 2: "N1", 1: "N2", 0: "N3", 3: "R", 5: "?"},
     "alice": {11: "W", 12: "N1", 13: "N2", 14: "N3", 15: "R"},
     "ucddb": {0: "W", 1: "R", 2: "N1", 3: "N2", 4: "N3", 5: "N3", 6: "?", 7: "?", 8: "?"},
+    "health-connect": {1: "W", 3: "W", 7: "W", 4: "light", 5: "N3", 6: "R", 0: "?"},
+    "garmin": {3: "W", 1: "light", 0: "N3", 2: "R", -1: "?"},
+    "oura": {4: "W", 2: "light", 1: "N3", 3: "R", 0: "?"},
 }
 
 _EVENT_QUALIFIERS = (
@@ -77,6 +83,20 @@ _EVENT_WORDS = {
         rf"|h(?:{_EVENT_QUALIFIERS})|oh"
     ),
 }
+_CAUSES = {
+    Cause.MIXED: re.compile("mix|mist|gemischt|^ma$|[aep]ma?$"),
+    Cause.CENTRAL: re.compile("[cz]ent|clearairway|^ca$|[aep]ca?$"),
+    Cause.OBSTRUCTIVE: re.compile("obs|ostr|^o[ah]$|[aep]oa?$"),
+}
+# What scorers mark beside stages, apneas and hypopneas. Leaving these out needs no warning.
+_OTHER_MARKS = re.compile(
+    r"arous|microeveil|weckreak|desat|entsatt|spo2|sao2|snor|ronfl|schnarch|limb|^leg|legs?$|plm"
+    r"|^lm|move|mouvement|bewegung|position|supine|prone|upright|^left|^right|^lights?|licht"
+    r"|artefa|artifa|rera|flowlim|flusslim|limitation|cheyne|periodic|^csr|brady|tachy|recording"
+    r"|analys|^start|^stop|^end|^begin|signalmissing|leak|pressure|^m?cap|spindle|complex|bodyevent"
+)
+_LIKE_AN_EVENT = re.compile(r"apn|h[iy]pop|obstr|[cz]entral|mixed|^[ocmu]?[ah]$")
+IGNORE = "ignore"
 
 
 def _name(label: str) -> str:
@@ -164,14 +184,47 @@ def _fitting(values: list[int]) -> Message:
         return Message(
             "no ",
             Option("scheme"),
-            " has these numbers, so write the stages as W, N1, N2, N3 and R",
+            " has these numbers, so say what each means with ",
+            Option("labels"),
         )
     choices = "; ".join(f"{' or '.join(same)} ({meaning})" for meaning, same in names.items())
     option = Option("scheme", choices=tuple(name for same in names.values() for name in same))
     return Message("name the coding with ", option, f": {choices}")
 
 
+def renamer(labels: Mapping[str, str]) -> Callable[[str], str]:
+    """A function that gives each label the meaning that the user gave it."""
+    for meaning in labels.values():
+        if not (is_stage_word(meaning) or event_kind(meaning) or meaning == IGNORE):
+            raise InputError(
+                Option("labels"),
+                f" cannot give a label the meaning {quoted(meaning)}; it takes a stage such as N2, "
+                f"an event such as 'obstructive apnea', or {IGNORE!r}",
+            )
+    meanings = {label.strip().casefold(): meaning for label, meaning in labels.items()}
+    return lambda label: meanings.get(label.casefold(), label)
+
+
+def is_other_mark(label: str) -> bool:
+    """Whether a label is known to be neither a stage nor an apnea or hypopnea."""
+    return not label or label == IGNORE or bool(_OTHER_MARKS.search(fold(_name(label))))
+
+
+def is_like_an_event(label: str) -> bool:
+    return bool(_LIKE_AN_EVENT.search(fold(_name(label))))
+
+
+def _letters(label: str) -> str:
+    return "".join(word for word in words(_name(label)) if not word.isdigit())
+
+
+@lru_cache(maxsize=1024)
+def event_cause(label: str) -> Cause | None:
+    """The cause that an event's label names."""
+    return next((cause for cause, known in _CAUSES.items() if known.search(_letters(label))), None)
+
+
 @lru_cache(maxsize=1024)
 def event_kind(label: str) -> EventKind | None:
-    name = "".join(word for word in words(_name(label)) if not word.isdigit())
+    name = _letters(label)
     return next((kind for kind, known in _EVENT_WORDS.items() if known.fullmatch(name)), None)

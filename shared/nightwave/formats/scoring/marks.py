@@ -14,11 +14,18 @@ from nightwave.formats.channels.source import Floats
 from nightwave.formats.edf.reader import Annotation
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import counted, listed, quoted
+from nightwave.formats.files.nights import DAY_S, days_of, joined
+from nightwave.formats.files.reading import ChannelUse, Reading, Span
 from nightwave.formats.scoring.labels import (
+    IGNORE,
     STAGES,
+    event_cause,
     event_kind,
     is_also_event,
     is_lights_mark,
+    is_like_an_event,
+    is_other_mark,
+    renamer,
     stage_codes,
 )
 from nightwave.formats.scoring.scoring import Scoring
@@ -28,48 +35,142 @@ from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram
 _USUAL_EPOCHS_S = (30, 20, 15, 10, 5, 4, 2, 1)
 # More epochs than this under labels that mean nothing here, and the figures would mislead.
 _MOST_UNKNOWN = 0.02
+# Stages on both sides of a long break are one night only within this; else one is a nap.
+_LONGEST_NIGHT_S = 12 * 3600
+_SHORTEST_NIGHT_S = 1800
+_MOST_LISTED = 200
 
 
 def scoring_of(
     marks: Sequence[Annotation],
     start: datetime | None,
-    warnings: list[str],
+    reading: Reading,
     *,
-    scheme: str | None,
-    epoch_s: float | None,
     only_stages: bool = False,
     events_scored: bool = False,
+    one_night: bool = False,
 ) -> Scoring:
-    """`only_stages`: every label is meant as a stage. `events_scored`: no event means none."""
+    """One night's scoring from labels that are timed from `start`.
+
+    `only_stages` says that every label is meant as a stage, `events_scored` that no event means
+    none, and `one_night` that the caller has chosen the night.
+    """
     limits.check(len(marks), limits.MAX_ANNOTATIONS, "labels")
     for mark in marks:
-        limits.check_duration(abs(mark.onset_s) + (mark.duration_s or 0))
-    marks = sorted(marks, key=lambda mark: mark.onset_s)
+        limits.check_duration(mark.duration_s or 0)
+        if not abs(mark.onset_s) < (100 * 365 * DAY_S if start else 0):
+            limits.check_duration(abs(mark.onset_s))
+    meaning = renamer(reading.labels)
+    marks = sorted((m._replace(text=meaning(m.text)) for m in marks), key=lambda m: m.onset_s)
+    marks = [mark for mark in marks if mark.text != IGNORE]
     labels = list(dict.fromkeys(mark.text for mark in marks))
-    codes = stage_codes(labels, scheme, numbers=only_stages)
+    codes = stage_codes(labels, reading.scheme, numbers=only_stages)
+    if not one_night:
+        marks, start = _one_night(marks, codes, start, reading)
+    for mark in marks[:1] + marks[-1:]:
+        limits.check_duration(abs(mark.onset_s) + (mark.duration_s or 0))
     staged = _stage_marks(marks, codes, only_stages)
     zero_s = staged[0].onset_s if staged else 0.0
     events = tuple(
-        Event(round(mark.onset_s - zero_s, 6), mark.duration_s or 0.0, kind)
+        Event(round(mark.onset_s - zero_s, 6), mark.duration_s or 0.0, kind, event_cause(mark.text))
         for mark in dict.fromkeys(marks)
         if (kind := event_kind(mark.text))
     )
     found_events = events if events or events_scored else None
     if not staged and found_events is None:
-        among = f" among {listed(labels, 12)}" if labels else ""
-        raise InputError(f"there are no sleep stages or breathing events{among}")
+        among = Message(f" among {listed(labels, 12)}; say what they mean with ", Option("labels"))
+        raise InputError("there are no sleep stages or breathing events", among if labels else "")
+    warnings = reading.warnings
+    _account_for_labels(marks, staged, codes, reading)
     if not staged:
-        return Scoring(None, found_events, start, tuple(warnings))
+        return Scoring(None, found_events, start, tuple(dict.fromkeys(warnings)))
 
-    epochs, length_s = _epochs(staged, codes, epoch_s, warnings)
+    epochs, length_s = _epochs(staged, codes, reading.epoch_s, warnings)
+    changes = sum(one != other for one, other in pairwise(epochs))
+    if len(epochs) * length_s < _SHORTEST_NIGHT_S and changes >= 10 and {"N3", "R"} <= set(epochs):
+        warnings.append(
+            f"Its {changes} changes of stage lie within {len(epochs) * length_s / 60:.3g} min, "
+            "which is no night; check the unit of its times."
+        )
     start = start + timedelta(seconds=zero_s) if start else None
     return Scoring(
         Hypnogram(tuple(STAGES[code] for code in epochs), length_s, start),
         found_events,
         start,
-        tuple(warnings),
+        tuple(dict.fromkeys(warnings)),
         None if "light" in epochs else tuple(None if code == "?" else code for code in epochs),
         zero_s,
+    )
+
+
+def _one_night(
+    marks: list[Annotation], codes: dict[str, str], start: datetime | None, reading: Reading
+) -> tuple[list[Annotation], datetime | None]:
+    """The marks of the night asked for, where there are several, timed from its beginning."""
+    staged = [mark for mark in marks if mark.text in codes and not is_also_event(mark.text)]
+    timed = staged or [mark for mark in marks if event_kind(mark.text)]
+    if not timed:
+        return marks, start
+    spans = [Span(mark.onset_s, mark.onset_s + (mark.duration_s or 0)) for mark in timed]
+    if spans[-1].end_s - spans[0].begin_s > DAY_S:
+        parts = joined(spans, _LONGEST_NIGHT_S) if staged else joined(spans)
+    elif staged:
+        # In a list of changes, a stage lasts until the next.
+        ends_s = _ends_s(staged, None, []).tolist()
+        parts = joined(map(Span, (mark.onset_s for mark in staged), ends_s), _LONGEST_NIGHT_S)
+    else:
+        parts = [Span(spans[0].begin_s, spans[-1].end_s)]
+    nights = [day for part in parts for day in days_of(part, start)]
+    index = reading.choose_night(nights, start)
+    if len(nights) == 1:
+        return marks, start
+    cuts_s = [-np.inf, *((a.end_s + b.begin_s) / 2 for a, b in pairwise(nights)), np.inf]
+    zero_s = nights[index].begin_s if start else 0.0
+    own = [
+        mark._replace(onset_s=round(mark.onset_s - zero_s, 6))
+        for mark in marks
+        if cuts_s[index] <= mark.onset_s < cuts_s[index + 1]
+    ]
+    return own, start and start + timedelta(seconds=zero_s)
+
+
+def _account_for_labels(
+    marks: list[Annotation], staged: list[Annotation], codes: dict[str, str], reading: Reading
+) -> None:
+    """Note what became of each label, and name those that were dropped without being known."""
+    stages = {mark.text for mark in staged}
+    dropped: Counter[str] = Counter()
+    for label, count in Counter(mark.text for mark in marks).most_common():
+        kind = event_kind(label)
+        if label in stages:
+            use, why = "stage", f"read as {STAGES[codes.get(label, '?')]}"
+        elif kind:
+            use, why = "event", f"read as {event_cause(label) or ''} {kind}".replace("  ", " ")
+        elif label in codes or is_other_mark(label):
+            use, why = None, "no stage, apnea or hypopnea"
+        else:
+            use, why = None, "its meaning is unknown"
+            dropped[label] = count
+        if label and len(reading.uses) < _MOST_LISTED:
+            reading.uses.append(ChannelUse(label, use, f"{why} ({counted(count, 'time')})"))
+    if not dropped:
+        return
+    names = ", ".join(f"{quoted(label)} ({count})" for label, count in dropped.most_common(8))
+    names += f" and {len(dropped) - 8} more" * (len(dropped) > 8)
+    doubtful = [label for label, count in dropped.items() if count >= 3 and is_like_an_event(label)]
+    if doubtful and not staged:
+        raise InputError(
+            f"the labels {names} are unknown, and may be breathing events; say what they mean "
+            "with ",
+            Option("labels", f"{doubtful[0][:40]}=apnea"),
+        )
+    reading.warnings.append(
+        Message(
+            f"Left out unknown labels: {names}. If one is a stage or a breathing event, say so "
+            "with ",
+            Option("labels"),
+            ".",
+        )
     )
 
 
@@ -94,6 +195,8 @@ def _stage_marks(
         before = bisect_right(onsets_s, mark.onset_s) - 1
         if before >= 0 and mark.onset_s < covered_s[before] - min(1.01, step_s / 15):
             return False
+        if only_stages and (mark.duration_s or 0) >= EPOCH_S:
+            return True
         if not (only_stages or mark.text in codes):
             inside = 0 <= before < len(staged) - 1
             if not mark.duration_s or not (inside or mark.duration_s == step_s):
@@ -206,7 +309,8 @@ def _report_unknown(unknown: Counter[str], n_epochs: int, warnings: list[str]) -
     if unknown.total() > max(3, _MOST_UNKNOWN * n_epochs):
         raise InputError(
             f"{unknown.total()} epochs have labels that are no known stage ({labels}); "
-            "write them as W, N1, N2, N3, R, light, deep or ?"
+            "say what they mean with ",
+            Option("labels", f"{unknown.most_common(1)[0][0][:40]}=light"),
         )
     if unknown:
         warnings.append(

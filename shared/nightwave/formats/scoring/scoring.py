@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from nightwave.errors import InputError
-from nightwave.formats.channels.source import UNKNOWN_DATE
+from nightwave.formats.files.reading import UNKNOWN_DATE
 from nightwave.signal.recording import Recording
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage, whole_epochs

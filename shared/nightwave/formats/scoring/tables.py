@@ -2,108 +2,111 @@
 
 import math
 import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from nightwave.errors import InputError, Message, Option
+from nightwave.errors import InputError, Option
 from nightwave.formats.channels.names import fold, match_name, words
-from nightwave.formats.channels.source import UNKNOWN_DATE, Floats, typical
+from nightwave.formats.channels.source import typical
 from nightwave.formats.edf.reader import Annotation
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import counted, listed, quoted
-from nightwave.formats.scoring.labels import event_kind, integer_of, is_stage_word
+from nightwave.formats.files.reading import UNKNOWN_DATE, ChannelUse, Reading
+from nightwave.formats.scoring.labels import (
+    event_kind,
+    integer_of,
+    is_other_mark,
+    is_stage_word,
+    renamer,
+)
 from nightwave.formats.scoring.marks import scoring_of
 from nightwave.formats.scoring.scoring import Scoring
-from nightwave.formats.tables.columns import TIME_STEMS
+from nightwave.formats.scoring.timing import (
+    TIME_NAMES,
+    TimeColumns,
+    Timing,
+    named_column,
+    time_columns,
+)
 from nightwave.formats.tables.numbers import is_missing, is_number
 from nightwave.formats.tables.sheet import Sheet, read_sheet
 from nightwave.formats.tables.times import (
-    DAY_S,
-    Times,
-    clock_times,
-    fill_missing,
     find_column,
-    is_clock_column,
     parse_date,
-    spread_repeats,
     times_of,
-    unit_s,
 )
-from nightwave.sleep.hypnogram import EPOCH_S
 
-_ONSETS = (
-    *("onset", "start", "starttime", "begin", "from", "epochstart", "heurededebut", "debut"),
-    *("anfangszeit", "startzeit", "beginn", "inizio", "oradiinizio", "inicio", "horadeinicio"),
-    *TIME_STEMS,
-)
-_ENDS = ("end", "endtime", "stop", "to", "offset", "heuredefin", "fin", "endzeit", "ende", "fine")
-_DURATIONS = ("duration", "dur", "length", "duree", "dauer", "durata", "duracion", "duur")
-_EPOCHS = ("epoch", "epochs", "epochnumber", "epochno", "epochindex", "epoche", "epoque", "epoca")
 _STAGES = (
     *("stage", "stages", "sleepstage", "sleepstages", "hypnogram", "hypno", "stade", "stadium"),
     *("schlafstadium", "stadio", "fase", "sleepstate", "state", "score", "scoring"),
 )
 _EVENTS = ("event", "events", "type", "eventtype", "evenement", "ereignis", "evento")
 _LABELS = ("label", "description", "annotation", "name", "value", "trialtype")
-_SUBJECTS = ("subject", "subjectid", "patient", "patientid", "participant", "participantid")
-_NIGHTS = (*_SUBJECTS, "night", "record", "recording", "id")
-_NAMES = (*_ONSETS, *_ENDS, *_DURATIONS, *_EPOCHS, *_STAGES, *_EVENTS, *_LABELS, *_SUBJECTS)
+_SUBJECTS = (
+    *("subject", "subjectid", "patient", "patientid", "participant", "participantid"),
+    *("scorer", "rater", "annotator", "record", "recording", "id"),
+)
+_NIGHTS = ("night", "nightid", "nacht")
+_NAMES = (*TIME_NAMES, *_STAGES, *_EVENTS, *_LABELS, *_SUBJECTS[:6])
 _DATE_LINE = re.compile(r"Recording Date:\s*(\S{6,12})\s*", re.IGNORECASE)
 _EPOCH_LINE = re.compile(r"\W*(?:epoch\W?(?:length|duration|size)|rate)\W+(\d+) ?s", re.IGNORECASE)
 
 
 def table_scoring(
-    path: Path, scheme: str | None, epoch_s: float | None, column: str | None, subject: str | None
+    path: Path, reading: Reading, legends: Mapping[str, Mapping[str, str]] | None = None
 ) -> Scoring:
-    def is_name(cell: str) -> bool:
-        return (
-            1 < len(cell) <= 80
-            and not is_number(cell)
-            and (
-                bool(find_column([cell], tuple(filter(None, _NAMES))))
-                or fold(cell) == fold(column or " ")
-            )
-        )
-
-    limits.check(path.stat().st_size, limits.MAX_SCORING_BYTES, "bytes in a scoring")
-    table = read_sheet(
-        path,
-        is_name,
-        is_data=lambda cell: is_stage_word(cell) or bool(event_kind(cell)),
-        most_rows=limits.MAX_ANNOTATIONS,
-    )
-    warnings = list(table.warnings)
+    """The scoring in a table of any layout. `legends` says what the cells of a column stand for."""
+    table = scoring_sheet(path, reading)
+    warnings = reading.warnings
     if not len(table):
         if find_column(table.names, _EVENTS) and not find_column(table.names, _STAGES):
             return Scoring(None, (), None, tuple(warnings))
         raise InputError(f"it has a header ({listed(table.names)}) and no rows of stages")
-    table = _one_night(table, subject)
-    onset_name = _onset_column(table)
-    label_name, event_name = _label_columns(table, column, onset_name)
+    table, owners = _one_record(table, reading)
+    columns = time_columns(table, reading)
+    stated = (found for line in table.preamble if (found := _EPOCH_LINE.match(line)))
+    epoch_s = reading.epoch_s or next((int(found[1]) for found in stated), None) or None
+    table = _renamed(table, columns, legends or {}, reading.labels)
+    reading = replace(reading, epoch_s=epoch_s, labels={})
+    label_name, event_name = _label_columns(table, reading, columns, owners)
     labels = table.text(label_name)
-    for line in table.preamble:
-        if found := _EPOCH_LINE.match(line):
-            epoch_s = epoch_s or int(found[1]) or None
+    used = {
+        label_name: "labels",
+        event_name: "events",
+        find_column(table.names, ("cause",)): "causes",
+    }
+    reading.uses += [
+        ChannelUse(name, "labels", f"it holds the {what}") for name, what in used.items() if name
+    ]
 
-    times, durations_s = _timing(table, onset_name, labels, epoch_s, warnings)
+    spare = [name for name in table.names if name not in (*used, *owners, *columns.names)]
+    times, durations_s = Timing(table, columns, labels, spare, reading).read()
+    reading.uses += [
+        ChannelUse(n, None, "it is not needed") for n in spare if n not in columns.names
+    ]
     rows = np.flatnonzero(np.isfinite(times.seconds))
-    if 2 * len(rows) < len(table) and onset_name:
-        row = int(np.argmax(np.isnan(times.seconds)))
-        raise InputError(f"{table.place(onset_name, row)} is not a time")
+    if not len(rows):
+        raise InputError("no row has a readable time")
     zero_s = float(times.seconds[rows].min()) if times.origin else 0.0
+    limits.check(abs(zero_s), 5e9, "seconds from the other rows")
     onsets_s = np.round(times.seconds - zero_s, 6).tolist()
     lengths_s = [None if math.isnan(each) else each for each in durations_s.tolist()]
+    labels = _with_causes(table, labels)
     kinds = set(labels)
     only_stages = not any(map(event_kind, kinds)) and (
         not find_column([label_name], _EVENTS) or all(integer_of(x) is not None for x in kinds)
     )
     marks = []
     if event_name:
-        names = table.text(event_name)
+        names = _with_causes(table, table.text(event_name))
         marks = [
-            Annotation(onsets_s[i], lengths_s[i], names[i]) for i in rows if event_kind(names[i])
+            Annotation(onsets_s[i], lengths_s[i], names[i])
+            for i in rows
+            if names[i] and not is_stage_word(names[i])
         ]
         # An event's row may repeat the stage in which it fell; only an epoch's row is a stage.
         plain_s = {lengths_s[row] for row in rows if not names[row]}
@@ -117,14 +120,61 @@ def table_scoring(
         )
         labels = ["?" if _is_blank(label) else label for label in labels]
     marks += [Annotation(onsets_s[row], lengths_s[row], labels[row]) for row in rows]
-    return scoring_of(
-        marks,
-        _dated(times.origin + timedelta(seconds=zero_s), table, warnings) if times.origin else None,
-        warnings,
-        scheme=scheme,
-        epoch_s=epoch_s,
-        only_stages=only_stages,
+    start = (
+        _dated(times.origin + timedelta(seconds=zero_s), table, warnings) if times.origin else None
     )
+    return scoring_of(marks, start, reading, only_stages=only_stages and not event_name)
+
+
+def scoring_sheet(path: Path, reading: Reading, also: Collection[str] = ()) -> Sheet:
+    """A table of stages or events. `also` holds further folded names that its header may have."""
+
+    def is_name(cell: str) -> bool:
+        return (
+            1 < len(cell) <= 80
+            and not is_number(cell)
+            and (
+                bool(find_column([cell], tuple(filter(None, _NAMES))))
+                or fold(cell) in (*also, fold(reading.column or " ") or " ")
+            )
+        )
+
+    limits.check(path.stat().st_size, limits.MAX_SCORING_BYTES, "bytes in a scoring")
+    table = read_sheet(
+        path,
+        is_name,
+        is_data=lambda cell: is_stage_word(cell) or bool(event_kind(cell)),
+        most_rows=limits.MAX_ANNOTATIONS,
+    )
+    reading.warnings += table.warnings
+    return table
+
+
+def _renamed(
+    table: Sheet,
+    columns: TimeColumns,
+    legends: Mapping[str, Mapping[str, str]],
+    labels: Mapping[str, str],
+) -> Sheet:
+    """The table with the meanings that a legend or the user gives to its labels."""
+    cells = dict(table.columns)
+    for name in cells.keys() - columns.names if labels or legends else ():
+        texts, index = np.unique(cells[name], return_inverse=True)
+        if len(texts) <= 200 and not (
+            len(texts) == len(table) and all(map(is_number, texts.tolist())) and len(cells) > 2
+        ):
+            meaning = renamer({**legends.get(name, {}), **labels})
+            cells[name] = np.array([meaning(text) for text in texts.tolist()], texts.dtype)[index]
+    return replace(table, columns=cells)
+
+
+def _with_causes(table: Sheet, labels: list[str]) -> list[str]:
+    if (name := find_column(table.names, ("cause",))) is None:
+        return labels
+    both = (f"{cause} {label}" for cause, label in zip(table.text(name), labels, strict=True))
+    return [
+        full.strip() if event_kind(full) else own for full, own in zip(both, labels, strict=True)
+    ]
 
 
 def _dated(start: datetime, table: Sheet, warnings: list[str]) -> datetime:
@@ -138,34 +188,46 @@ def _is_blank(label: str) -> bool:
     return label != "?" and is_missing(label)
 
 
-def _one_night(table: Sheet, subject: str | None) -> Sheet:
-    name = find_column(table.names, _NIGHTS)
-    owners = list(dict.fromkeys(filter(None, table.text(name)))) if name else []
-    if subject is None:
-        if 1 < len(owners) <= len(table) / 3:
+def _one_record(table: Sheet, reading: Reading) -> tuple[Sheet, list[str]]:
+    """The rows of one subject, scorer and night, and the columns that tell those apart."""
+    names = list(table.names)
+    found, subject = [], reading.subject
+    while name := find_column(names, (*_SUBJECTS, *_NIGHTS)):
+        names.remove(name)
+        if name == match_name(reading.column or "", [name]):
+            continue
+        owners = list(dict.fromkeys(filter(None, table.text(name))))
+        if owners and all(map(is_stage_word, owners)):
+            continue
+        found.append(name)
+        if subject in owners:
+            table, subject = table.where(table.columns[name] == subject), None
+        elif not 1 < len(owners) <= len(table) / 3:
+            continue
+        elif subject is None and find_column([name], _NIGHTS):
+            if str(reading.night) not in owners:
+                raise InputError(
+                    f"it holds {len(owners)} nights ({listed(owners, 20)}); choose one with ",
+                    Option("night", choices=tuple(owners)),
+                )
+            table, reading.night = table.where(table.columns[name] == str(reading.night)), None
+        else:
             raise InputError(
-                f"it holds {len(owners)} nights ({listed(owners, 20)}); choose one with ",
+                "" if subject is None else f"there is no subject {quoted(subject)}; ",
+                f"its column {quoted(name)} holds {len(owners)} records ({listed(owners, 20)}); "
+                "choose one with ",
                 Option("subject", choices=tuple(owners)),
             )
-        return table
-    if name is None or subject not in owners:
-        has = f"it has {listed(owners, 20)}" if owners else "it has no subject column"
-        raise InputError(f"there is no subject {quoted(subject)}; {has}")
-    return table.where(table.columns[name] == subject)
+    if subject is not None:
+        raise InputError(f"there is no subject {quoted(subject)} in it")
+    return table, found
 
 
-def _onset_column(table: Sheet) -> str | None:
-    names = [name for name in table.names if (table.columns[name] != "").any()]
-    while name := find_column(names, _ONSETS):
-        if is_clock_column(table, name) or not find_column([name], ("date", "datum")):
-            return name
-        names.remove(name)
-    return next((name for name in names if is_clock_column(table, name)), None)
-
-
-def _label_columns(table: Sheet, column: str | None, onset: str | None) -> tuple[str, str | None]:
+def _label_columns(
+    table: Sheet, reading: Reading, columns: TimeColumns, owners: list[str]
+) -> tuple[str, str | None]:
     """The column of stages (or of everything), and a second one that holds events."""
-    timing = {onset, *(find_column(table.names, s) for s in (_ENDS, _DURATIONS, _EPOCHS, _NIGHTS))}
+    timing = {*columns.names, *owners}
     stage_share, has_events, coded = {}, [], []
     for name in (name for name in table.names if name not in timing):
         labels, counts = (
@@ -183,16 +245,9 @@ def _label_columns(table: Sheet, column: str | None, onset: str | None) -> tuple
         if numbered + stage_share[name] > 0.5 and len(filled) <= 12:
             coded.append(name)
 
-    if column:
-        chosen = match_name(column, list(table.names))
-        if chosen is None:
-            raise InputError(
-                f"there is no column {quoted(column)}; ",
-                Option("column", choices=table.names),
-                f" takes one of {listed(table.names)}",
-            )
-        return chosen, None
-    listing = find_column(table.names, _DURATIONS) is not None
+    if reading.column:
+        return named_column(table, reading.column, "column"), None
+    listing = bool(columns.duration or columns.end)
     worded = [name for name, share in stage_share.items() if share > 0.3]
     worded += [n for n in stage_share if 0.02 < stage_share[n] <= 0.3 and n in has_events]
     named = [n for n in stage_share if set(words(n)) & set(_STAGES) or fold(n) in _STAGES]
@@ -213,10 +268,31 @@ def _label_columns(table: Sheet, column: str | None, onset: str | None) -> tuple
                 f"stages could be in {listed(group)}; choose one with ",
                 Option("column", choices=tuple(group)),
             )
-        if group:
-            # Codes listed for each epoch have no onset or length of their own.
-            timed = [name for name in has_events if name != group[0] and listing]
-            return group[0], next(iter(timed), None)
+        if not group:
+            continue
+        others = [name for name in has_events if name != group[0]]
+        if group[0] in has_events or _are_epochs(table, columns):
+            if others and not listing and group[0] not in has_events:
+                reading.warnings.append(
+                    f"The events in {listed(others, 8)} have no onset or duration of their own, "
+                    "and were left out."
+                )
+            return group[0], next(iter(others), None) if listing else None
+        # Beside each event stands the stage in which it fell, and that is no hypnogram.
+        events = others or [
+            n for n in stage_share if n != group[0] and fold(n) in _EVENTS and stage_share[n] < 0.3
+        ]
+        if (
+            events
+            and (table.columns[events[0]] != "").all()
+            and (
+                others
+                or len(set(table.text(events[0]))) > 1
+                or is_other_mark(table.text(events[0])[0])
+            )
+        ):
+            return events[0], None
+        return group[0], next(iter(others), None)
     raise InputError(
         f"no column of {listed(table.names)} holds sleep stages or breathing events; "
         "if one does, name it with ",
@@ -224,118 +300,12 @@ def _label_columns(table: Sheet, column: str | None, onset: str | None) -> tuple
     )
 
 
-def _timing(
-    table: Sheet, onset: str | None, labels: list[str], epoch_s: float | None, warnings: list[str]
-) -> tuple[Times, Floats]:
-    """Each row's onset, and its duration or NaN."""
-    durations_s = _durations_s(table)
-    counter = find_column(table.names, _EPOCHS)
-    if not onset and not counter and len(table.names) > 1:
-        steps = np.diff(table.numbers(table.names[0]).values)
-        if len(steps) and (steps > 0).all():
-            counter, onset = (table.names[0], None) if steps.min() == 1 else (None, table.names[0])
-    if counter and not onset and typical(np.diff(table.numbers(counter).values)) >= 10:
-        # These "epochs" count seconds.
-        onset = counter
-    if onset:
-        times = times_of(table, onset, warnings)
-        steps = np.diff(times.seconds[np.isfinite(times.seconds)])
-        step = float(np.median(np.abs(steps))) if len(steps) else EPOCH_S
-        if not times.has_unit and np.isnan(durations_s).all() and not any(map(event_kind, labels)):
-            times = _with_unit(times, step, onset, epoch_s, warnings)
-        elif not times.has_unit and (
-            (typical(durations_s) >= 5000 and step % 1000 == 0)
-            or typical(durations_s) == step == 0.5
-        ):
-            raise InputError(
-                f"the times in {quoted(onset)} have no unit; "
-                "end its name, and the duration's, in _s, _ms or _min"
-            )
-        times = _mended(table, onset, times, labels, warnings)
-        if np.isnan(durations_s).all() and (end := find_column(table.names, _ENDS)):
-            ends = times_of(table, end, [])
-            durations_s = ends.seconds - times.seconds
-            if ends.origin and times.origin:
-                apart = ends.origin.replace(tzinfo=None) - times.origin.replace(tzinfo=None)
-                durations_s += apart.total_seconds()
-            durations_s = np.where(durations_s < -DAY_S / 2, durations_s % DAY_S, durations_s)
-            durations_s[durations_s < 0] = np.nan
-        return times, np.round(durations_s, 6)
-
-    if any(map(event_kind, set(labels))):
-        raise InputError(f"its events have no onset among {listed(table.names)}")
-    if not counter and np.isfinite(durations_s).all():
-        return Times(np.cumsum(durations_s) - durations_s), durations_s
-    if epoch_s is None:
-        warnings.append(
-            Message(
-                "The file gives no times; epochs were taken as 30 s (",
-                Option("epoch_s"),
-                " changes it).",
-            )
-        )
-    length_s = epoch_s or EPOCH_S
-    numbers = np.arange(len(table), dtype=np.float64)
-    if counter:
-        numbers = fill_missing(table.numbers(counter).values)
-        if not np.isfinite(numbers).any():
-            raise InputError(f"{table.place(counter, 0)} is not an epoch number")
-        numbers = numbers - min(1, np.nanmin(numbers))
-    return Times(numbers * length_s), np.full(len(table), float(length_s))
-
-
-def _with_unit(
-    times: Times, step: float, name: str, epoch_s: float | None, warnings: list[str]
-) -> Times:
-    """Bare numbers are seconds, unless their step only makes sense in another unit."""
-    if step >= 5000 and step % 5000 == 0:
-        unit, scale = "milliseconds", 1e-3
-    elif step == 0.5:
-        unit, scale = "minutes", 60.0
-    elif abs(step * 120 - 1) < 0.05:
-        unit, scale = "hours", 3600.0
-    elif step == 1 and (epoch_s or len(times.seconds) < 3600):
-        unit, scale = "epoch numbers", epoch_s or EPOCH_S
-    else:
-        return times
-    warnings.append(f"{quoted(name)} states no unit and was taken as {unit}.")
-    return Times(times.seconds * scale)
-
-
-def _mended(table: Sheet, name: str, times: Times, labels: list[str], warnings: list[str]) -> Times:
-    seconds = times.seconds
-    is_epoch = np.array([is_stage_word(x) or integer_of(x) is not None for x in labels])
-    staged = is_epoch[np.isfinite(seconds)].sum() > 0.9 * np.isfinite(seconds).sum()
-    if len(missing := np.flatnonzero(np.isnan(seconds))):
-        # A row with neither a time nor a stage is a total or a remark.
-        seconds = np.where(is_epoch & staged, fill_missing(seconds), seconds)
-        done = "left out" if np.isnan(seconds[missing]).any() else "inferred from the neighbours"
-        warnings.append(
-            f"The time is unreadable in {counted(len(missing), 'row')} ({done}), "
-            f"first {table.place(name, missing[0])}."
-        )
-    steps = np.diff(seconds)
-    # A spreadsheet saves "22:30:30" as "22:30", which leaves two epochs on each minute.
-    if (
-        staged
-        and (steps >= 0).all()
-        and np.sum(steps == 0) > 0.3 * len(steps)
-        and not (seconds % 60).any()
-    ):
-        seconds = spread_repeats(seconds)
-    return Times(seconds, times.origin)
-
-
-def _durations_s(table: Sheet) -> Floats:
-    name = find_column(table.names, _DURATIONS)
-    if name is None:
-        return np.full(len(table), np.nan)
-    if is_clock_column(table, name):
-        texts = table.text(name)
-        padded = {text: "0:" * (2 - text.count(":")) + text for text in set(texts)}
-        lengths = {text: clock_times([full], []).seconds[0] for text, full in padded.items()}
-        return np.array([lengths[text] for text in texts])
-    parsed = table.numbers(name)
-    if (negative := np.flatnonzero(parsed.values < 0)).size:
-        raise InputError(f"{table.place(name, negative[0])} is a negative duration")
-    return parsed.values * (unit_s(table, name, parsed.unit) or 1.0)
+def _are_epochs(table: Sheet, columns: TimeColumns) -> bool:
+    """Whether the rows follow each other evenly, as epochs do and events do not."""
+    if columns.onset is None:
+        return True
+    steps = np.diff(times_of(table, columns.onset, []).seconds)
+    step = typical(steps)
+    return len(steps) < 2 or bool(
+        abs(step) <= 60 and np.mean(np.abs(steps - step) <= abs(step) / 10) > 0.45
+    )

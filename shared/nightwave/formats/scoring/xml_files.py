@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,6 +14,7 @@ from nightwave.errors import InputError
 from nightwave.formats.edf.reader import Annotation
 from nightwave.formats.files import limits
 from nightwave.formats.files.messages import parsing, quoted
+from nightwave.formats.files.reading import Reading
 from nightwave.formats.files.text import encoding_of, marked_encoding
 from nightwave.formats.scoring.labels import integer_of
 from nightwave.formats.scoring.marks import scoring_of
@@ -21,7 +23,7 @@ from nightwave.formats.tables.times import parse_moment
 from nightwave.sleep.hypnogram import EPOCH_S
 
 
-def xml_scoring(path: Path, scheme: str | None, epoch_s: float | None) -> Scoring:
+def xml_scoring(path: Path, reading: Reading) -> Scoring:
     root = _parse(path)
     if root.find(".//ScoredEvents") is None and root.find(".//SleepStages") is None:
         raise InputError(f"XML that begins with {quoted(root.tag)} is not NSRR's or Profusion's")
@@ -38,17 +40,11 @@ def xml_scoring(path: Path, scheme: str | None, epoch_s: float | None) -> Scorin
             marks.append(Annotation(onset_s, _seconds(event, "Duration"), name))
         respiratory |= "respirat" in (event.findtext("EventType") or "").lower()
 
-    length_s = _seconds(root, "EpochLength") or epoch_s or EPOCH_S
+    length_s = _seconds(root, "EpochLength") or reading.epoch_s or EPOCH_S
     stages = [(stage.text or "").strip() or "?" for stage in root.iter("SleepStage")]
     marks += [Annotation(i * length_s, length_s, stage) for i, stage in enumerate(stages)]
-    return scoring_of(
-        marks,
-        start,
-        [],
-        scheme=scheme or "profusion",
-        epoch_s=length_s,
-        events_scored=respiratory,
-    )
+    stated = replace(reading, scheme=reading.scheme or "profusion", epoch_s=length_s)
+    return scoring_of(marks, start, stated, events_scored=respiratory)
 
 
 def _parse(path: Path) -> Element:

@@ -23,14 +23,25 @@ class Grid:
     # The usable rows in order of time, and where each falls, in samples.
     rows: NDArray[np.intp]
     positions: Floats
+    # Whether several rows share a position.
+    averaged: bool = False
 
-    def resample(self, column: Floats) -> Floats:
-        values = column[self.rows]
-        if len(values) == self.length and (self.positions == np.arange(self.length)).all():
+    def resample(self, column: Floats, *, hold: bool = False) -> Floats:
+        """A column on the grid. `hold` repeats the last value where others are interpolated."""
+        values, positions = column[self.rows], self.positions
+        if self.averaged:
+            positions, firsts, counts = np.unique(positions, return_index=True, return_counts=True)
+            values = values[firsts] if hold else np.add.reduceat(values, firsts) / counts
+        if len(values) == self.length and (positions == np.arange(self.length)).all():
             return values
-        even = np.interp(np.arange(self.length), self.positions, values)
-        for row in np.flatnonzero(np.diff(self.positions) > _widest_step(self.rate_hz)):
-            even[int(self.positions[row]) + 1 : int(np.ceil(self.positions[row + 1]))] = np.nan
+        if hold:
+            even: Floats = values[
+                np.searchsorted(positions, np.arange(self.length) + 0.5).clip(1) - 1
+            ]
+        else:
+            even = np.interp(np.arange(self.length), positions, values)
+        for row in np.flatnonzero(np.diff(positions) > _widest_step(self.rate_hz)):
+            even[int(positions[row]) + 1 : int(np.ceil(positions[row + 1]))] = np.nan
         return even
 
 
@@ -89,7 +100,8 @@ def _roundings(rate_hz: float, tolerance: float = 0.002) -> list[float]:
 def _checked(
     rate_hz: float, first_s: float, rows: NDArray[np.intp], positions: Floats, warnings: list[str]
 ) -> Grid:
-    limits.check(positions[-1], limits.MAX_SAMPLES / 4, "samples, gaps included,")
+    step = limits.step_for_gaps(positions[-1], len(rows), rate_hz)
+    limits.check(positions[-1] / step, limits.MAX_SAMPLES / 4, "samples, gaps included,")
     steps = np.diff(positions)
     gaps = steps[steps > _widest_step(rate_hz)]
     if len(gaps):
@@ -98,7 +110,13 @@ def _checked(
         )
     if (positions % 1 == 0).all() and (bridged := int((steps - 1).sum() - (gaps - 1).sum())):
         warnings.append(f"Short holes, {counted(bridged, 'row')} in all, were interpolated.")
-    return Grid(rate_hz, round(positions[-1]) + 1, first_s, rows, positions)
+    if step > 1:
+        warnings.append(
+            f"Most of the time is gaps, so the samples were averaged from {rate_hz:g} Hz "
+            f"down to {rate_hz / step:g} Hz."
+        )
+        rate_hz, positions = rate_hz / step, positions // step
+    return Grid(rate_hz, round(positions[-1]) + 1, first_s, rows, positions, step > 1)
 
 
 def _in_order(seconds: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], Floats]:

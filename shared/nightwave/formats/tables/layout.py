@@ -32,9 +32,9 @@ class Layout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    """A remark or a code fence, but not a spreadsheet's error such as #N/A."""
+    """A remark or a code fence, but not a spreadsheet's #N/A or a record number such as #1042."""
     return line.startswith(("#", "```", "//", "% ")) and not re.match(
-        r"#(N/A|NV|NAME\?|[A-Z/0]+!|#{3,})", line
+        r"#(N/A|NV|NAME\?|[A-Z/0]+!|#{3,}|[A-Z]{0,4}-?\d[\w-]*([,;\t|]|$))", line
     )
 
 

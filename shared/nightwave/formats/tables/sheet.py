@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -36,6 +37,8 @@ _MOST_EMPTY_ROWS = 2**21
 _STRINGS = np.dtypes.StringDType()
 
 NumberedRows = Iterator[tuple[int, Row]]
+# Picks the columns worth holding in memory, from their names and the first rows.
+Keep = Callable[[list[str], list[Row]], Collection[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ class Sheet:
     # The text above the header.
     preamble: tuple[str, ...]
     separator: str
+    # Lines that begin like a comment and have as many cells as the header.
+    commented_rows: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -79,14 +84,38 @@ def read_sheet(
     is_name: Test,
     *,
     is_data: Test = lambda _: False,
-    keep: Callable[[list[str]], Collection[str]] = list,
+    keep: Keep = lambda names, _: names,
     most_rows: int = limits.MAX_CELLS,
 ) -> Sheet:
-    """`keep` picks, from the names, the columns worth holding in memory."""
+    """Read a table. `is_name` knows hoped-for column names, `is_data` words that are values."""
     warnings: list[str] = []
-    try:
+    with _as_table():
         rows, separator = _rows_of(path, is_name, warnings)
         return _assemble(_limited(rows, most_rows), separator, warnings, is_name, is_data, keep)
+
+
+def headerless_sheet(
+    lines: Iterator[str], skipped: int, names: list[str], kept: Collection[str]
+) -> Sheet:
+    """The rows below the first `skipped` lines, under names that the caller knows."""
+    head = list(islice(lines, skipped, skipped + _SAMPLE_ROWS))
+    with _as_table():
+        separator = separator_of(head) if len(names) > 1 else NO_SEPARATOR
+        rows = ((line + skipped, row) for line, row in split(chain(head, lines), separator))
+        widest = max((filled_width(row) for _, row in split(head, separator)), default=0)
+        if widest != len(names):
+            raise InputError(
+                f"its rows have {widest} cells, and {len(names)} columns are described"
+            )
+        indices = {name: index for index, name in enumerate(names) if name in kept}
+        numbers, columns = _columns(rows, [], indices, separator, len(names), [])
+    return Sheet(tuple(names), numbers, (), columns, {}, (), separator)
+
+
+@contextmanager
+def _as_table() -> Iterator[None]:
+    try:
+        yield
     except csv.Error as error:
         raise InputError(f"it is not a table: {error}, as after an unclosed quote") from error
 
@@ -106,7 +135,7 @@ def _rows_of(path: Path, is_name: Test, warnings: list[str]) -> tuple[NumberedRo
         return sheet_rows(path, is_name, warnings), ""
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-    lines = lines_of(path, encoding_of(path, warnings))
+    lines: Iterator[str] = lines_of(path, encoding_of(path, warnings))
     head = list(islice(lines, _SAMPLE_ROWS))
     if _is_quoted_whole(head):
         head = [_unquoted(line) for line in head]
@@ -140,7 +169,9 @@ def _unquoted(line: str) -> str:
     return line.strip().removeprefix('"').removesuffix('"').replace('""', '"') + "\n"
 
 
-def _sample(rows: NumberedRows, is_name: Test, preamble: list[str]) -> list[tuple[int, Row]]:
+def _sample(
+    rows: NumberedRows, is_name: Test, comments: list[tuple[int, Row]]
+) -> list[tuple[int, Row]]:
     sample: list[tuple[int, Row]] = []
     commented_header = None
     for line, row in rows:
@@ -148,7 +179,7 @@ def _sample(rows: NumberedRows, is_name: Test, preamble: list[str]) -> list[tupl
         limits.check(line - len(sample), _MOST_EMPTY_ROWS, "empty rows")
         row = [cell.strip() for cell in row]
         if row and is_comment(row[0]) and not (row[0] == "#" and _all_names(row[1:], is_name)):
-            preamble.append(" ".join(row))
+            comments.append((line, row))
             # numpy.savetxt writes its header as a comment.
             bare = [row[0].lstrip("#%/ "), *row[1:]]
             if not sample and _all_names(bare, is_name):
@@ -174,17 +205,17 @@ def _assemble(
     warnings: list[str],
     is_name: Test,
     is_data: Test,
-    keep: Callable[[list[str]], Collection[str]],
+    keep: Keep,
 ) -> Sheet:
-    preamble: list[str] = []
-    sample = _sample(rows, is_name, preamble)
+    comments: list[tuple[int, Row]] = []
+    sample = _sample(rows, is_name, comments)
     if not sample:
         raise InputError("it is empty")
     top = [row for _, row in sample]
     layout = layout_of(top, is_name, is_data)
     header = [] if layout.header is None else top[layout.header]
     above = layout.first_data if layout.header is None else layout.header
-    preamble += [" ".join(row) for row in top[:above]]
+    preamble = [" ".join(row) for row in [*(row for _, row in comments), *top[:above]]]
     body = sample[layout.first_data :]
     if header and _has_row_names(header, [row for _, row in body]):
         header = ["", *header]
@@ -195,9 +226,10 @@ def _assemble(
     width = max(filled_width(row) for row in [header, *(row for _, row in body)])
     names = distinct([" ".join(cell.split()) for cell in (header + [""] * width)[:width]], "column")
     units = [] if layout.units is None else top[layout.units]
-    wanted = set(keep(names))
+    wanted = set(keep(names, [row for _, row in body]))
     kept = {name: index for index, name in enumerate(names) if name in wanted}
-    lines, columns = _columns(chain(body, rows), header, kept, separator, width)
+    lines, columns = _columns(chain(body, rows), header, kept, separator, width, comments)
+    below = sample[above][0]
     return Sheet(
         tuple(names),
         lines,
@@ -206,6 +238,7 @@ def _assemble(
         dict(zip(names, units, strict=False)),
         tuple(preamble),
         separator,
+        tuple(line for line, row in comments if line > below and len(row) == width > 1),
     )
 
 
@@ -228,7 +261,12 @@ def _check_spaced(header: Row, body: list[tuple[int, Row]]) -> None:
 
 
 def _columns(
-    rows: Iterable[tuple[int, Row]], header: Row, kept: dict[str, int], separator: str, width: int
+    rows: Iterable[tuple[int, Row]],
+    header: Row,
+    kept: dict[str, int],
+    separator: str,
+    width: int,
+    comments: list[tuple[int, Row]],
 ) -> tuple[NDArray[np.int64], dict[str, Cells]]:
     lines = [np.empty(0, np.int64)]
     parts: dict[str, list[Cells]] = {name: [np.empty(0, _STRINGS)] for name in kept}
@@ -243,6 +281,8 @@ def _columns(
         numbers, cells = [], []
         for line, row in filled:
             if row[0][:1] in "#`/%" and is_comment(row[0]):
+                if len(comments) < _SAMPLE_ROWS:
+                    comments.append((line, row))
                 continue
             if len(row) > len(header) > 0 and separator == ",":
                 _check_split_number(line, row, len(header))

@@ -1,5 +1,7 @@
 """Tables for callers that know which columns they want: manifests, cohorts and the like."""
 
+import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,9 +12,13 @@ from numpy.typing import NDArray
 from nightwave.errors import InputError
 from nightwave.formats.channels.names import fold, match_name, without_brackets
 from nightwave.formats.channels.source import Floats
-from nightwave.formats.files.messages import about, listed, quoted
+from nightwave.formats.files.messages import about, counted, listed, quoted
+from nightwave.formats.files.text import USUAL_CODE_PAGE, encoding_of, guessed
+from nightwave.formats.tables.numbers import Cells
 from nightwave.formats.tables.sheet import Sheet, read_sheet
 
+_SPACES = re.compile(r"[^\S\n\t]+")
+_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
 
 
@@ -71,7 +77,7 @@ class Table:
         raise InputError(f"there is no column {quoted(name)}; it has {listed(self.names)}")
 
 
-def read_table(path: Path, *, expect: Collection[str] = ()) -> Table:
+def read_table(path: Path | str, *, expect: Collection[str] = ()) -> Table:
     """Read CSV, TSV or xlsx. Names in `expect` help to tell the header from titles above it."""
     path = Path(path)
     hoped = {fold(name) for name in expect} - {""}
@@ -80,7 +86,36 @@ def read_table(path: Path, *, expect: Collection[str] = ()) -> Table:
         return len(cell) <= 200 and not hoped.isdisjoint((fold(cell), fold(without_brackets(cell))))
 
     with about(path):
-        return Table(_without_total(read_sheet(path, is_name)), path)
+        sheet = _without_total(read_sheet(path, is_name))
+        columns = {name: _plain(cells) for name, cells in sheet.columns.items()}
+        return Table(replace(sheet, columns=columns, warnings=_warnings(sheet, path)), path)
+
+
+def _plain(cells: Cells) -> Cells:
+    """Text that looks the same made equal: one kind of space, and one way to write an accent."""
+    texts = [
+        cell
+        if cell.isascii() and "  " not in cell
+        else unicodedata.normalize("NFC", _SPACES.sub(" ", _UNSEEN.sub("", cell))).strip()
+        for cell in cells.tolist()
+    ]
+    return np.array(texts, cells.dtype)
+
+
+def _warnings(sheet: Sheet, path: Path) -> tuple[str, ...]:
+    """The sheet's, and those that matter only where cells hold names."""
+    found = list(sheet.warnings)
+    if sheet.separator and encoding_of(path, []) == USUAL_CODE_PAGE:
+        found.append(guessed(USUAL_CODE_PAGE))
+    for name, cells in sheet.columns.items():
+        if len(rows := np.flatnonzero(np.strings.find(cells, "\N{REPLACEMENT CHARACTER}") >= 0)):
+            found.append(f"A character is damaged in {sheet.place(name, rows[0])}; type it again.")
+    if lines := sheet.commented_rows:
+        found.append(
+            f"Left out {counted(len(lines), 'row')} beginning like a comment, first on line "
+            f"{lines[0]}."
+        )
+    return tuple(found)
 
 
 def _without_total(sheet: Sheet) -> Sheet:

@@ -9,12 +9,13 @@ import numpy as np
 
 from nightwave.errors import InputError
 from nightwave.formats.channels.names import fold, without_brackets, words
-from nightwave.formats.channels.source import UNKNOWN_DATE, Floats, typical
+from nightwave.formats.channels.source import Floats, typical
 from nightwave.formats.edf.header import MONTHS
 from nightwave.formats.files.messages import quoted
+from nightwave.formats.files.nights import DAY_S
+from nightwave.formats.files.reading import UNKNOWN_DATE
 from nightwave.formats.tables.sheet import Sheet
 
-DAY_S = 86_400
 _UNITS_S = {
     word: seconds
     for names, seconds in (
@@ -35,6 +36,11 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DOTTED_CLOCK = re.compile(r"(^| )(\d\d?)\.(\d\d)\.(\d\d)(?=$|[ ,.])")
+_DATE_LAST = re.compile(
+    r"(\d\d?:\d\d:[\d.]+ ?(?:[AP]M)?),? (.{6,20}\d{4}|[\d/.-]{8,10})", re.IGNORECASE
+)
+# The months in which summer time ends, somewhere in the world.
+_FALL_BACK_MONTHS = (3, 4, 9, 10, 11)
 _EXCEL_ZERO = datetime(1899, 12, 30)
 
 
@@ -78,7 +84,11 @@ def find_column(names: Iterable[str], stems: tuple[str, ...]) -> str | None:
 def _match_clock(cell: str) -> re.Match[str] | None:
     if len(cell) > 64:
         return None
-    return _CLOCK.fullmatch(cell) or _CLOCK.fullmatch(
+    if found := _CLOCK.fullmatch(cell):
+        return found
+    if turned := _DATE_LAST.fullmatch(cell):
+        return _CLOCK.fullmatch(f"{turned[2]} {turned[1]}")
+    return _CLOCK.fullmatch(
         _DOTTED_CLOCK.sub(r"\1\2:\3:\4", " ".join(cell.strip("'").split()), count=1)
     )
 
@@ -93,12 +103,16 @@ def is_clock_column(table: Sheet, name: str) -> bool:
 
 
 def times_of(table: Sheet, name: str, warnings: list[str], *, fast: bool = False) -> Times:
-    """`fast` says that rows are at most a second apart, which settles what "01:30" means."""
+    """The times in a column.
+
+    `fast` says that the rows are samples. That settles what "01:30" means, and leaves the end of
+    summer time to `clocks.mended`, which can tell it from rows that were sent twice.
+    """
     if not is_clock_column(table, name):
         parsed = table.numbers(name)
         if parsed.doubtful:
             warnings.append(f"The comma in times such as {quoted(parsed.doubtful)} is ambiguous.")
-        return numeric_times(parsed.values, unit_s(table, name, parsed.unit))
+        return numeric_times(parsed.values, unit_s(table, name, parsed.unit), fast=fast)
     cells = table.columns[name]
     day_column = find_column(table.columns, ("date", "datum", "day", "fecha", "startdate"))
     if day_column not in (None, name) and _dates(table.columns[day_column or ""][:1].tolist()):
@@ -108,12 +122,16 @@ def times_of(table: Sheet, name: str, warnings: list[str], *, fast: bool = False
     return clock_times(cells, warnings, fast=fast)
 
 
-def numeric_times(values: Floats, unit: float | None) -> Times:
-    middle = typical(values)
+def numeric_times(values: Floats, unit: float | None, *, fast: bool = False) -> Times:
+    """Plain numbers as times: Unix time or a spreadsheet's days where their size says so."""
+    values = np.where(np.abs(values) < 1e19, values, np.nan)
+    middle, last, step = typical(values), typical(values[-3:]), abs(typical(np.diff(values)))
+    # A clock that was set late counts from zero for most of the rows.
+    late = last if fast and last > 1000 * abs(middle) else middle
     for scale in (unit,) if unit else (1.0, 1e-3, 1e-6, 1e-9):
-        # Unix time, from 1990 to 2100.
-        if 6.3e8 < middle * scale < 4.1e9:
-            zero = float(values[np.abs(values - middle) <= middle / 2][0])
+        # Unix time, from 1990 to 2100. A counter of microseconds is as large, but steps further.
+        if 6.3e8 < late * scale < 4.1e9 and not (fast and step * scale > 600):
+            zero = float(values[np.abs(values - late) <= late / 2][0])
             return Times((values - zero) * scale, datetime.fromtimestamp(zero * scale, UTC))
     known = values[np.isfinite(values)]
     if not unit and 30_000 < middle < 73_000 and len(known) > 2 and 0 < np.ptp(known) < 2:
@@ -164,23 +182,33 @@ def clock_times(cells: Iterable[str], warnings: list[str], *, fast: bool = False
         if len(day_texts) == 1:
             seconds = _past_midnight(seconds)
         origin = datetime.combine(first_day, time(), zone)
-        return Times(seconds if zones else _past_clock_change(seconds, warnings), origin)
+        return Times(seconds if fast else past_clock_change(seconds, origin, warnings), origin)
     known = seconds[np.isfinite(seconds)]
     if seen <= {"short", "minutes"} and ("minutes" in seen or _are_minutes(known, fast)):
         return Times(_unwrapped(seconds / 60, 3600))
     if known[0] == 0 or known.max() > DAY_S + 60:
         return Times(_past_midnight(seconds))
-    seconds = _past_clock_change(_past_midnight(seconds), warnings)
-    return Times(seconds, datetime.combine(UNKNOWN_DATE, time(), zone))
+    seconds, origin = _past_midnight(seconds), datetime.combine(UNKNOWN_DATE, time(), zone)
+    return Times(seconds if fast else past_clock_change(seconds, origin, warnings), origin)
 
 
-def parse_moment(text: str) -> datetime | None:
+def parse_moment(text: str, warnings: list[str] | None = None) -> datetime | None:
     """One clock time, with or without a date."""
-    times = clock_times([text.strip()], [])
+    times = clock_times([text.strip()], [] if warnings is None else warnings)
     if not np.isfinite(times.seconds[0]):
         return None
     origin = times.origin or datetime.combine(UNKNOWN_DATE, time())
     return origin + timedelta(seconds=float(times.seconds[0]))
+
+
+def seconds_after(times: Times, origin: datetime | None) -> Floats:
+    """Times counted from another origin. A zone that only one of the two has is ignored."""
+    own = times.origin
+    if own is None or origin is None:
+        return times.seconds
+    if own.tzinfo is None or origin.tzinfo is None:
+        own, origin = own.replace(tzinfo=None), origin.replace(tzinfo=None)
+    return times.seconds + (own - origin).total_seconds()
 
 
 def parse_date(text: str, warnings: list[str]) -> date | None:
@@ -217,12 +245,19 @@ def _past_midnight(seconds: Floats) -> Floats:
     return _unwrapped(seconds, DAY_S / 2 if twelve.any() else DAY_S)
 
 
-def _past_clock_change(seconds: Floats, warnings: list[str]) -> Floats:
+def past_clock_change(seconds: Floats, origin: datetime | None, warnings: list[str]) -> Floats:
+    """Local times with the end of summer time undone, at an hour and season that fit it."""
+    if origin is None or origin.tzinfo is not None:
+        return seconds
     rows = np.flatnonzero(np.isfinite(seconds))
-    steps, after = np.diff(seconds[rows]), seconds[rows[1:]] % DAY_S
+    midnight_s = (origin - datetime.combine(origin.date(), time())).total_seconds()
+    steps, after = np.diff(seconds[rows]), (seconds[rows[1:]] + midnight_s) % DAY_S
     on_the_hour = (after % 3600 <= 60) & (after <= 4 * 3600 + 60)
     back = np.flatnonzero((steps >= -3600) & (steps <= -3540) & on_the_hour)
-    if len(back) == 1:
+    if len(back) == 1 and abs(when_s := float(seconds[rows[back[0]]])) < 1e9:
+        month = (origin + timedelta(seconds=when_s)).month
+        if origin.date() != UNKNOWN_DATE and month not in _FALL_BACK_MONTHS:
+            return seconds
         warnings.append("The clock falls back an hour; this was taken as the end of summer time.")
         seconds[rows[back[0] + 1] :] += 3600
     return seconds

@@ -1,7 +1,7 @@
 """The rows of an Excel workbook, as the text that its CSV would hold."""
 
 import warnings as python_warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from datetime import timedelta
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ from nightwave.formats.files.messages import parsing, quoted
 from nightwave.formats.tables.layout import Row, Test
 
 
-def sheet_rows(path: Path, is_name: Test, warnings: list[str]) -> Iterator[tuple[int, Row]]:
+def sheet_rows(path: Path, is_name: Test, warnings: list[str]) -> Generator[tuple[int, Row]]:
     """From the sheet whose top has most of the hoped-for names, else the first with anything."""
     with open_zip(path, limits.MAX_WORKBOOK_BYTES):
         pass
