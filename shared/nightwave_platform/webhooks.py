@@ -11,7 +11,10 @@ from nightwave_platform.settings import Settings
 
 
 def allowed_url(settings: Settings, url: str) -> httpx.URL:
-    """Parsed by the library that will call it, so that the check and the call cannot disagree."""
+    """Return the URL if the operator lists its origin.
+
+    It is parsed by the library that will call it, so that the check and the call cannot disagree.
+    """
     try:
         parsed = httpx.URL(url)
         allowed = _origin(parsed) in {_origin(httpx.URL(each)) for each in settings.webhook_origins}

@@ -2,22 +2,31 @@
 
 import json
 from datetime import timedelta
+from importlib import import_module
+from inspect import getmembers, isclass, isfunction, signature
+from itertools import product
 from pathlib import Path
+from pkgutil import walk_packages
+from uuid import UUID
 
 import pytest
+from fastapi import HTTPException
 from fastapi.routing import APIWebSocketRoute, iter_route_contexts
 from sqlalchemy import select, text
+from sqlalchemy.orm import Session
 from starlette.routing import Mount
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+import nightwave_api
 from nightwave import clock
+from nightwave_api.access import Caller
 from nightwave_api.app import create_app
 from nightwave_api.context import Context
 from nightwave_cli.client import wait_for
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_platform.store.blocks import count_frames
-from nightwave_platform.store.tables import Base, Stream
+from nightwave_platform.store.tables import Base, Stream, User
 from tests.platform.path_ids import more_ids
 from tests.platform.support import (
     EVENING,
@@ -139,6 +148,64 @@ def test_a_route_lets_nobody_else_through(world, method, path):
             assert status == 404 if role in allowed else status in (403, 404), role
         uuids = [each for each in map(str, ids.values()) if len(each) == 36]
         assert not any(secret in body for secret in (SECRET_NAME, *uuids))
+
+
+def services():
+    """Every public function outside the routes and pages that takes a caller, with its types."""
+    for found in walk_packages(nightwave_api.__path__, "nightwave_api."):
+        if found.name.endswith("routes") or found.name.split(".")[1] in ("access", "pages"):
+            continue
+        for name, function in getmembers(import_module(found.name), isfunction):
+            if function.__module__ == found.name and not name.startswith("_"):
+                types = {
+                    key: each.annotation for key, each in signature(function).parameters.items()
+                }
+                if Caller in types.values():
+                    yield f"{found.name}.{name}", function, types
+
+
+def test_every_public_service_that_takes_a_caller_is_guarded():
+    found = {name: hasattr(function, "audience") for name, function, _ in services()}
+    assert found["nightwave_api.users.service.list_users"]
+    assert [name for name, is_guarded in found.items() if not is_guarded] == []
+
+
+def test_services_refuse_wrong_roles_and_foreign_rows_when_called_directly(world, stack):
+    ids, insiders, outsiders, *_ = world
+
+    def refusal(service, caller, *arguments):
+        try:
+            service(db, caller, *arguments)
+        except HTTPException as error:
+            return error.status_code
+        return None
+
+    def as_caller(person):
+        return Caller(db.get_one(User, person.get("/auth/me")["id"]), None, "GET /test")
+
+    tried = set()
+    with Session(stack.engine) as db:
+        ours = [as_caller(person) for person in insiders.values()]
+        theirs = [as_caller(person) for _, person in outsiders]
+        tables = {
+            f"{each.class_.__name__.lower()}_id": each.class_ for each in Base.registry.mappers
+        }
+        rows = {
+            tables[key]: db.get_one(tables[key], ids[key]) for key in ids.keys() & tables.keys()
+        }
+        for name, service, types in services():
+            for caller in ours:
+                if not service.audience.includes(caller.user):
+                    assert refusal(service, caller) == 403, name
+            subjects = [rows[each] for each in types.values() if isclass(each) and each in rows]
+            # One that looks a thing up by its id must do the checking itself.
+            if len(types) == 3 and (key := list(types)[2]) in ids and key.endswith("_id"):
+                subjects.append(UUID(str(ids[key])))
+            for caller, subject in product(theirs, subjects):
+                if service.audience.includes(caller.user):
+                    assert refusal(service, caller, subject) == 404, name
+                    tried.add(type(subject).__name__)
+    assert tried >= {"Patient", "Night", "Device", "User", "Webhook", "UUID"}
 
 
 def test_a_foreign_patient_cannot_be_named_in_a_body_or_a_filter(world):

@@ -1,9 +1,11 @@
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
 from sqlalchemy import func, select, update
 
 from nightwave_platform.store.tables import Login, User
+from tests.platform.accounts import audit_of, log_in
 from tests.platform.support import PASSWORD, new_email, stranger
 
 
@@ -11,10 +13,6 @@ from tests.platform.support import PASSWORD, new_email, stranger
 def http(stack):
     with stranger(stack) as client:
         yield client
-
-
-def log_in(http, email, password=PASSWORD):
-    return http.post("/auth/login", json={"email": email, "password": password})
 
 
 def me(http, tokens):
@@ -52,6 +50,33 @@ def test_an_expired_token_is_refreshed_once(clinic, http, db):
     assert (me(http, renewed), refresh(http, renewed).status_code) == (401, 401)
 
 
+def test_a_refresh_whose_answer_was_lost_can_be_retried(clinic, http):
+    tokens = log_in(http, clinic.admin.email).json()
+    with ThreadPoolExecutor(3) as pool:
+        lost, *retried = pool.map(lambda _: refresh(http, tokens).json(), range(3))
+    assert retried == [lost, lost]
+    assert (me(http, lost), refresh(http, lost).status_code) == (200, 200)
+
+
+def test_a_retry_that_comes_late_ends_the_login(clinic, http, db):
+    tokens = log_in(http, clinic.admin.email).json()
+    renewed = refresh(http, tokens).json()
+    own = Login.user_id == clinic.admin.get("/auth/me")["id"]
+    db.execute(
+        update(Login).where(own).values(retry_until=Login.retry_until - timedelta(seconds=61))
+    )
+    assert (refresh(http, tokens).status_code, me(http, renewed)) == (401, 401)
+    assert "refresh token was used twice" in audit_of(clinic)[-1]
+
+
+@pytest.mark.parametrize("stolen", [0, 1])
+def test_reuse_is_caught_however_often_the_thief_has_refreshed(clinic, http, stolen):
+    pairs = [log_in(http, clinic.admin.email).json()]
+    for _ in range(3):
+        pairs.append(refresh(http, pairs[-1]).json())
+    assert (refresh(http, pairs[stolen]).status_code, me(http, pairs[-1])) == (401, 401)
+
+
 def test_logging_out_ends_that_login_alone(clinic, http):
     tokens = log_in(http, clinic.admin.email).json()
     http.post("/auth/logout", headers={"Authorization": f"Bearer {tokens['access_token']}"})
@@ -67,15 +92,6 @@ def test_changing_a_password_ends_the_other_logins(clinic, http):
     assert me(http, other) == 401
     assert log_in(http, clinic.admin.email).status_code == 401
     assert log_in(http, clinic.admin.email, "another long password").status_code == 200
-
-
-def test_guessing_is_throttled_until_an_admin_resets_the_password(clinic, http):
-    email, user_id = clinic.clinician.email, clinic.clinician.get("/auth/me")["id"]
-    assert [log_in(http, email, "guess").status_code for _ in range(11)] == [401] * 10 + [429]
-    assert log_in(http, email).status_code == 429
-    password = clinic.admin.post(f"/users/{user_id}/password-reset")["password"]
-    assert clinic.clinician.request("GET", "/auth/me").status_code == 401
-    assert log_in(http, email, password).status_code == 200
 
 
 def test_a_cookie_reads_but_changes_nothing_without_the_csrf_token(clinic, http):

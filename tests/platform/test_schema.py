@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.platform.path_ids import more_ids
 from tests.platform.support import steady
 
 
@@ -19,6 +20,7 @@ def test_schemathesis_finds_no_server_error(clinic, tmp_path):
         "treatment_id": treatment["id"],
         "user_id": clinic.account("clinician").get("/auth/me")["id"],
     }
+    known |= more_ids(clinic, known)
     # With real ids, the generated queries and bodies get past the 404.
     settings = "[parameters]\n" + "".join(
         f'"path.{name}" = "{value}"\n' for name, value in known.items()

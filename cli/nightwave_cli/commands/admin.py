@@ -13,7 +13,7 @@ _BATCH_NIGHTS = 500
 
 def register(app: typer.Typer) -> None:
     admin = typer.Typer(no_args_is_help=True, help="Accounts and stored nights, from the server.")
-    for command in (create, reset_password, reanalyze, retry_failed):
+    for command in (create, reset_password, reset_totp, reanalyze, retry_failed):
         admin.command()(command)
     app.add_typer(admin, name="admin")
 
@@ -43,19 +43,26 @@ def create(
 
 def reset_password(email: str) -> None:
     """Give an account a generated password, print it, and end the account's logins."""
-    from sqlalchemy import select
     from sqlalchemy.orm import Session
 
     from nightwave_api.users import service
     from nightwave_cli.site import database
-    from nightwave_platform.store.tables import User
 
     with database() as engine, Session(engine) as session, session.begin():
-        user = session.scalar(select(User).where(User.email == email.strip().lower()))
-        if user is None:
-            raise InputError(f"there is no account for {email}")
-        password = service.reset_password(session, user)
+        password = service.reset_password(session, email)
     out.print(password)
+
+
+def reset_totp(email: str) -> None:
+    """Remove an account's two-step sign-in, and end the account's logins."""
+    from sqlalchemy.orm import Session
+
+    from nightwave_api.users import service
+    from nightwave_cli.site import database
+
+    with database() as engine, Session(engine) as session, session.begin():
+        service.reset_totp(session, email)
+    out.print("Two-step sign-in is removed. Its owner can set it up again in their account.")
 
 
 def reanalyze(

@@ -5,16 +5,21 @@ from importlib.metadata import version
 from pkgutil import iter_modules
 
 from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.staticfiles import StaticFiles
 
 import nightwave_api
 from nightwave.report import NOT_A_MEDICAL_DEVICE
+from nightwave_api.access.dependencies import ASK_HEADER, CONFIRMED_HEADER
+from nightwave_api.auth.browser import listed_origins
+from nightwave_api.caching import Compression, ETags
 from nightwave_api.context import Context
 from nightwave_api.guards import Guards
 from nightwave_api.openapi import PROBLEM_RESPONSES, DocumentedApp
 from nightwave_api.pages import entrance
 from nightwave_api.pages.rendering import error_page
 from nightwave_api.problems import handle_errors, problem_response
+from nightwave_platform.settings import Settings
 
 PREFIX = "/api/v1"
 
@@ -51,7 +56,7 @@ def create_app(context: Context) -> FastAPI:
         redoc_url=None,
     )
     app.state.context = context
-    app.add_middleware(Guards, max_upload_bytes=context.settings.max_upload_mb * 2**20)
+    _add_middleware(app, context.settings)
     handle_errors(app, _error_response)
     routers = {id(router): router for feature in _features() for router in _routers(feature)}
     for router in routers.values():
@@ -61,6 +66,22 @@ def create_app(context: Context) -> FastAPI:
     app.mount("/static", StaticFiles(directory=entrance.STATIC_DIR))
     app.mount("/swagger", StaticFiles(directory=entrance.SWAGGER_DIR))
     return app
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """Add the layers around the routes, from the innermost out."""
+    app.add_middleware(ETags)
+    app.add_middleware(Compression)
+    app.add_middleware(Guards, max_upload_bytes=settings.max_upload_mb * 2**20)
+    if origins := listed_origins(settings):
+        # Without credentials: other sites use a bearer token, and never the pages' cookie.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization", "If-None-Match", ASK_HEADER, CONFIRMED_HEADER],
+            expose_headers=["Content-Disposition", "ETag", "Retry-After"],
+        )
 
 
 def _features() -> list[str]:

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Annotated
 
 import anyio
-from fastapi import Depends, HTTPException
+from fastapi import Depends, HTTPException, Request
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
@@ -24,6 +24,8 @@ _HEAVY_REQUESTS = 3
 
 
 class Context:
+    """What one process of the API shares between its requests."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.engine = connect(settings.database_url.get_secret_value(), pool_size=_SESSIONS)
@@ -35,7 +37,7 @@ class Context:
 
     @contextmanager
     def heavy_work(self) -> Iterator[None]:
-        """Uploads and archives take much memory and time, so only a few run at once."""
+        """Take one of the few places for uploads and archives, or answer 429."""
         if not self._heavy_work.acquire(blocking=False):
             detail = "The server is busy with other files. Try again in a minute."
             raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail, {"Retry-After": "60"})
@@ -46,7 +48,7 @@ class Context:
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[Session]:
-        """Commits on success.
+        """Open a database session, and commit it on success.
 
         Requests queue here and not at the pool: there they would occupy the very threads that
         the holders of connections need in order to finish.
@@ -67,6 +69,14 @@ async def _context(connection: HTTPConnection) -> Context:
 
 
 Ctx = Annotated[Context, Depends(_context)]
+
+
+async def _site_url(request: Request, context: Ctx) -> str:
+    return (context.settings.public_url or str(request.base_url)).rstrip("/")
+
+
+# Where the pages are, for a link that is shown to the caller. Mails use `mail.site_url`.
+SiteUrl = Annotated[str, Depends(_site_url)]
 
 
 async def _session(context: Ctx) -> AsyncIterator[Session]:

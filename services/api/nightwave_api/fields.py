@@ -10,12 +10,19 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, StringConstraints
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
+_EMAIL = re.compile(r"^\s*[^@\s]+@[^@\s]+\s*$")
 _FIRST_YEAR, _LAST_YEAR = 1900, 2199
 
 
 def _no_control_characters(text: str) -> str:
     if _CONTROL.search(text):
         raise ValueError("must not hold control characters")
+    return text
+
+
+def _email_address(text: str) -> str:
+    if not _EMAIL.match(text):
+        raise ValueError("must be an email address")
     return text
 
 
@@ -52,8 +59,9 @@ Note = Annotated[str, StringConstraints(strip_whitespace=True, max_length=5000),
 Email = Annotated[
     str,
     StringConstraints(strip_whitespace=True, to_lower=True, max_length=254),
-    Field(pattern=r"^\s*[^@\s]+@[^@\s]+\s*$"),
     _Clean,
+    AfterValidator(_email_address),
+    Field(json_schema_extra={"pattern": _EMAIL.pattern}),
 ]
 Secret = Annotated[str, Field(min_length=1, max_length=256), _Clean]
 NewPassword = Annotated[str, Field(min_length=10, max_length=256), _Clean]

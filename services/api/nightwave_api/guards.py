@@ -23,6 +23,8 @@ _HEADERS = {
 
 
 class Guards:
+    """Refuses a body past its limit, adds the security headers, and times the response."""
+
     def __init__(self, app: ASGIApp, max_upload_bytes: int) -> None:
         self._app, self._max_upload_bytes = app, max_upload_bytes
 
@@ -49,8 +51,8 @@ class Guards:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 if "etag" in headers:
-                    # Only static files have one, and they hold no patient's data.
-                    headers["Cache-Control"] = "no-cache"
+                    # Static files, which hold no patient's data, may be kept.
+                    headers.setdefault("Cache-Control", "no-cache")
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
                 _DURATION_S.labels(f"{message['status'] // 100}xx").observe(

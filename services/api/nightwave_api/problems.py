@@ -115,7 +115,15 @@ class InvalidField(InputError):
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(f"{field}: {message}")
-        self.field, self.message = field, message
+        self.field, self.cause = field, message
+
+
+class FieldRefusal(HTTPException):
+    """A refusal with a status of its own, whose sentence belongs beside one field."""
+
+    def __init__(self, status: HTTPStatus, field: str, message: str) -> None:
+        super().__init__(status, message)
+        self.field, self.cause = field, message
 
 
 def or_404(thing: _T | None, name: str) -> _T:
@@ -189,8 +197,8 @@ def plain_message(error: Mapping[str, Any]) -> str:
 
 
 def _field_problems(error: Exception) -> list[FieldProblem]:
-    if isinstance(error, InvalidField):
-        found = [(error.field, error.message)]
+    if isinstance(error, InvalidField | FieldRefusal):
+        found = [(error.field, error.cause)]
     elif isinstance(error, RequestValidationError):
         found = [
             (_field(each), plain_message(each)) for each in error.errors()[:_MOST_FIELD_ERRORS]

@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from nightwave_api.app import create_app
 from nightwave_api.context import Context
 from nightwave_api.devices.credentials import sync_broker
+from nightwave_platform.mail import check_mail_settings
 from nightwave_platform.runtime.health import serve_health
 from nightwave_platform.runtime.loop import run_loop, stop_on_signal
 from nightwave_platform.settings import Settings
@@ -24,6 +25,7 @@ _MOST_SOCKET_BYTES = 64 * 1024
 
 
 def run(settings: Settings) -> None:
+    check_mail_settings(settings)
     context = Context(settings)
     # Uvicorn raises the signal that stopped it once more; this takes it, for a clean exit.
     stop = stop_on_signal()

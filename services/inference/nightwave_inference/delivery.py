@@ -19,6 +19,7 @@ _TIMEOUT_S = 5
 
 
 def deliver(session: Session, settings: Settings, subject: str) -> None:
+    """Post one alert to one webhook, unless that has been done."""
     delivery = session.get(Delivery, UUID(subject))
     if delivery is None or delivery.delivered_at is not None:
         return
@@ -50,7 +51,7 @@ def deliver(session: Session, settings: Settings, subject: str) -> None:
 
 
 async def _post(url: httpx.URL, headers: Mapping[str, str], body: bytes) -> int:
-    """One deadline for the whole exchange. No redirect is followed and no answer is read."""
+    """Post under one deadline, and return the status. No redirect is followed, no body read."""
     async with (
         asyncio.timeout(_TIMEOUT_S),
         httpx.AsyncClient() as client,

@@ -15,16 +15,19 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave_inference.alerts import enqueue_silence_alerts
+from nightwave_inference.mail import enqueue_digests
 from nightwave_inference.retention import expire_signal
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
 from nightwave_platform.store.tables import (
     Base,
+    Invitation,
     LiveEpochRow,
     Login,
     LoginAttempt,
     RefusedMessage,
 )
+from nightwave_platform.store.tables.people import PasswordLink
 
 BATCH_ROWS = 5000
 
@@ -47,9 +50,12 @@ def run_housekeeping(session: Session, settings: Settings, _: str) -> float:
 def _chores(session: Session, settings: Settings) -> Iterator[tuple[str, Iterator[None]]]:
     now = clock.now()
     yield "silent devices", _alert_on_silence(session)
+    yield "digests", _ask_for_digests(session, settings)
     yield "live epochs", _expire_live_epochs(session)
     yield "logins", _delete(session, Login, Login.refresh_expires_at < now)
     yield "login attempts", _delete(session, LoginAttempt, LoginAttempt.at < now - _LOGIN_ATTEMPTS)
+    yield "password links", _delete(session, PasswordLink, PasswordLink.expires_at < now)
+    yield "invitations", _delete(session, Invitation, Invitation.expires_at < now)
     yield "refused messages", _expire_refused_messages(session)
     if settings.raw_retention_days is not None:
         before = now - timedelta(days=settings.raw_retention_days)
@@ -75,6 +81,12 @@ def _work_on(session: Session, name: str, chore: Iterator[None]) -> bool:
 def _alert_on_silence(session: Session) -> Iterator[None]:
     enqueue_silence_alerts(session)
     # In one go: a yield could make a slow run look unfinished for ever.
+    session.commit()
+    yield from ()
+
+
+def _ask_for_digests(session: Session, settings: Settings) -> Iterator[None]:
+    enqueue_digests(session, settings, clock.now())
     session.commit()
     yield from ()
 

@@ -13,6 +13,7 @@ from nightwave_inference.delivery import deliver
 from nightwave_inference.detection import detect_nights
 from nightwave_inference.discovery import discover
 from nightwave_inference.housekeeping import run_housekeeping
+from nightwave_inference.mail import send_queued_mail
 from nightwave_inference.reports import analyze_night
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
@@ -35,6 +36,8 @@ _WORK = {
     JobKind.UPDATE_ALERTS: _Work(update_alerts, _HALF_AN_HOUR),
     # For a little over a day.
     JobKind.DELIVER: _Work(deliver, Retries(attempts=36, longest_wait_s=3600)),
+    # For about two hours.
+    JobKind.SEND_MAIL: _Work(send_queued_mail, Retries(12, first_wait_s=5, longest_wait_s=1800)),
     JobKind.HOUSEKEEPING: _Work(run_housekeeping, Retries(attempts=None)),
 }
 # A start often follows a repair or an upgrade. No page offers to run these again, as one does

@@ -60,8 +60,8 @@ class Caller:
         """Put in the audit log that this request showed or changed these patients' data."""
         if not (unlogged := set(patient_ids)):
             return
-        # A live view or a zoom asks again and again, which would bury everything else.
-        is_look = self.action.startswith("GET")
+        # A live view, a zoom or a draft's autosave comes again and again, and would bury the rest.
+        is_look = self.action.startswith("GET") or self.action.endswith("/draft")
         logged = (
             select(AuditEvent.patient_id)
             .filter_by(**self._who)

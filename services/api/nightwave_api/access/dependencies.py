@@ -37,6 +37,11 @@ def address_of(connection: HTTPConnection) -> str:
     return connection.client.host if connection.client else ""
 
 
+def action_of(request: Request) -> str:
+    """Return the method and the route, without its arguments, for the audit log."""
+    return f"{request.method} {request.scope['route'].path}"
+
+
 def count_request(context: Context, who: object) -> None:
     """Answer 429 if this user or address is past the limit on requests."""
     if not context.rate_limit.allows(who):
@@ -84,7 +89,7 @@ def _enrolling(request: Request, context: Ctx, db: Db, bearer: _Bearer) -> Calle
     if not bearer and not browser.passes_csrf_check(request, context.settings, token):
         raise HTTPException(HTTPStatus.FORBIDDEN, "This page is out of date. Reload it.")
     login_id, user = login
-    return Caller(user, login_id, f"{request.method} {request.scope['route'].path}")
+    return Caller(user, login_id, action_of(request))
 
 
 def _signed_in(request: Request, context: Ctx, db: Db, bearer: _Bearer) -> Caller:

@@ -1,1 +1,1 @@
-"""Who saw or changed a patient's data."""
+"""Who saw or changed a patient's data, an account or a setting."""

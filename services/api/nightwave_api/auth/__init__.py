@@ -1,1 +1,1 @@
-"""Passwords, logins and their tokens."""
+"""Signing in: passwords, second factors, logins and their tokens."""

@@ -1,77 +1,111 @@
 """Opaque tokens: a short-lived one for requests, and a single-use one to get the next pair."""
 
+import base64
 import hashlib
 import secrets
 from datetime import timedelta
-from typing import Literal
 from uuid import UUID
 
-from pydantic import BaseModel
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete, func, or_, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave_api.auth.schemas import Tokens
+from nightwave_platform.settings import Settings
 from nightwave_platform.store.tables import Login, User
 
-
-class Tokens(BaseModel):
-    access_token: str
-    refresh_token: str
-    token_type: Literal["bearer"] = "bearer"
-    expires_in: int
+_RETRY_WITHIN = timedelta(seconds=60)
 
 
 def start_login(db: Session, user: User, access_s: int, refresh_s: int) -> Tokens:
     login = Login(user_id=user.id)
-    tokens = _issue(login, access_s, refresh_s)
+    tokens = Tokens(
+        access_token=secrets.token_urlsafe(32),
+        refresh_token=secrets.token_urlsafe(32),
+        expires_in=access_s,
+    )
+    _store(login, tokens, refresh_s)
     db.add(login)
     return tokens
 
 
-def refresh_login(db: Session, refresh_token: str, access_s: int, refresh_s: int) -> Tokens | None:
+def lock_login(db: Session, refresh_token: str) -> Login | None:
+    """Return the login that was given this refresh token, now or at any time before."""
     presented = token_hash(refresh_token)
-    login = db.scalar(
+    return db.scalar(
         select(Login)
-        .where(Login.refresh_hash == presented, Login.refresh_expires_at > func.now())
+        .where(
+            or_(
+                Login.refresh_hash == presented,
+                Login.spent_refresh_hash == presented,
+                Login.first_refresh_hash == token_hash(_first(refresh_token)),
+            ),
+            Login.refresh_expires_at > func.now(),
+        )
         .with_for_update()
     )
-    if login is None:
-        # Two parties hold this token, and there is no telling which is the thief.
-        db.execute(delete(Login).where(Login.spent_refresh_hash == presented))
-        db.commit()
+
+
+def renew(settings: Settings, login: Login, refresh_token: str) -> Tokens | None:
+    """Trade a refresh token for the next pair. None if it is being reused, and so was copied.
+
+    The pair is derived from the token, so a retry gets the very answer that was lost.
+    """
+    presented, first = token_hash(refresh_token), _first(refresh_token)
+    if presented == login.refresh_hash:
+        login.spent_refresh_hash, login.first_refresh_hash = presented, token_hash(first)
+        login.retry_until = clock.now() + _RETRY_WITHIN
+    elif presented != login.spent_refresh_hash or not _may_retry(login):
         return None
-    login.spent_refresh_hash = presented
-    return _issue(login, access_s, refresh_s)
+    tokens = Tokens(
+        access_token=_derive(settings, f"access:{refresh_token}"),
+        refresh_token=f"{first}.{_derive(settings, f'refresh:{refresh_token}')}",
+        expires_in=settings.access_token_s,
+    )
+    _store(login, tokens, settings.refresh_token_s)
+    return tokens
 
 
 def find_login(db: Session, access_token: str) -> tuple[UUID, User] | None:
-    return db.execute(
-        select(Login.id, User)
+    """Return the login's id and its user. Commits when a refreshed token is first used."""
+    this = Login.access_hash == token_hash(access_token)
+    found = db.execute(
+        select(Login.id, Login.retry_until, User)
         .join(User)
-        .where(
-            Login.access_hash == token_hash(access_token),
-            Login.access_expires_at > func.clock_timestamp(),
-            User.disabled_at.is_(None),
-        )
+        .where(this, Login.access_expires_at > func.clock_timestamp(), User.disabled_at.is_(None))
     ).first()
+    if found is None:
+        return None
+    login_id, retry_until, user = found
+    if retry_until is not None:
+        # The refresh's answer has arrived, so whoever sends that refresh again is not retrying.
+        db.execute(update(Login).where(this).values(retry_until=None))
+        db.commit()
+    return login_id, user
 
 
 def end_logins(db: Session, user: User, *, keep: UUID | None = None) -> None:
     db.execute(delete(Login).where(Login.user_id == user.id, Login.id.is_distinct_from(keep)))
 
 
-def new_token() -> str:
-    return secrets.token_urlsafe(32)
-
-
 def token_hash(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
-def _issue(login: Login, access_s: int, refresh_s: int) -> Tokens:
-    tokens = Tokens(access_token=new_token(), refresh_token=new_token(), expires_in=access_s)
+def _may_retry(login: Login) -> bool:
+    return login.retry_until is not None and clock.now() <= login.retry_until
+
+
+def _first(refresh_token: str) -> str:
+    return refresh_token.partition(".")[0]
+
+
+def _derive(settings: Settings, purpose: str) -> str:
+    return base64.urlsafe_b64encode(settings.derive_key(purpose)).decode().rstrip("=")
+
+
+def _store(login: Login, tokens: Tokens, refresh_s: int) -> None:
     login.access_hash = token_hash(tokens.access_token)
     login.refresh_hash = token_hash(tokens.refresh_token)
-    login.access_expires_at = clock.now() + timedelta(seconds=access_s)
+    login.access_expires_at = clock.now() + timedelta(seconds=tokens.expires_in)
     login.refresh_expires_at = clock.now() + timedelta(seconds=refresh_s)
-    return tokens

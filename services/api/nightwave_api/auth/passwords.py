@@ -1,28 +1,34 @@
-"""Argon2 passwords, and the throttle on guessing them."""
+"""Hashing, checking and replacing passwords, and refusing those that are easy to guess."""
 
-import hashlib
 import secrets
 import threading
 import unicodedata
-from datetime import timedelta
 from functools import cache
-from http import HTTPStatus
+from uuid import UUID
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
-from fastapi import HTTPException
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete
 from sqlalchemy.orm import Session
+from zxcvbn import zxcvbn
 
-from nightwave_platform.store.tables import LoginAttempt, User
+from nightwave_api.auth.logins import end_logins
+from nightwave_api.auth.throttle import forget_failures
+from nightwave_api.problems import InvalidField
+from nightwave_platform.store.tables import User
+from nightwave_platform.store.tables.people import PasswordLink
 
-_WINDOW = timedelta(minutes=15)
-_FAILURES_PER_ACCOUNT = 10
-_FAILURES_PER_ADDRESS = 100
+_LEAST_GUESSES = 10**8
+# A password that an admin sets is meant to be replaced, and programs already send such passwords.
+_LEAST_GUESSES_IF_TEMPORARY = 10**6
+# zxcvbn takes no more, since its time grows steeply with the length.
+_JUDGED_CHARACTERS = 72
 
 _hasher = PasswordHasher()
 # Each hash takes 64 MB.
 _hashing = threading.Semaphore(2)
+# zxcvbn keeps the words that it is given in a global.
+_judging = threading.Lock()
 
 
 def hash_password(password: str) -> str:
@@ -34,49 +40,39 @@ def generate_password() -> str:
     return secrets.token_urlsafe(12)
 
 
-def check_password(db: Session, email: str, password: str, address: str) -> User | None:
-    """Commits. An unknown account takes as long, and is throttled alike."""
-    attempt = LoginAttempt(account_hash=_account_hash(email), address=address)
-    db.add(attempt)
-    # Counted as failed from the start, so that guesses made in parallel see each other.
-    db.commit()
-    recent = select(func.count()).where(LoginAttempt.at > func.now() - _WINDOW)
-    for same, most in (
-        (LoginAttempt.account_hash == attempt.account_hash, _FAILURES_PER_ACCOUNT),
-        (LoginAttempt.address == address, _FAILURES_PER_ADDRESS),
-    ):
-        if db.execute(recent.where(same)).scalar_one() > most:
-            db.execute(delete(LoginAttempt).where(LoginAttempt.id == attempt.id))
-            db.commit()
-            raise HTTPException(
-                HTTPStatus.TOO_MANY_REQUESTS,
-                "Too many wrong passwords. Try again in 15 minutes.",
-                {"Retry-After": str(_WINDOW.seconds)},
-            )
-    user = db.scalar(select(User).where(User.email == email, User.disabled_at.is_(None)))
-    stored = (user.password_hash if user else None) or _nobodys_hash()
+def is_password_of(user: User | None, password: str) -> bool:
+    """Check a password. It takes as long when there is no such account."""
     try:
         with _hashing:
-            _hasher.verify(stored, _normal(password))
+            stored = user.password_hash if user else None
+            return _hasher.verify(stored or _nobodys_hash(), _normal(password))
     except VerificationError:
-        return None
-    forget_failures(db, email)
-    return user
+        return False
 
 
-def forget_failures(db: Session, email: str) -> None:
-    db.execute(delete(LoginAttempt).where(LoginAttempt.account_hash == _account_hash(email)))
+def refuse_common(password: str, email: str, field: str, *, is_own: bool = True) -> None:
+    """Refuse a well-known password, or one made of few common words, dates or runs of keys."""
+    with _judging:
+        guesses = zxcvbn(_normal(password)[:_JUDGED_CHARACTERS], ["nightwave", email])["guesses"]
+    if guesses < (_LEAST_GUESSES if is_own else _LEAST_GUESSES_IF_TEMPORARY):
+        raise InvalidField(field, "is too common or too easy to guess; try a few unrelated words")
 
 
-def _account_hash(email: str) -> bytes:
-    return hashlib.sha256(email.encode()).digest()
+def set_password(
+    db: Session, user: User, password: str, *, is_own: bool, keep_login: UUID | None = None
+) -> None:
+    """Replace the password, and end every other way in that the old one may have opened."""
+    user.password_hash, user.has_own_password = hash_password(password), is_own
+    end_logins(db, user, keep=keep_login)
+    db.execute(delete(PasswordLink).where(PasswordLink.user_id == user.id))
+    forget_failures(db, user.email)
 
 
 def _normal(password: str) -> str:
-    """Keyboards differ in how they compose accents."""
+    """Compose accents in one way, since keyboards differ."""
     return unicodedata.normalize("NFKC", password)
 
 
 @cache
 def _nobodys_hash() -> str:
-    return hash_password(generate_password())
+    return _hasher.hash(generate_password())

@@ -6,8 +6,11 @@ from importlib.resources import files
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from nightwave_api.access import Anonymous, SignedIn
-from nightwave_api.pages.rendering import Screen, render
+from nightwave_api.access import Anonymous, Enrolling, SignedIn
+from nightwave_api.auth.service import recovery_codes_left
+from nightwave_api.context import Ctx, Db
+from nightwave_api.pages.rendering import EnrollingScreen, render
+from nightwave_platform.mail import can_mail
 from nightwave_platform.store.tables import Role
 
 router = APIRouter()
@@ -36,6 +39,16 @@ def join(request: Request, _: Anonymous) -> Response:
     return render(request, "join")
 
 
+@router.get("/forgotten-password")
+def forgotten_password(request: Request, _: Anonymous, context: Ctx) -> Response:
+    return render(request, "forgotten_password", can_mail=can_mail(context.settings))
+
+
+@router.get("/password")
+def password(request: Request, _: Anonymous) -> Response:
+    return render(request, "password")
+
+
 @router.get("/offline")
 def offline(request: Request, _: Anonymous) -> Response:
     return render(request, "offline")
@@ -43,13 +56,13 @@ def offline(request: Request, _: Anonymous) -> Response:
 
 @router.get("/service-worker.js")
 def service_worker(_: Anonymous) -> Response:
-    """A worker controls only the paths below its own."""
+    """Serve the worker from the root, since it controls only the paths below its own."""
     return FileResponse(f"{STATIC_DIR}/service-worker.js")
 
 
 @router.get("/account")
-def account(screen: Screen) -> Response:
-    return screen("account")
+def account(caller: Enrolling, screen: EnrollingScreen, db: Db) -> Response:
+    return screen("account", recovery_codes_left=recovery_codes_left(db, caller))
 
 
 @router.get("/api/v1/docs")

@@ -15,11 +15,12 @@ from nightwave.display.hypnogram import stage_label
 from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave.sleep.attention import Thresholds
 from nightwave.sleep.events import severity
-from nightwave_api.access import SignedIn
+from nightwave_api.access import Enrolling, SignedIn
 from nightwave_api.auth import browser
 from nightwave_api.context import Ctx, Db
 from nightwave_api.fields import time_zones
-from nightwave_api.problems import as_problem
+from nightwave_api.problems import TotpRequired, as_problem
+from nightwave_platform.mail import can_mail
 from nightwave_platform.store.tables import Clinic
 
 TREATMENTS = {"cpap": "CPAP", "medication": "Medication", "cbti": "CBT-I", "other": "Other"}
@@ -83,8 +84,9 @@ def register(*, filters: dict[str, Any] | None = None, **values: Any) -> None:
 
 def render(request: Request, template: str, **values: Any) -> HTMLResponse:
     def link(**changed: object) -> str:
-        """This page with some of its query changed."""
-        return "?" + urlencode({**request.query_params, **changed})
+        """Return this page's address with some of its query changed; None leaves a part out."""
+        query = {**request.query_params, **changed}
+        return "?" + urlencode({name: value for name, value in query.items() if value is not None})
 
     defaults = {"user": None, "path": request.url.path, "link": link}
     return HTMLResponse(_templates.get_template(f"{template}.html").render(defaults | values))
@@ -93,7 +95,10 @@ def render(request: Request, template: str, **values: Any) -> HTMLResponse:
 def error_page(request: Request, error: Exception) -> Response:
     problem, headers = as_problem(error)
     if problem.status == 401:
-        return RedirectResponse("/login?" + urlencode({"next": request.url.path}), 303)
+        wanted = request.url.path + (f"?{request.url.query}" if request.url.query else "")
+        return RedirectResponse("/login?" + urlencode({"next": wanted}), 303)
+    if isinstance(error, TotpRequired):
+        return RedirectResponse("/account", 303)
     response = render(request, "error", problem=problem)
     response.status_code = problem.status
     response.headers.update(headers)
@@ -115,8 +120,15 @@ class _Screen:
             user=self._user,
             clinic=self._db.get_one(Clinic, self._user.clinic_id),
             csrf=browser.csrf_token(self._context.settings, cookie),
+            can_mail=can_mail(self._context.settings),
             **values,
         )
 
 
+def _enrolling_screen(request: Request, caller: Enrolling, context: Ctx, db: Db) -> _Screen:
+    return _Screen(request, caller, context, db)
+
+
 Screen = Annotated[_Screen, Depends()]
+# For the one page that staff see before they have the second factor that their clinic requires.
+EnrollingScreen = Annotated[_Screen, Depends(_enrolling_screen)]

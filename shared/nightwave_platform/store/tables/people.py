@@ -49,7 +49,7 @@ class User(Base):
     id: Mapped[UuidKey]
     clinic_id: Mapped[ClinicId]
     role: Mapped[str]
-    # An operator may also found clinics, but sees no more of their data than any other admin.
+    # An operator may also create clinics, but sees no more of their data than any other admin.
     is_operator: Mapped[bool] = mapped_column(default=False)
     email: Mapped[str] = mapped_column(unique=True)
     name: Mapped[str]

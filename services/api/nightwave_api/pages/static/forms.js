@@ -4,9 +4,9 @@
 //   data-confirm  a question to ask first
 //   data-say      a message to show afterwards; data-show names a key of the answer to show with it
 //   data-result   the id of a dialog to show afterwards, in which data-fill="KEY" shows that key of
-//                 the answer, and data-if="KEY" or data-unless="KEY" is shown only with or without it
+//                 the answer, data-if="KEY" is hidden without it, and a button's data-copy="KEY" copies it
 //   data-save     a file name under which to save the answer
-//   data-then     where to go instead; {id} is the answer's, and "next" is the page first asked for
+//   data-then     where to go instead; {KEY} is that key of the answer, and "next" is the page first asked for
 // A checkbox is sent as true or false; several with one name and data-list, as their checked values.
 // A refused form gets the event "refused", with the error as its detail.
 
@@ -61,14 +61,23 @@ export function say(text, secret = "") {
   return showUntilClosed(dialog);
 }
 
+const asText = (value) => [value].flat().join("\n");
+
 /** Shows an answer in a dialog, as data-result describes, and resolves when it has been closed. */
-export function showResult(dialog, answer) {
+function showResult(dialog, answer) {
   for (const place of dialog.querySelectorAll("[data-fill]")) {
     const value = answer[place.dataset.fill];
-    if (value) place[place.matches("img") ? "src" : "textContent"] = [value].flat().join("\n");
+    if (value) place[place.matches("img") ? "src" : "textContent"] = asText(value);
   }
   for (const part of dialog.querySelectorAll("[data-if]")) part.hidden = !answer[part.dataset.if];
-  for (const part of dialog.querySelectorAll("[data-unless]")) part.hidden = Boolean(answer[part.dataset.unless]);
+  for (const button of dialog.querySelectorAll("[data-copy]")) {
+    // Browsers offer the clipboard only over HTTPS and on localhost.
+    button.hidden ||= !navigator.clipboard;
+    button.onclick = async () => {
+      await navigator.clipboard.writeText(asText(answer[button.dataset.copy]));
+      button.textContent = "Copied";
+    };
+  }
   return showUntilClosed(dialog);
 }
 
@@ -79,7 +88,7 @@ function save(name, answer) {
 
 function goOn(then, answer) {
   const wanted = then === "next" ? new URLSearchParams(location.search).get("next") ?? "/" : then;
-  const target = new URL(wanted?.replace("{id}", answer?.id) ?? location.href, location.href);
+  const target = new URL(wanted?.replace(/\{(\w+)\}/g, (_, key) => answer?.[key]) ?? location.href, location.href);
   if (target.origin !== location.origin) return location.assign("/");
   if (target.pathname + target.search !== location.pathname + location.search) {
     return location.assign(target);
@@ -125,7 +134,8 @@ async function finish(form, answer) {
   if (options.save) save(options.save, answer);
   if (options.say) await say(options.say, answer?.[options.show]);
   if (options.result) await showResult(document.getElementById(options.result), answer);
-  goOn(options.then, answer);
+  // A form in that dialog may have opened a further one, and goes on by itself.
+  if (!document.querySelector("dialog[open]")) goOn(options.then, answer);
 }
 
 document.addEventListener("submit", async (event) => {
