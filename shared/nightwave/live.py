@@ -11,7 +11,7 @@ import numpy as np
 from nightwave.models.bundle import Bundle
 from nightwave.models.roles import Probabilities
 from nightwave.signal.breathing import StreamState, follow_streams
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import Evidence, epoch_states, screen_epochs
 from nightwave.signal.quality import quality
 from nightwave.signal.rate import epoch_rates_per_min
 from nightwave.signal.recording import Recording
@@ -25,6 +25,8 @@ WARMUP_S = 2 * 3600
 
 @dataclass(frozen=True)
 class LiveEpoch:
+    """One 30 s epoch as it was staged."""
+
     stage: Stage
     # Wake, light, deep, REM; None where unscored.
     probabilities: tuple[float, float, float, float] | None
@@ -42,10 +44,13 @@ class BedState:
 
 
 class LiveStager:
+    """Stages many beds in one batch with a bundle's causal network."""
+
     def __init__(self, bundle: Bundle) -> None:
         self._network = bundle.live
 
     def new_bed(self) -> BedState:
+        """The state of a bed that has sent nothing yet."""
         return BedState(StreamState(), self._network.new_state())
 
     def advance(self, beds: Sequence[tuple[BedState, Recording]]) -> list[list[LiveEpoch]]:
@@ -55,13 +60,24 @@ class LiveStager:
         """
         if not beds:
             return []
-        latest = follow_streams([(bed._stream, recording) for bed, recording in beds])
-        chances = self._network.advance([(bed._network, recording) for bed, recording in beds])
-        epochs = iter(describe_epochs(np.concatenate(chances), latest.epochs, latest.usable))
+        screened = [(bed, *screen_epochs(recording)) for bed, recording in beds]
+        latest = follow_streams([(bed._stream, recording) for bed, recording, _ in screened])
+        chances = self._network.advance(
+            [(bed._network, recording) for bed, recording, _ in screened]
+        )
+        frozen, missing, absent = np.concatenate([shares for *_, shares in screened]).T
+        states = epoch_states(
+            latest.usable, latest.machine, frozen=frozen, missing=missing, absent=absent
+        )
+        epochs = iter(
+            describe_epochs(np.concatenate(chances), latest.epochs, latest.usable, states)
+        )
         return [list(islice(epochs, count)) for count in latest.counts]
 
 
-def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> list[LiveEpoch]:
+def describe_epochs(
+    chances: Probabilities, epochs: Spectra, usable: Mask, states: Sequence[Evidence] | None = None
+) -> list[LiveEpoch]:
     """A stager's output, masked where there is no breathing, beside each epoch's measurements."""
     columns = (
         (usable & np.isfinite(chances).all(axis=1)).tolist(),
@@ -69,7 +85,7 @@ def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> li
         chances.astype(float).round(4).tolist(),
         epoch_rates_per_min(epochs, usable).round(1).tolist(),
         quality(epochs, usable).round(2).tolist(),
-        (epochs.missing > 0.4).tolist(),
+        states or [Evidence.BODY if each else Evidence.NO_DATA for each in usable],
     )
     return [
         LiveEpoch(
@@ -77,7 +93,7 @@ def describe_epochs(chances: Probabilities, epochs: Spectra, usable: Mask) -> li
             tuple(row) if scored else None,
             None if math.isnan(rate) else rate,
             clarity,
-            Evidence.BODY if scored else Evidence.NO_DATA if missing else Evidence.EMPTY,
+            state,
         )
-        for scored, best, row, rate, clarity, missing in zip(*columns, strict=True)
+        for scored, best, row, rate, clarity, state in zip(*columns, strict=True)
     ]

@@ -22,22 +22,17 @@ from nightwave.sleep.hypnogram import SCORED_STAGES, Stage
 from tests.analysis.signals import (
     NOT_BREATHING,
     agreement,
+    breathing,
     night,
     not_breathing,
     overwritten,
     part,
+    paused,
     recording,
     sine,
 )
 
 both_stagers = pytest.mark.parametrize("live", [False, True])
-
-
-def with_pauses(every_s, length_s, depth=0.0):
-    steady = sine(2 * 3600)
-    time_s = np.arange(len(steady.values)) / steady.rate_hz
-    paused = time_s % every_s >= every_s - length_s
-    return replace(steady, values=np.where(paused, depth, 1).astype(np.float32) * steady.values)
 
 
 def test_the_report_carries_the_recording_and_names_its_model():
@@ -67,21 +62,22 @@ def test_a_simulated_night_is_staged_and_graded(ahi, grade):
 
 
 def test_pauses_in_steady_breathing_are_found_where_they_are():
-    report = analyze(with_pauses(every_s=60, length_s=20))
+    report = analyze(paused(breathing(7200), every_s=60, length_s=20))
     assert report.ahi == pytest.approx(60, abs=3)
     assert np.median([event.onset_s % 60 for event in report.events]) == pytest.approx(40, abs=3)
     assert np.median([event.duration_s for event in report.events]) == pytest.approx(20, abs=4)
 
 
 def test_pauses_of_five_seconds_are_not_events():
-    assert len(analyze(with_pauses(every_s=120, length_s=5)).events) <= 2
+    assert len(analyze(paused(breathing(7200), every_s=120, length_s=5)).events) <= 2
 
 
 @both_stagers
-def test_a_plain_sine_is_sleep_without_events(live):
-    report = analyze(sine(2 * 3600, noise=0), live=live)
+def test_calm_breathing_is_sleep_without_events(live):
+    report = analyze(breathing(7200), live=live)
     assert Stage.UNSCORED not in report.stages
-    assert (report.ahi, report.breathing_rate_per_min) == (0, 15)
+    assert report.ahi == 0
+    assert report.breathing_rate_per_min == pytest.approx(15, abs=0.2)
 
 
 @both_stagers
@@ -136,8 +132,8 @@ def test_a_lost_stretch_is_neither_sleep_nor_apnea(filler, live):
 
 
 def test_short_gaps_are_not_apneas():
-    steady = sine(2 * 3600)
-    for first_s in range(100, 7000, 100):
+    steady = breathing(3 * 3600)
+    for first_s in range(100, 10700, 100):
         steady = overwritten(steady, first_s, first_s + 15, np.nan)
     assert analyze(steady).ahi == 0
 
@@ -169,7 +165,7 @@ def test_an_empty_bed_is_unscored_and_not_time_in_bed(live):
 
 
 def test_no_event_is_scored_while_the_body_moves():
-    source = with_pauses(every_s=60, length_s=20)
+    source = paused(breathing(7200), every_s=60, length_s=20)
     moving = np.arange(len(source.values)) < len(source.values) / 2
     assert analyze(replace(source, moving=moving)).events[0].onset_s > 3570
 

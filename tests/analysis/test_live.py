@@ -15,6 +15,7 @@ from nightwave.sleep.hypnogram import Stage
 from tests.analysis.signals import (
     NOT_BREATHING,
     agreement,
+    breathing,
     night,
     not_breathing,
     overwritten,
@@ -112,7 +113,7 @@ def test_noise_after_breathing_is_soon_unscored(stager):
 def test_a_new_night_starts_after_a_long_absence(stager):
     source = part(night().recording, 0, 1800)
     away = replace(sine(2400), present=np.zeros(24000, bool))
-    assert_same(alone(stager, sine(1800), away, source)[140:], alone(stager, source))
+    assert_same(alone(stager, breathing(1800), away, source)[140:], alone(stager, source))
 
 
 def test_replaying_the_warm_up_nearly_restores_a_real_night(stager, reference_data):

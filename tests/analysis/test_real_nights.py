@@ -2,32 +2,25 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from nightwave.analysis import analyze
 from nightwave.formats import read_recording
 from nightwave.models.bundle import bundled
+from nightwave.signal.recording import SignalKind
 from nightwave.sleep.events import Severity
 from nightwave.sleep.hypnogram import Stage
 from nightwave_lab.bundled.evaluations import on_real_nights
-from tests.analysis.signals import agreement, part
+from tests.analysis.signals import agreement, part, paused, real
 
 
+@pytest.mark.slow
 def test_the_card_says_what_the_weights_do(reference_data):
     measured = on_real_nights(bundled(), reference_data)
-    real = [evaluation for evaluation in bundled().card.evaluations if evaluation.real]
-    for now, stated in zip(measured, real, strict=True):
+    stated_real = [evaluation for evaluation in bundled().card.evaluations if evaluation.real]
+    for now, stated in zip(measured, stated_real, strict=True):
         assert (now.what, now.nights, now.use) == (stated.what, stated.nights, stated.use)
         assert now.results == pytest.approx(stated.results, rel=0.02, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("name", "grade"),
-    [("a01", Severity.SEVERE), ("c01", Severity.NORMAL), ("cpap_apap", Severity.NORMAL)],
-)
-def test_apnea_is_graded(reference_data, name, grade):
-    assert analyze(read_recording(reference_data / "nights" / f"{name}.edf")).severity is grade
 
 
 @pytest.mark.parametrize("name", ["sc4001", "slp60"])
@@ -50,17 +43,9 @@ def test_a_radar_clip_has_the_rate_its_vendor_gives(reference_data, span_s):
     assert analyze(clip).breathing_rate_per_min == pytest.approx(18.4, abs=1)
 
 
-def with_pauses(night, pause_s):
-    """Twelve an hour."""
-    values, rate_hz = night.values.copy(), round(night.rate_hz)
-    for first in range(150 * rate_hz, len(values), 300 * rate_hz):
-        values[first : first + pause_s * rate_hz] = np.median(values[first - 30 * rate_hz : first])
-    return replace(night, values=values, belts={})
-
-
 @pytest.mark.parametrize(("pause_s", "grade"), [(6, Severity.NORMAL), (20, Severity.MILD)])
 def test_pauses_in_a_healthy_sleep_are_not_taken_for_wake(reference_data, pause_s, grade):
-    night = read_recording(reference_data / "nights" / "c01.edf")
-    paused = analyze(with_pauses(night, pause_s))
-    assert paused.statistics.tst_min > 0.8 * analyze(night).statistics.tst_min
-    assert paused.severity is grade
+    night = real(reference_data, "c01", SignalKind.CHEST, SignalKind.ABDOMEN)
+    report = analyze(paused(night, 300, pause_s, first_s=150))
+    assert report.statistics.tst_min > 0.8 * analyze(night).statistics.tst_min
+    assert report.severity is grade

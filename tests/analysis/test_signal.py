@@ -7,10 +7,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from nightwave.analysis import analyze
-from nightwave.signal.quality import usable_epochs
+from nightwave.signal.evidence import assess
 from nightwave.signal.rate import clip_rate_per_min
 from nightwave.signal.windows import GRID_HZ, lasting, runs, to_grid
-from tests.analysis.signals import night, not_breathing, overwritten, part, sine
+from tests.analysis.signals import breathing, night, not_breathing, overwritten, part, paused, sine
+
+
+def usable_epochs(recording):
+    return assess(recording).body
 
 
 @given(st.floats(1, 300), st.floats(6, 20))
@@ -58,16 +62,16 @@ def test_half_an_hour_is_enough_to_tell_that_somebody_breathes(ahi):
 @pytest.mark.parametrize("size", [0.01, 1, 20])
 def test_noise_amid_breathing_is_unusable_to_within_a_minute(size):
     noise = not_breathing("white", 10, 900).values * size
-    found = runs(~usable_epochs(overwritten(sine(3600), 1200, 2100, noise)))
+    found = runs(~usable_epochs(overwritten(breathing(3600), 1200, 2100, noise)))
     assert found == pytest.approx(np.array([[40, 70]]), abs=2)
 
 
 def test_a_minute_s_apnea_is_usable_and_three_silent_minutes_are_not():
-    assert usable_epochs(overwritten(sine(1800), 600, 660, 0)).all()
-    assert not usable_epochs(overwritten(sine(1800), 600, 780, 0))[21:25].any()
+    assert usable_epochs(paused(breathing(1800), 1800, 60, first_s=600)).all()
+    assert not usable_epochs(paused(breathing(1800), 1800, 180, first_s=600))[21:25].any()
 
 
 def test_breathing_stays_usable_when_the_gain_collapses():
-    steady = sine(1800)
+    steady = breathing(1800)
     gain = np.where((np.arange(18000) // 3000) == 3, 0.02, 1).astype(np.float32)
     assert usable_epochs(replace(steady, values=steady.values * gain)).all()

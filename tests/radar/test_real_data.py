@@ -57,6 +57,7 @@ def test_the_strong_leakage_in_the_nearest_point_holds_no_breathing(clip):
     assert not demodulate(leakage).present.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("night", "radar"),
     [
@@ -69,7 +70,7 @@ def test_the_strong_leakage_in_the_nearest_point_holds_no_breathing(clip):
     ],
 )
 def test_real_nights_come_back_from_noisy_iq(reference_data, night, radar):
-    belt = read_recording(reference_data / "nights" / f"{night}.edf")
+    belt = replace(read_recording(reference_data / "nights" / f"{night}.edf"), signals=())
     scene = simulate_radar(belt, radar, seed=7)
     found = demodulate(scene.frames)
 
@@ -78,6 +79,4 @@ def test_real_nights_come_back_from_noisy_iq(reference_data, night, radar):
     by_radar, by_belt = analyze(found), analyze(belt)
     hours = belt.duration_s / 3600
     assert len(by_radar.events) == pytest.approx(len(by_belt.events), rel=0.1, abs=2 * hours)
-    # On slp60 the AHI misses this: see docs/radar.md.
-    if night != "slp60":
-        assert by_radar.ahi == pytest.approx(by_belt.ahi, rel=0.1, abs=2)
+    assert by_radar.ahi == pytest.approx(by_belt.ahi, rel=0.1, abs=2)

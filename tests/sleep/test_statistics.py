@@ -80,9 +80,10 @@ def test_severity_bands():
     assert grades == ["normal", "mild", "mild", "moderate", "moderate", "severe"]
 
 
-def test_a_latency_that_was_not_measured_is_flagged_until_it_is_scored():
+def test_a_latency_that_was_not_measured_is_withheld_until_it_is_scored():
     report = Report(duration_s=3000, model=ModelSummary(name="m", version="1", verdict=""))
     unsure = report.scored(night(("unscored", 40), ("rem", 10)), [])
-    assert any("latency may be too long" in warning for warning in unsure.warnings)
+    assert (unsure.statistics.sol_min, unsure.statistics.lps_min) == (None, None)
+    assert unsure.unsupported["sol_min"] in unsure.warnings
     sure = unsure.scored(night(("wake", 40), ("rem", 10)), [])
     assert not any("latency" in warning for warning in sure.warnings)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from nightwave.epochs import whole_epochs
+from nightwave.signal.machines import machine_epochs
 from nightwave.signal.quality import Watch, centred_spectra, follow, usable
 from nightwave.signal.recording import Recording
 from nightwave.signal.spectrum import Spectra, spectra
@@ -15,7 +16,9 @@ from nightwave.signal.windows import EPOCH, Floats, Mask, Trail, to_grid, traili
 class Breathing:
     grid: Floats
     epochs: Spectra
+    # Epochs with a body in them, and epochs with a rhythm too steady for one.
     usable: Mask
+    machine: Mask
 
 
 # A bundle's networks are each handed the recording, not each other's work.
@@ -23,11 +26,15 @@ _prepared: WeakKeyDictionary[Recording, Breathing] = WeakKeyDictionary()
 
 
 def breathing_of(recording: Recording) -> Breathing:
-    """Kept for as long as the recording lives, so its samples must not be changed afterwards."""
+    """The recording on the common grid, with each epoch's spectrum and whether it is usable.
+
+    Kept for as long as the recording lives, so its samples must not be changed afterwards.
+    """
     if recording not in _prepared:
         grid = to_grid(recording)
         epochs = centred_spectra(grid, whole_epochs(recording.duration_s))
-        _prepared[recording] = Breathing(grid, epochs, usable(epochs))
+        machine = machine_epochs(epochs)
+        _prepared[recording] = Breathing(grid, epochs, usable(epochs, machine), machine)
     return _prepared[recording]
 
 
@@ -45,6 +52,7 @@ class Latest:
     windows: Floats
     epochs: Spectra
     usable: Mask
+    machine: Mask
 
 
 def follow_streams(streams: Sequence[tuple[StreamState, Recording]]) -> Latest:
@@ -52,4 +60,4 @@ def follow_streams(streams: Sequence[tuple[StreamState, Recording]]) -> Latest:
     windows, counts = trailing_windows([(stream.trail, new) for stream, new in streams])
     epochs = spectra(windows, lead=EPOCH)
     watches = [stream.watch for stream, _ in streams]
-    return Latest(counts, windows, epochs, follow(watches, counts, epochs))
+    return Latest(counts, windows, epochs, *follow(watches, counts, epochs))

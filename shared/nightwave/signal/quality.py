@@ -10,10 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwave.epochs import whole_epochs
-from nightwave.signal.recording import Recording
+from nightwave.signal.machines import STEADY_EPOCHS, rhythm_of, too_steady
 from nightwave.signal.spectrum import CONTRAST_BANDS, Spectra, contrast, spectra
-from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs, to_grid
+from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs
 
 # Evidence is pooled over this many epochs.
 _POOL = 9
@@ -29,25 +28,22 @@ _SILENT_EPOCHS = 3
 _DOUBTFUL_EPOCHS = 5
 
 
-def usable_epochs(recording: Recording) -> Mask:
-    """Which whole epochs hold a breathing body. Apneas do; gaps, flat lines and noise do not."""
-    return usable(centred_spectra(to_grid(recording), whole_epochs(recording.duration_s)))
-
-
 def centred_spectra(grid: Floats, n_epochs: int) -> Spectra:
     return spectra(cut(grid, n_epochs, lead=EPOCH // 2), lead=EPOCH // 2)
 
 
-def usable(epochs: Spectra) -> Mask:
+def usable(epochs: Spectra, machine: Mask) -> Mask:
+    """Which epochs hold a breathing body. Apneas do; gaps, noise and machines do not."""
     count = len(epochs.amplitude)
     if count == 0:
         return np.zeros(0, bool)
-    clear = contrast(epochs.bands) > _CLEAR_CONTRAST
+    clear = (contrast(epochs.bands) > _CLEAR_CONTRAST) & ~machine
     around = sliding_window_view(np.pad(epochs.amplitude, 10, mode="symmetric"), 21)
     usual = np.percentile(epochs.amplitude[clear], 75) if clear.any() else 0
     limit = np.maximum(_FAINT_SHARE * np.median(around, axis=1), _VANISHED_SHARE * usual)
     faint = (epochs.amplitude <= limit) & ~lasting(_excused(epochs), _SILENT_EPOCHS)
     lost = (epochs.missing > _MOST_MISSING) | lasting(faint | epochs.flat, _SILENT_EPOCHS)
+    lost |= machine
 
     evidence = _evidence(epochs, ~lost)
     padded = np.pad(evidence, ((_POOL, _POOL - 1), (0, 0))).cumsum(axis=0)
@@ -75,23 +71,32 @@ class Watch:
     """What `follow` remembers of one stream."""
 
     evidence: Floats = field(default_factory=lambda: np.zeros((_POOL, CONTRAST_BANDS + 2)))
+    rhythm: Floats = field(default_factory=lambda: np.full((STEADY_EPOCHS, 2), np.nan))
     epochs: int = 0
     amplitude: float = 0.0
     silent_epochs: int = 0
     doubt: float = _DOUBTFUL_EPOCHS
 
 
-def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> Mask:
-    """`usable` from the past alone. Each watch takes its count of the rows, in order."""
+def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> tuple[Mask, Mask]:
+    """Which epochs are usable and which a machine's, from the past alone.
+
+    Each watch takes its count of the rows, in order.
+    """
     owners = [watch for watch, count in zip(watches, counts, strict=True) for _ in range(count)]
     excused = _excused(epochs).tolist()
     lost = (epochs.missing > _MOST_MISSING) | epochs.flat
     evidence = _evidence(epochs, ~lost)
     pooled = np.empty_like(evidence)
+    rhythm, rhythms = rhythm_of(epochs), np.empty((len(owners), STEADY_EPOCHS, 2))
     for row, watch in enumerate(owners):
         watch.evidence[watch.epochs % _POOL] = evidence[row]
         watch.epochs += 1
         pooled[row] = watch.evidence.sum(axis=0)
+        rhythms[row, :-1], rhythms[row, -1] = watch.rhythm[1:], rhythm[row]
+        watch.rhythm[:] = rhythms[row]
+    machine = too_steady(rhythms) & ~lost
+    lost |= machine
     certain, plausible = _judge(pooled)
 
     found = np.zeros(len(owners), bool)
@@ -110,7 +115,7 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
         if found[row] and not faint:
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
-    return found
+    return found, machine
 
 
 def _long_noise(evidence: Floats) -> Mask:

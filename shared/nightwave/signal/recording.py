@@ -79,6 +79,11 @@ class Signal:
     def duration_s(self) -> float:
         return len(self.values) / self.rate_hz
 
+    @property
+    def can_show_breaths(self) -> bool:
+        """Whether it is breathing, and sampled fast enough to be analysed."""
+        return self.kind.is_breathing and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -106,6 +111,9 @@ class Recording:
     signals: tuple[Signal, ...] = ()
     # The sleeper's age on that night, where it is known.
     age_years: float | None = None
+    # False where the night was cut from a stream that had no usable data just before or after it.
+    entry_observed: bool = True
+    exit_observed: bool = True
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.rate_hz) and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ):

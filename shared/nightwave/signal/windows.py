@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast, overload
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -51,6 +52,79 @@ def bridge(rows: Floats) -> Floats:
         known, unknown = np.flatnonzero(~holes[index]), np.flatnonzero(holes[index])
         filled[index, unknown] = np.interp(unknown, known, rows[index, known])
     return filled
+
+
+def smooth(values: Floats, sigma: float) -> Floats:
+    """A moving average that is nearly Gaussian, with `sigma` in samples, at any width's cost."""
+    reach = max(round(sigma - 0.5), 1)
+    for _ in range(3):
+        values = moving_mean(values, 2 * reach + 1)
+    return values
+
+
+def moving_mean(values: Floats, length: int) -> Floats:
+    """The mean of the `length` samples around each, with the ends mirrored."""
+    padded = np.pad(values, (length // 2 + 1, (length - 1) // 2), mode="symmetric").cumsum()
+    return np.asarray((padded[length:] - padded[:-length]) / length)
+
+
+def widen(mask: Mask, before: int, after: int) -> Mask:
+    """Each stretch of True begun `before` places earlier and ended `after` places later."""
+    totals = np.pad(mask, (after + 1, before)).cumsum()
+    return np.asarray(totals[before + after + 1 :] > totals[: len(mask)])
+
+
+@overload
+def at_rate(
+    values: Mask, rate_hz: float, new_hz: float, length: int, *, onset_s: float = 0
+) -> Mask: ...
+@overload
+def at_rate(
+    values: Floats | Samples,
+    rate_hz: float,
+    new_hz: float,
+    length: int,
+    *,
+    onset_s: float = 0,
+    hold_ends: bool = False,
+) -> Samples: ...
+def at_rate(
+    values: Mask | Floats | Samples,
+    rate_hz: float,
+    new_hz: float,
+    length: int,
+    *,
+    onset_s: float = 0,
+    hold_ends: bool = False,
+) -> Mask | Samples:
+    """`length` samples at `new_hz` from time 0, of values that begin at `onset_s`.
+
+    Numbers are interpolated linearly and flags are held. Outside them there is NaN or False.
+    """
+    is_mask = values.dtype == bool
+    if (rate_hz, onset_s, len(values)) == (new_hz, 0, length):
+        return cast(Mask, values) if is_mask else np.asarray(values, np.float32)
+    result = np.zeros(length, bool) if is_mask else np.full(length, np.nan, np.float32)
+    # In pieces, since the positions take more memory than the result.
+    for first in range(0, length if len(values) else 0, 1 << 18):
+        at = (np.arange(first, min(first + (1 << 18), length)) / new_hz - onset_s) * rate_hz + 1e-6
+        before = np.floor(at).clip(0, len(values) - 1).astype(np.intp)
+        found = values[before]
+        if not is_mask:
+            part, after = (at - before).clip(0, 1), values[np.minimum(before + 1, len(values) - 1)]
+            with np.errstate(invalid="ignore", over="ignore"):
+                found = np.where(part < 1e-3, found, found + part * (after - found))
+        inside = hold_ends | (at >= 0) & (at < len(values))
+        result[first : first + len(at)][inside] = found[inside]
+    return result
+
+
+def shares(mask: Mask, length: float, count: int) -> Floats:
+    """The share of True in each of `count` stretches of `length` samples."""
+    edges = np.minimum(np.round(np.arange(count + 1) * length).astype(np.intp), len(mask))
+    if not count or not mask.any():
+        return np.zeros(count)
+    return np.asarray(np.add.reduceat(mask[: edges[-1]], edges[:-1], dtype=int) / np.diff(edges))
 
 
 def runs(mask: Mask) -> NDArray[np.intp]:
@@ -127,7 +201,7 @@ def _stretch(samples: Samples | None, length: int) -> Samples:
 
 def _resample(raw: Samples, rate_hz: float, length: int) -> Floats:
     factor = max(1, min(int(rate_hz / 4), raw.shape[1]))
-    rows = _block_means(raw, factor)
+    rows = block_means(raw, factor)
     holes = np.isnan(rows)
     position = (np.arange(length) * rate_hz / GRID_HZ - (factor - 1) / 2) / factor
     position = np.round(position.clip(0, rows.shape[1] - 1) * _KERNEL_PHASES).astype(np.intp)
@@ -147,7 +221,7 @@ def _resample(raw: Samples, rate_hz: float, length: int) -> Floats:
     return grid
 
 
-def _block_means(raw: Samples, factor: int) -> Floats:
+def block_means(raw: Samples, factor: int) -> Floats:
     blocks = raw[:, : raw.shape[1] // factor * factor].reshape(len(raw), -1, factor)
     with np.errstate(invalid="ignore"):
         means: Floats = np.einsum("rbk->rb", blocks, dtype=np.float64) / factor

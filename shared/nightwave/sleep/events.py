@@ -37,12 +37,15 @@ class Severity(StrEnum):
 @dataclass(frozen=True)
 class Event:
     onset_s: float
+    """Seconds from the first sample."""
     duration_s: float
+    """Its length in seconds."""
     kind: EventKind = EventKind.APNEA
-    # Known only where both airflow and effort were recorded.
+    """Apnea or hypopnea."""
     cause: Cause | None = None
-    # The fall in SpO2 that followed, in percentage points; None without oximetry at that time.
+    """Known only where both airflow and effort were recorded."""
     desaturation_percent: float | None = None
+    """The fall in SpO2 after it, in percentage points: 0 if under 3, and null without SpO2."""
 
     @property
     def end_s(self) -> float:

@@ -15,19 +15,31 @@ class SleepStatistics:
     """None is a figure that the night does not define, such as REM latency without REM."""
 
     tib_min: float
+    """Minutes in bed."""
     unscored_min: float
+    """Minutes in bed that could not be scored."""
     tst_min: float | None = None
+    """Minutes of sleep."""
     sol_min: float | None = None
+    """Minutes from going to bed to the first sleep."""
     waso_min: float | None = None
+    """Minutes awake after the first sleep, the final wake included."""
     se_percent: float | None = None
+    """Sleep as a percent of the observed time in bed."""
     rem_latency_min: float | None = None
+    """Minutes from the first sleep to the first REM."""
     light_min: float | None = None
+    """Minutes of light sleep."""
     deep_min: float | None = None
+    """Minutes of deep sleep."""
     rem_min: float | None = None
+    """Minutes of REM sleep."""
     awakenings_over_5_min: int | None = None
+    """How many runs of wake between two sleeps lasted over five minutes."""
     sleep_bouts_min: tuple[float, ...] = ()
-    # Latency to persistent sleep: to the first ten minutes of it without waking.
+    """The minutes of each unbroken run of sleep."""
     lps_min: float | None = None
+    """Minutes from going to bed to the first ten minutes of unbroken sleep."""
 
 
 def sleep_statistics(hypnogram: Hypnogram) -> SleepStatistics:

@@ -7,9 +7,12 @@ from uuid import UUID
 
 from pydantic import BaseModel
 
+from nightwave.epochs import EPOCH_S
 from nightwave.report import Report
+from nightwave.signal.evidence import Evidence
 from nightwave.sleep.events import CLEAR_AHI, Severity
 from nightwave.sleep.oximetry import Oximetry
+from nightwave.sleep.verdict import NO_GRADE_FOR_A_CHILD, is_child
 
 Measure = Literal[
     "ahi",
@@ -28,32 +31,62 @@ Measure = Literal[
 _MOST_UNSCORED_MIN = 30
 
 
-class Summary(BaseModel, frozen=True):
+class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
     model: str
+    """The name and version of the model."""
     start: dt.datetime | None
+    """The time of the first sample."""
     duration_s: float
+    """Seconds from the first sample to the last."""
     ahi: float | None
+    """Events per hour of observed sleep."""
     severity: Severity | None
+    """The grade of the AHI; null where the evidence supports none."""
     events: int
+    """How many apneas and hypopneas were counted."""
     breathing_rate_per_min: float | None
+    """The median number of breaths per minute."""
     quality: float | None
+    """The mean signal quality, from 0 to 1."""
     confidence: float | None
+    """The model's own confidence, from 0 to 1."""
     tib_min: float
+    """Minutes in bed."""
     unscored_min: float
+    """Minutes in bed that could not be scored."""
     tst_min: float | None
+    """Minutes of sleep."""
     sol_min: float | None
+    """Minutes from going to bed to the first sleep."""
     waso_min: float | None
+    """Minutes awake after the first sleep, the final wake included."""
     se_percent: float | None
+    """Sleep as a percent of the observed time in bed."""
     light_min: float | None
+    """Minutes of light sleep."""
     deep_min: float | None
+    """Minutes of deep sleep."""
     rem_min: float | None
+    """Minutes of REM sleep."""
     fell_asleep_at: dt.datetime | None
+    """When the first sleep began."""
     woke_at: dt.datetime | None
+    """When the last sleep ended."""
     # As in the report. Summaries stored before these were added have none of them.
     lps_min: float | None = None
+    """Minutes from going to bed to the first ten minutes of unbroken sleep."""
     observed_sleep_min: float | None = None
+    """The minutes of sleep that the AHI is taken over."""
     oximetry: Oximetry | None = None
+    """Oxygen saturation in figures; null without SpO2."""
     unsupported: dict[str, str] | None = None
+    """Figures that the evidence does not support, with the reasons."""
+    has_breathing: bool = True
+    """False for a recording of oximetry alone."""
+    child: bool = False
+    """Whether the sleeper was under 18."""
+    no_signal_min: float | None = None
+    """Minutes with no data, or with a signal that was no body."""
 
     def supported(self, measure: Measure) -> float | None:
         """The figure, if the evidence supports it. Alerts, trends and advice read no other."""
@@ -62,7 +95,8 @@ class Summary(BaseModel, frozen=True):
             return oxygen
         value: float | None = getattr(self, measure)
         if measure == "ahi":
-            return value if self.severity is not None or (value or 0) >= CLEAR_AHI else None
+            is_sound = (self.unsupported or {}).get("severity") == NO_GRADE_FOR_A_CHILD
+            return value if self.severity or is_sound or (value or 0) >= CLEAR_AHI else None
         if self.unsupported is not None:
             return None if measure in self.unsupported else value
         if measure != "breathing_rate_per_min" and self.unscored_min > _MOST_UNSCORED_MIN:
@@ -76,11 +110,17 @@ class Summary(BaseModel, frozen=True):
 
 class DatedNight(Summary, frozen=True):
     night_id: UUID
+    """The night."""
     date: dt.date
+    """The date of its morning."""
     in_bed_at: dt.datetime
+    """When the night began."""
     out_of_bed_at: dt.datetime
+    """When it ended."""
     is_main: bool = True
+    """False for a nap or another short sleep."""
     time_zone: str = "UTC"
+    """The IANA zone in which it was slept."""
 
 
 def values_of(nights: Iterable[Summary], measure: Measure) -> list[float]:
@@ -94,6 +134,9 @@ def summarize(report: Report) -> Summary:
     if sleep and report.start is not None:
         fell_asleep_at = report.start + dt.timedelta(seconds=sleep[0].onset_s)
         woke_at = report.start + dt.timedelta(seconds=sleep[-1].onset_s + sleep[-1].duration_s)
+    no_signal = sum(
+        state in (Evidence.NO_DATA, Evidence.NO_BODY) for state in report.epoch_evidence
+    )
     return Summary(
         model=f"{report.model.name} {report.model.version}",
         start=report.start,
@@ -108,7 +151,10 @@ def summarize(report: Report) -> Summary:
         woke_at=woke_at,
         observed_sleep_min=report.observed_sleep_min,
         oximetry=report.oximetry,
-        unsupported=report.unsupported if report.epoch_evidence else None,
+        unsupported=None if report.observed_sleep_min is None else report.unsupported,
+        has_breathing=not report.signals or any(s.kind.is_breathing for s in report.signals),
+        child=is_child(report.age_years),
+        no_signal_min=no_signal * EPOCH_S / 60 if report.epoch_evidence else None,
         **{
             name: value
             for name, value in vars(report.statistics).items()
