@@ -1,6 +1,5 @@
 """Uploading, correcting, signing and exporting a night."""
 
-import csv
 import io
 import json
 import zipfile
@@ -8,12 +7,12 @@ from datetime import timedelta
 
 import numpy as np
 import pyedflib
-import pypdf
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 
 from nightwave.formats import read_recording, read_scoring
 from nightwave_lab.dataset import find_nights
+from tests.platform.reviewing import csv_rows, download, pdf_text
 from tests.platform.support import (
     AWKWARD_NAME,
     EVENING,
@@ -27,18 +26,6 @@ from tests.platform.support import (
 def upload(clinic, patient, content, **query):
     return clinic.clinician.request(
         "POST", f"/patients/{patient}/uploads", params=query, content=content
-    )
-
-
-def download(person, path):
-    response = person.request("GET", path)
-    assert response.status_code == 200, response.text
-    return response.content
-
-
-def pdf_text(content):
-    return " ".join(
-        " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages).split()
     )
 
 
@@ -161,14 +148,11 @@ def test_every_export_says_what_the_report_says_and_keeps_text_as_text(clinic, t
     ):
         assert expected in text
 
-    def table(path):
-        return list(
-            csv.DictReader(io.StringIO(download(clinic.clinician, path).decode("utf-8-sig")))
-        )
-
-    (row,) = table(f"/patients/{patient}/nights.csv")
+    (row,) = csv_rows(clinic.clinician, f"/patients/{patient}/nights.csv")
     assert (row["patient"], float(row["ahi"])) == (f"'{AWKWARD_NAME}", report["ahi"])
-    assert [row["stage"] for row in table(f"{path}/epochs.csv")] == report["stages"]
+    assert [row["stage"] for row in csv_rows(clinic.clinician, f"{path}/epochs.csv")] == report[
+        "stages"
+    ]
 
     edf = tmp_path / "night.edf"
     edf.write_bytes(download(clinic.clinician, f"{path}/recording.edf"))

@@ -20,6 +20,9 @@ def upgrade() -> None:
         _flag("overrides"),
     ):
         op.add_column("revisions", column)
+    op.create_index(
+        "ix_revisions_awaiting_review", "revisions", ["night_id"], postgresql_where="awaits_review"
+    )
     op.execute("UPDATE revisions SET author_name = name FROM users WHERE users.id = author_id")
     # Reviewed nights that late data has already made longer or shorter.
     op.execute(

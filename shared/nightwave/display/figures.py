@@ -135,7 +135,6 @@ def oxygen_figures(report: Report) -> list[Figure]:
     under_90 = ""
     if oximetry.t90_min is not None and oximetry.valid_min:
         under_90 = f"{percent(oximetry.t90_min / oximetry.valid_min)} of the valid time"
-    verdict = "plainly abnormal oxygen" if oximetry.abnormal else ""
     figures = {
         "odi3": Figure("ODI 3%", number(oximetry.odi3, "/h"), basis),
         "odi4": Figure("ODI 4%", number(oximetry.odi4, "/h"), basis),
@@ -143,8 +142,10 @@ def oxygen_figures(report: Report) -> list[Figure]:
         "lowest_percent": Figure("Lowest SpO2", number(oximetry.lowest_percent, "%", 0)),
         "t90_min": Figure("Time under 90%", duration(oximetry.t90_min), under_90),
         "hypoxic_burden": Figure("Hypoxic burden", number(oximetry.hypoxic_burden, "%min/h")),
-        "valid_min": Figure("Valid oximetry", duration(oximetry.valid_min), verdict),
+        "valid_min": Figure("Valid oximetry", duration(oximetry.valid_min)),
     }
+    if oximetry.abnormal:
+        figures["abnormal"] = Figure("Oxygen overall", "abnormal")
     return [_judged(figure, report.unsupported.get(name)) for name, figure in figures.items()]
 
 

@@ -3,18 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import UTC, timedelta, tzinfo
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from markupsafe import Markup
 
 from nightwave.display import svg
+from nightwave.display.figures import is_oximetry_only
 from nightwave.report import Report
+from nightwave.signal.evidence import Evidence
 from nightwave.sleep.events import Event
-from nightwave.sleep.hypnogram import SCORED_STAGES, Hypnogram, Stage
+from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Hypnogram, Stage
 
 # From top to bottom.
 ROWS = (Stage.WAKE, Stage.REM, Stage.LIGHT, Stage.DEEP)
+EVIDENCE_LABELS = {
+    Evidence.BODY: "Breathing",
+    Evidence.EMPTY: "Empty bed",
+    Evidence.NO_BODY: "Not a body",
+    Evidence.NO_DATA: "No data",
+}
 
 _COLOURS = {
     Stage.WAKE: "#e39b2d",
@@ -24,10 +32,20 @@ _COLOURS = {
     Stage.UNSCORED: "#e6e9ef",
 }
 _EVENT_COLOUR = "#cf3f4f"
-_QUALITY_COLOUR = "#3f9b84"
-_STRIP_PX = 20
-_PROBABILITIES_PX = 48
-_SPACE_PX = 8
+_QUALITY_COLOUR = "#9aa7ba"
+_OXYGEN_COLOUR = "#7fb8c9"
+_EVIDENCE_COLOURS = {
+    Evidence.BODY: "#8fcfb9",
+    Evidence.EMPTY: "#d9c9a3",
+    Evidence.NO_BODY: "#d2691e",
+    Evidence.NO_DATA: "#4a5568",
+}
+_SPACE_PX = 5
+_LEGEND_PX = 16
+# A strip this high has room for a scale.
+_TALL_PX = 60
+# No mark is narrower than the night divided by this.
+_MOST_MARKS = 900
 _AXIS_PX = 20
 _MOST_TICKS = 10
 
@@ -41,51 +59,80 @@ def stage_label(stage: Stage) -> str:
     return "REM" if stage is Stage.REM else stage.capitalize()
 
 
-def draw_report(report: Report, zone: tzinfo | None = None) -> Drawing:
-    """With its events, the model's probabilities and the signal's quality."""
-    return draw_hypnogram(
-        report.hypnogram,
-        zone,
-        events=report.events,
-        probabilities=report.stage_probabilities,
-        quality=report.epoch_quality,
-    )
+class _Sheet:
+    """A drawing that grows downwards, a labelled strip at a time."""
+
+    def __init__(self) -> None:
+        self.bottom_px = 0
+        self.shapes: list[Markup] = []
+        self.labels: list[Markup] = []
+
+    def strip(self, name: str, height_px: int) -> int:
+        """Make room for a strip, and give the y of its lower edge."""
+        self.bottom_px += _SPACE_PX + height_px
+        self.labels.append(svg.row_label(name, self.bottom_px - height_px / 2))
+        return self.bottom_px
+
+    def add_stages(self, hypnogram: Hypnogram, row_px: int) -> None:
+        self.bottom_px = len(ROWS) * row_px
+        self.shapes += _stages(hypnogram, row_px)
+        for at, stage in enumerate(ROWS):
+            self.labels.append(svg.row_label(stage_label(stage), (at + 0.5) * row_px))
+
+    def finish(
+        self,
+        hypnogram: Hypnogram,
+        zone: tzinfo | None,
+        description: str,
+        legend: Sequence[Evidence] = (),
+    ) -> Drawing:
+        height_px = self.bottom_px + _AXIS_PX + (_LEGEND_PX if legend else 0)
+        parts = [
+            *_axis(hypnogram, zone, self.bottom_px),
+            svg.stretched(hypnogram.duration_s or 1, self.bottom_px, self.shapes),
+            *self.labels,
+            *_legend(legend, height_px),
+        ]
+        return Drawing(svg.chart(description, height_px, parts), height_px)
 
 
 def draw_hypnogram(
-    hypnogram: Hypnogram,
-    zone: tzinfo | None = None,
-    *,
-    events: Sequence[Event] | None = None,
-    probabilities: Sequence[Sequence[float] | None] = (),
-    quality: Sequence[float] = (),
-    row_px: int = 28,
+    hypnogram: Hypnogram, zone: tzinfo | None = None, *, row_px: int = 28
 ) -> Drawing:
-    span_s = hypnogram.duration_s or 1
-    y_px = len(ROWS) * row_px
-    labels = [svg.row_label(stage_label(s), (at + 0.5) * row_px) for at, s in enumerate(ROWS)]
-    shapes = list(_stages(hypnogram, row_px))
+    """Draw the stages alone."""
+    sheet = _Sheet()
+    sheet.add_stages(hypnogram, row_px)
+    return sheet.finish(hypnogram, zone, _describe(hypnogram))
 
-    def strip(name: str, height_px: int) -> int:
-        nonlocal y_px
-        y_px += _SPACE_PX + height_px
-        labels.append(svg.row_label(name, y_px - height_px / 2))
-        return y_px
 
-    if events is not None:
-        shapes.append(_events(events, span_s, strip("Events", _STRIP_PX)))
-    if any(probabilities):
-        bottom_px = strip("Likelihood", _PROBABILITIES_PX)
-        shapes += _probabilities(probabilities, hypnogram.epoch_s, bottom_px)
-    if quality:
-        bottom_px = strip("Signal", _STRIP_PX)
-        area = _area([value * _STRIP_PX for value in quality], hypnogram.epoch_s, bottom_px)
-        shapes.append(svg.tag("path", d=area, fill=_QUALITY_COLOUR, class_="quality"))
-    parts = [*_axis(hypnogram, zone, y_px), svg.stretched(span_s, y_px, shapes), *labels]
-    description = (
-        f"Hypnogram of {span_s / 3600:.1f} hours, {hypnogram.sleep_s / 3600:.1f} of them asleep"
-    )
-    return Drawing(svg.chart(description, y_px + _AXIS_PX, parts), y_px + _AXIS_PX)
+def draw_report(report: Report, zone: tzinfo | None = None, *, row_px: int = 24) -> Drawing:
+    """Draw the stages over the evidence, events, oxygen, likelihoods and signal quality."""
+    sheet, hypnogram, spo2 = _Sheet(), report.hypnogram, report.epoch_spo2_percent
+    if is_oximetry_only(report):
+        _add_oxygen(sheet, spo2, 5 * row_px)
+        description = f"Oxygen saturation over {hypnogram.duration_s / 3600:.1f} hours"
+        return sheet.finish(hypnogram, zone, description)
+    thin_px = row_px * 2 // 3
+    sheet.add_stages(hypnogram, row_px)
+    if report.epoch_evidence:
+        sheet.shapes += _evidence(report, sheet.strip("Evidence", thin_px), thin_px)
+    bottom_px = sheet.strip("Events", thin_px)
+    sheet.shapes.append(_events(report.events, hypnogram.duration_s, bottom_px, thin_px))
+    _add_oxygen(sheet, spo2, 2 * row_px)
+    if any(report.stage_probabilities):
+        bottom_px = sheet.strip("Likelihood", 2 * thin_px)
+        sheet.shapes += _probabilities(report.stage_probabilities, bottom_px, 2 * thin_px)
+    if report.epoch_quality:
+        heights_px = [value * thin_px for value in report.epoch_quality]
+        area = _area(heights_px, sheet.strip("Quality", thin_px))
+        sheet.shapes.append(svg.tag("path", d=area, fill=_QUALITY_COLOUR, class_="quality"))
+    legend = [state for state in Evidence if state in report.epoch_evidence]
+    return sheet.finish(hypnogram, zone, _describe(hypnogram), legend)
+
+
+def _describe(hypnogram: Hypnogram) -> str:
+    hours, asleep = hypnogram.duration_s / 3600, hypnogram.sleep_s / 3600
+    return f"Hypnogram of {hours:.1f} hours, {asleep:.1f} of them asleep"
 
 
 def _stages(hypnogram: Hypnogram, row_px: int) -> Iterator[Markup]:
@@ -116,34 +163,78 @@ def _stages(hypnogram: Hypnogram, row_px: int) -> Iterator[Markup]:
             yield svg.tag("path", name, d=boxes, fill=_COLOURS[stage], class_=f"stage-{stage}")
 
 
-def _events(events: Sequence[Event], span_s: float, bottom_px: int) -> Markup:
-    # Wide enough to be seen, even alone in a long night.
-    least_s = span_s / 900
+def _evidence(report: Report, bottom_px: int, height_px: int) -> Iterator[Markup]:
+    """A colour for each state. A short outage is drawn wide enough to be seen."""
+    least_s = report.duration_s / _MOST_MARKS
+    runs: dict[Evidence, str] = dict.fromkeys(Evidence, "")
+    onset_s = 0
+    for state, epochs in groupby(report.epoch_evidence):
+        length_s = len(list(epochs)) * EPOCH_S
+        runs[state] += _box(onset_s, bottom_px - height_px, max(length_s, least_s), height_px)
+        onset_s += length_s
+    for state, boxes in runs.items():
+        if boxes:
+            name = svg.tag("title", EVIDENCE_LABELS[state])
+            yield svg.tag("path", name, d=boxes, **_evidence_paint(state))
+
+
+def _evidence_paint(state: Evidence) -> dict[str, str]:
+    return {"fill": _EVIDENCE_COLOURS[state], "class_": f"evidence-{state}"}
+
+
+def _legend(states: Sequence[Evidence], bottom_px: int) -> Iterator[Markup]:
+    # A full legend begins in the gutter, so that it fits on a phone.
+    left_px = 0 if len(states) < len(Evidence) else 8 - svg.GUTTER_PX
+    for state in states:
+        words = EVIDENCE_LABELS[state]
+        size = {"width": 9, "height": 9, "rx": 2}
+        yield svg.tag("rect", x=left_px, y=bottom_px - 12, **size, **_evidence_paint(state))
+        yield svg.label(words, left_px + 13, bottom_px - 3, "start")
+        left_px += 22 + round(6.6 * len(words))
+
+
+def _events(events: Sequence[Event], span_s: float, bottom_px: int, height_px: int) -> Markup:
+    least_s = span_s / _MOST_MARKS
     boxes = "".join(
-        _box(
-            event.onset_s, bottom_px - _STRIP_PX + 3, max(event.duration_s, least_s), _STRIP_PX - 6
-        )
+        _box(event.onset_s, bottom_px - height_px, max(event.duration_s, least_s), height_px)
         for event in events
     )
     return svg.tag("path", d=boxes or None, fill=_EVENT_COLOUR, class_="events")
 
 
+def _add_oxygen(sheet: _Sheet, spo2: Sequence[float | None], height_px: int) -> None:
+    """Each epoch hangs from 100% down to its lowest SpO2, and the part under 90% stands out."""
+    if not (valid := [value for value in spo2 if value is not None]):
+        return
+    floor = min(80, 10 * math.floor(min(valid) / 10))
+    is_tall = height_px >= _TALL_PX
+    top_px = sheet.strip("" if is_tall else "SpO2", height_px) - height_px
+    px_per_point = height_px / (100 - floor)
+    for limit, colour, name in ((100, _OXYGEN_COLOUR, "oxygen"), (90, _EVENT_COLOUR, "events")):
+        depths_px = [0 if v is None else min(0, v - limit) * px_per_point for v in spo2]
+        area = _area(depths_px, top_px + (100 - limit) * px_per_point)
+        sheet.shapes.append(svg.tag("path", d=area, fill=colour, class_=name))
+    for level in range(floor, 101, 10) if is_tall else (90,):
+        y_px = top_px + (100 - level) * px_per_point
+        sheet.labels.append(svg.grid_line("0", y_px, "100%", y_px))
+        if is_tall:
+            sheet.labels.append(svg.row_label(f"{'SpO2 ' if level == 90 else ''}{level}%", y_px))
+
+
 def _probabilities(
-    probabilities: Sequence[Sequence[float] | None], epoch_s: float, bottom_px: int
+    probabilities: Sequence[Sequence[float] | None], bottom_px: int, height_px: int
 ) -> Iterator[Markup]:
     """Stacked in the order of the rows: each area is painted over the taller one before it."""
     for at, stage in enumerate(ROWS):
         below = [SCORED_STAGES.index(lower) for lower in ROWS[at:]]
-        heights_px = [
-            _PROBABILITIES_PX * sum(row[i] for i in below) if row else 0 for row in probabilities
-        ]
-        area = _area(heights_px, epoch_s, bottom_px)
+        heights_px = [height_px * sum(row[i] for i in below) if row else 0 for row in probabilities]
+        area = _area(heights_px, bottom_px)
         yield svg.tag("path", d=area, fill=_COLOURS[stage], class_=f"stage-{stage}")
 
 
-def _area(heights_px: Sequence[float], epoch_s: float, bottom_px: int) -> str:
-    steps = "".join(f"V{bottom_px - height_px:.1f}h{epoch_s:g}" for height_px in heights_px)
-    return f"M0 {bottom_px}{steps}V{bottom_px}z"
+def _area(heights_px: Sequence[float], base_px: float) -> str:
+    steps = "".join(f"V{base_px - height_px:.1f}h{EPOCH_S:g}" for height_px in heights_px)
+    return f"M0 {base_px:.1f}{steps}V{base_px:.1f}z"
 
 
 def _box(x: float, y: float, width: float, height: float) -> str:

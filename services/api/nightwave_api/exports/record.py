@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from nightwave.display.figures import ahi_caveat, is_oximetry_only
 from nightwave.formats import write_edf
-from nightwave.report import Report
+from nightwave.report import NOT_A_MEDICAL_DEVICE, Report
 from nightwave_api.local_time import zone_of
-from nightwave_api.nights.waveform import revision_recording
-from nightwave_platform.store.reports import read_report
+from nightwave_platform.store.reports import read_report, revisions_of
+from nightwave_platform.store.samples import revision_recording
 from nightwave_platform.store.tables import Clinic, Comment, Night, Patient, Revision
 
 
@@ -23,6 +24,8 @@ class NightRecord:
     night: Night
     revision: Revision
     report: Report
+    # All of the night's, oldest first.
+    revisions: list[Revision]
     comments: list[Comment]
 
     @classmethod
@@ -30,18 +33,23 @@ class NightRecord:
         night = db.get_one(Night, revision.night_id)
         patient = db.get_one(Patient, night.patient_id)
         comments = select(Comment).where(Comment.night_id == night.id).order_by(Comment.created_at)
-        clinic = db.get_one(Clinic, patient.clinic_id)
         return cls(
-            clinic, patient, night, revision, read_report(revision), list(db.scalars(comments))
+            db.get_one(Clinic, patient.clinic_id),
+            patient,
+            night,
+            revision,
+            read_report(revision),
+            revisions_of(db, night.id),
+            list(db.scalars(comments)),
         )
 
     @property
     def zone(self) -> ZoneInfo:
-        return zone_of(self.patient)
+        return zone_of(self.patient, self.night)
 
     @property
     def start(self) -> datetime:
-        """The revision's own: late data may since have moved the night's."""
+        """The revision's own start: late data may since have moved the night's."""
         return self.report.start or self.night.starts_at
 
     @property
@@ -49,16 +57,32 @@ class NightRecord:
         return self.start + timedelta(seconds=self.report.duration_s)
 
     @property
-    def is_current(self) -> bool:
-        return self.night.revision == self.revision.number and self.night.superseded_at is None
+    def scoring(self) -> str:
+        """Who made the stages and events."""
+        if self.revision.corrects is None:
+            return "estimated by a model"
+        return f"estimated by a model, corrected by {self.revision.author_name or 'a clinician'}"
+
+    @property
+    def notices(self) -> list[str]:
+        """What a reader must know beside the figures."""
+        night, revision = self.night, self.revision
+        notices = []
+        if night.revision != revision.number or night.superseded_at is not None:
+            notices.append("This is not the night's current report.")
+        if any(each.awaits_review for each in self.revisions):
+            notices.append("Late data changed this night after its review. It awaits a new one.")
+        if night.disagreement:
+            notices.append(night.disagreement)
+        return [*notices, *self.report.warnings]
 
     @property
     def file_stem(self) -> str:
-        """Without the patient's name: file names end up in browser histories."""
+        """A file name without the patient's name, since file names end up in browser histories."""
         return f"night-{self.night.date}-{self.night.id.hex[:8]}"
 
     def edf(self, db: Session) -> bytes | None:
-        """None once the signal is no longer kept."""
+        """The signals that the revision was made from; None once they are no longer kept."""
         recording = (
             None if self.night.signal_expired else revision_recording(db, self.night, self.revision)
         )
@@ -73,3 +97,14 @@ class NightRecord:
             patient_code=self.patient.id.hex,
         )
         return file.getvalue()
+
+
+def caveats(records: list[NightRecord]) -> list[str]:
+    """How far the figures of these nights can be trusted, each sentence once."""
+    reports = [record.report for record in records]
+    models = (
+        f"Model {each.model.name} {each.model.version}. {each.model.verdict}"
+        for each in reports
+        if not is_oximetry_only(each)
+    )
+    return list(dict.fromkeys([*models, *map(ahi_caveat, reports), NOT_A_MEDICAL_DEVICE]))

@@ -9,11 +9,12 @@ from typing import Any
 from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
-from nightwave_api.access import SignedIn, Staff, TheNight, ThePatient
+from nightwave_api.access import SignedIn, Staff, ThePatient
 from nightwave_api.context import Context, Ctx, Db
 from nightwave_api.exports import service
 from nightwave_api.exports.schemas import File
-from nightwave_api.fields import Serial
+from nightwave_api.nights.dependencies import TheRevision
+from nightwave_api.review.dependencies import TheStudy
 
 router = APIRouter(tags=["exports"])
 
@@ -37,35 +38,39 @@ def _type_of(name: str) -> str:
 
 
 @_download("/nights/{night_id}/report.pdf")
-def night_pdf(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
-) -> Response:
+def night_pdf(caller: SignedIn, revision: TheRevision, db: Db) -> Response:
     """The report, with its comments and signature."""
-    return _file(service.night_pdf(db, caller, night, revision))
+    return _file(service.night_pdf(db, caller, revision))
 
 
 @_download("/nights/{night_id}/epochs.csv")
-def night_csv(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
-) -> Response:
+def night_csv(caller: SignedIn, revision: TheRevision, db: Db) -> Response:
     """A row for each epoch."""
-    return _file(service.night_csv(db, caller, night, revision))
+    return _file(service.night_csv(db, caller, revision))
 
 
 @_download("/nights/{night_id}/recording.edf")
-def night_edf(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
-) -> Response:
+def night_edf(caller: SignedIn, revision: TheRevision, db: Db) -> Response:
     """EDF+: the signals that the revision was made from, with stages and events as annotations."""
-    return _file(service.night_edf(db, caller, night, revision))
+    return _file(service.night_edf(db, caller, revision))
 
 
 @_download("/nights/{night_id}/fhir.json")
-def night_fhir(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
-) -> Response:
+def night_fhir(caller: SignedIn, revision: TheRevision, db: Db) -> Response:
     """The report as a FHIR R4 bundle."""
-    return _file(service.night_fhir(db, caller, night, revision))
+    return _file(service.night_fhir(db, caller, revision))
+
+
+@_download("/patients/{patient_id}/study/report.pdf")
+def study_pdf(caller: SignedIn, patient: ThePatient, study: TheStudy, db: Db) -> Response:
+    """The report over several nights."""
+    return _file(service.study_pdf(db, caller, patient, study))
+
+
+@_download("/patients/{patient_id}/study/fhir.json")
+def study_fhir(caller: SignedIn, patient: ThePatient, study: TheStudy, db: Db) -> Response:
+    """The report over several nights as a FHIR R4 bundle."""
+    return _file(service.study_fhir(db, caller, patient, study))
 
 
 @_download("/patients/{patient_id}/nights.csv")

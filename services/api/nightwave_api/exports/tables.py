@@ -5,17 +5,34 @@ import io
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from typing import TypeVar
 
-from sqlalchemy.orm import Session
+from sqlalchemy import select
+from sqlalchemy.orm import Session, undefer
 
+from nightwave.display.figures import ahi_figure, method_lines
+from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES
 from nightwave.sleep.summary import Summary
+from nightwave_api.exports.measures import FURTHER, measure_values
 from nightwave_api.exports.record import NightRecord
 from nightwave_api.local_time import zone_of
-from nightwave_api.nights.views import nights_query, show_nights
-from nightwave_platform.store.tables import Night, Patient
+from nightwave_platform.store.nights import LISTED
+from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW, read_report
+from nightwave_platform.store.tables import Night, Patient, Revision
 
+_T = TypeVar("_T")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Programs read these columns by their place, so new ones go at the end.
+_NIGHT_COLUMNS = (
+    *("patient", "record_number", "simulated", "date", "is_main", "revision", "corrected"),
+    *("signed_at", "model", "start", "duration_s", "ahi", "severity", "events"),
+    *("breathing_rate_per_min", "quality", "confidence", "tib_min", "unscored_min", "tst_min"),
+    *("sol_min", "waso_min", "se_percent", "light_min", "deep_min", "rem_min"),
+    *("fell_asleep_at", "woke_at", "ahi_note", "unsupported", *FURTHER, "odi_per_hour_of"),
+    *("method_and_signals", "counts", "disagreement", "needs_new_review", "basis"),
+)
+_BASIS = "Sleep and breathing events are estimated by a model."
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
@@ -26,58 +43,86 @@ def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def nights_csv(db: Session, patient: Patient) -> bytes:
-    own = nights_query().where(Night.patient_id == patient.id, Night.superseded_at.is_(None))
-    nights = show_nights(db.execute(own.order_by(Night.starts_at)).all())
-
-    def local(value: object) -> object:
-        return value.astimezone(zone_of(patient)) if isinstance(value, datetime) else value
-
-    header = [
-        "patient",
-        "record_number",
-        "simulated",
-        "date",
-        "is_main",
-        "revision",
-        "corrected",
-        "signed_at",
-    ]
-    rows = (
-        [
-            patient.name,
-            patient.record_number,
-            patient.simulated,
-            night.date,
-            night.is_main,
-            night.revision,
-        ]
-        + [
-            local(value)
-            for value in (night.corrected, night.signed_at, *vars(night.summary).values())
-        ]
-        for night in nights
-        if night.summary is not None
+    """A row for each of a patient's listed nights and naps that has a report."""
+    nights = db.execute(
+        select(Night, Revision, NEEDS_NEW_REVIEW)
+        .select_from(Night)
+        .join(Revision, CURRENT)
+        .where(Night.patient_id == patient.id, LISTED)
+        .order_by(Night.starts_at)
+        .options(undefer(Revision.body))
     )
-    return write_csv([*header, *Summary.model_fields], rows)
+    return write_csv(_NIGHT_COLUMNS, (_night_row(patient, *row) for row in nights))
+
+
+def _night_row(
+    patient: Patient, night: Night, revision: Revision, needs_new_review: bool
+) -> list[object]:
+    report = read_report(revision)
+    row: dict[str, object] = {
+        "patient": patient.name,
+        "record_number": patient.record_number,
+        "simulated": patient.simulated,
+        "date": night.date,
+        "is_main": night.is_main,
+        "revision": revision.number,
+        "corrected": revision.corrects is not None,
+        "signed_at": revision.signed_at,
+        **vars(Summary.model_validate(revision.summary)),
+        **measure_values(report),
+        "ahi_note": _ahi_note(report),
+        "unsupported": _lines(report.unsupported.items()),
+        "odi_per_hour_of": report.oximetry and report.oximetry.per_hour_of,
+        "method_and_signals": _lines(method_lines(report)),
+        "counts": night.outranked_by_id is None,
+        "disagreement": night.disagreement,
+        "needs_new_review": needs_new_review,
+        "basis": _BASIS,
+    }
+    zone = zone_of(patient, night)
+    values = (row[name] for name in _NIGHT_COLUMNS)
+    return [value.astimezone(zone) if isinstance(value, datetime) else value for value in values]
+
+
+def _ahi_note(report: Report) -> str:
+    figure = ahi_figure(report.ahi, report.severity, report.unsupported)
+    return f"{figure.text}: {figure.note}".removesuffix(": ")
+
+
+def _lines(pairs: Iterable[tuple[str, str]]) -> str:
+    return " | ".join(f"{name}: {words}" for name, words in pairs)
 
 
 def epochs_csv(record: NightRecord) -> bytes:
+    """A row for each epoch. What the report does not hold is left empty."""
     report = record.report
     events = Counter(int(event.onset_s // EPOCH_S) for event in report.events)
-    header = ["onset_s", "stage", "time", "events", "breathing_rate_per_min", "quality"]
+    header = [
+        *("onset_s", "stage", "time", "events", "breathing_rate_per_min", "quality"),
+        *(f"model_p_{stage}" for stage in SCORED_STAGES),
+        *("evidence", "observed", "spo2_lowest_percent", "scoring"),
+    ]
     rows = (
         [
             at * EPOCH_S,
             stage,
             (record.start + timedelta(seconds=at * EPOCH_S)).astimezone(record.zone),
             events[at],
-            report.epoch_breathing_rate_per_min[at],
-            report.epoch_quality[at],
-            *(report.stage_probabilities[at] or [None] * len(SCORED_STAGES)),
+            _at(report.epoch_breathing_rate_per_min, at),
+            _at(report.epoch_quality, at),
+            *(_at(report.stage_probabilities, at) or [None] * len(SCORED_STAGES)),
+            _at(report.epoch_evidence, at),
+            _at(report.epoch_observed, at),
+            _at(report.epoch_spo2_percent, at),
+            record.scoring,
         ]
         for at, stage in enumerate(report.stages)
     )
-    return write_csv([*header, *(f"model_p_{stage}" for stage in SCORED_STAGES)], rows)
+    return write_csv(header, rows)
+
+
+def _at(values: Sequence[_T], epoch: int) -> _T | None:
+    return values[epoch] if epoch < len(values) else None
 
 
 def _cell(value: object) -> object:

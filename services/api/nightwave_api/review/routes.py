@@ -1,22 +1,24 @@
-"""Routes for revisions, signatures, comments, staff notes and drafts."""
+"""Routes for revisions, signatures, comments, staff notes, drafts and studies."""
 
 from http import HTTPStatus
 
 from fastapi import APIRouter
 
-from nightwave_api.access import Clinician, SignedIn, Staff, TheNight
+from nightwave_api.access import Clinician, SignedIn, Staff, TheNight, ThePatient
 from nightwave_api.context import Db
 from nightwave_api.paging import Page, Paging
-from nightwave_api.review import service
+from nightwave_api.review import service, studies
+from nightwave_api.review.dependencies import TheStudy
 from nightwave_api.review.schemas import (
     CommentView,
     Correction,
     DraftContent,
     NewComment,
+    NewStudy,
     RevisionView,
     Signature,
+    StudyView,
 )
-from nightwave_platform.store.tables import Comment
 
 router = APIRouter(tags=["review"])
 
@@ -40,9 +42,9 @@ def sign(caller: Clinician, night: TheNight, body: Signature, db: Db) -> Revisio
 
 
 @router.get("/nights/{night_id}/comments")
-def list_comments(night: TheNight, paging: Paging, db: Db) -> Page[CommentView]:
+def list_comments(caller: SignedIn, night: TheNight, paging: Paging, db: Db) -> Page[CommentView]:
     """A night's comments, oldest first."""
-    return service._list_remarks(db, Comment, night, paging)
+    return service.list_comments(db, caller, night, paging)
 
 
 @router.post("/nights/{night_id}/comments", status_code=HTTPStatus.CREATED)
@@ -79,3 +81,21 @@ def save_draft(caller: Clinician, night: TheNight, body: DraftContent, db: Db) -
 def discard_draft(caller: Clinician, night: TheNight, db: Db) -> None:
     """Drop the caller's unsaved corrections."""
     service.discard_draft(db, caller, night)
+
+
+@router.get("/patients/{patient_id}/study")
+def get_study(study: TheStudy) -> StudyView:
+    """One report over several nights: a signed one by its number, or else an unsigned one."""
+    return study
+
+
+@router.get("/patients/{patient_id}/studies")
+def list_studies(caller: SignedIn, patient: ThePatient, paging: Paging, db: Db) -> Page[StudyView]:
+    """The signed reports over several nights, newest first."""
+    return studies.list_studies(db, caller, patient, paging)
+
+
+@router.post("/patients/{patient_id}/studies", status_code=HTTPStatus.CREATED)
+def sign_study(caller: Clinician, patient: ThePatient, body: NewStudy, db: Db) -> StudyView:
+    """Sign a report over several nights. It keeps to the revisions that it was signed with."""
+    return studies.sign_study(db, caller, patient, body)

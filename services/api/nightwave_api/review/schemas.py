@@ -8,6 +8,9 @@ from pydantic import AliasPath, AwareDatetime, BeforeValidator, Field
 
 from nightwave.sleep.events import MIN_EVENT_S, Cause, EventKind
 from nightwave.sleep.hypnogram import Stage
+from nightwave.sleep.multi_night import AhiEstimate
+from nightwave.sleep.summary import DatedNight, Measure
+from nightwave.sleep.trends import Estimate
 from nightwave_api.fields import Body, Note, Serial, View
 
 MOST_STUDY_NIGHTS = 31
@@ -115,3 +118,33 @@ class DraftContent(Conclusion):
     start: AwareDatetime = Field(description="That revision's start.")
     duration_s: float = Field(description="That revision's length, in seconds.")
     edits: list[Edit] = Field(max_length=_MOST_CHANGES, description="In the order of their making.")
+
+
+class ChosenNight(Body):
+    night_id: UUID = Field(description="One of the patient's nights.")
+    revision: Serial = Field(description="Its revision, as the unsigned study gave it.")
+
+
+class NewStudy(Conclusion):
+    nights: list[ChosenNight] = Field(
+        min_length=1, max_length=MOST_STUDY_NIGHTS, description="The nights that it covers."
+    )
+
+
+class StudyNight(View):
+    night_id: UUID = Field(description="The night's id.")
+    date: dt.date = Field(description="The patient's local date of the night's morning.")
+    revision: int = Field(description="The revision that the study uses.")
+    corrected: bool = Field(description="Whether a clinician corrected that revision.")
+    summary: DatedNight = Field(description="That revision's figures.")
+
+
+class StudyView(Signed):
+    """One report over several nights."""
+
+    number: int | None = Field(description="Counts from 1 for each patient; null until signed.")
+    nights: list[StudyNight] = Field(description="Oldest first; empty if it is withdrawn.")
+    ahi: AhiEstimate | None = Field(description="Over all nights that support an AHI.")
+    means: dict[Measure, Estimate] = Field(description="Over the nights that support each figure.")
+    outdated: bool = Field(description="A night has a newer report than the one that was signed.")
+    withdrawn: bool = Field(description="One of its nights has left the patient's record.")

@@ -20,6 +20,7 @@ from nightwave_api.review.schemas import (
     Signature,
 )
 from nightwave_platform.store.nights import LISTED
+from nightwave_platform.store.ranking import lock_nights, rank_nights
 from nightwave_platform.store.reports import (
     add_correction,
     lock_revisions,
@@ -39,6 +40,7 @@ def list_revisions(db: Session, _: Caller, night: Night, paging: Slice) -> Page[
 @allow(CLINICIANS)
 def correct(db: Session, caller: Caller, night: Night, correction: Correction) -> RevisionView:
     """Make a new, unsigned revision, put it in force, and drop the caller's drafted edits."""
+    lock_nights(db, night.patient_id)
     revisions = lock_revisions(db, night)
     base = _reviewable(night, revisions, correction.revision)
     report = corrected(read_report(base), correction)
@@ -50,6 +52,7 @@ def correct(db: Session, caller: Caller, night: Night, correction: Correction) -
             "unsigned report, and the signed one stays among the revisions. Save it?",
         )
     revision = add_correction(db, night, report, base=base, author=caller.user)
+    rank_nights(db, night.patient_id, night.period)
     _clear_in_draft(db, caller, night, edits=[])
     return RevisionView.model_validate(revision)
 
@@ -57,11 +60,13 @@ def correct(db: Session, caller: Caller, night: Night, correction: Correction) -
 @allow(CLINICIANS)
 def sign(db: Session, caller: Caller, night: Night, signature: Signature) -> RevisionView:
     """Sign a revision, and put it in force."""
+    lock_nights(db, night.patient_id)
     revision = _reviewable(night, lock_revisions(db, night), signature.revision)
     if revision.signed_at is not None:
         raise conflict("This revision is already signed.")
     add_signature(revision, caller.user, signature)
     put_in_force(db, night, revision)
+    rank_nights(db, night.patient_id, night.period)
     _clear_in_draft(db, caller, night, interpretation=None, plan=None)
     return RevisionView.model_validate(revision)
 

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Annotated
 from uuid import UUID
 
-from sqlalchemy import ARRAY, ForeignKey, Integer, UniqueConstraint, Uuid, false
+from sqlalchemy import ARRAY, ForeignKey, Index, Integer, UniqueConstraint, Uuid, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from nightwave_platform.store.tables.base import (
@@ -36,7 +36,10 @@ class Revision(Signable, Base):
     """One report of a night. Its content never changes; it can only be signed."""
 
     __tablename__ = "revisions"
-    __table_args__ = (UniqueConstraint("night_id", "number"),)
+    __table_args__ = (
+        UniqueConstraint("night_id", "number"),
+        Index("ix_revisions_awaiting_review", "night_id", postgresql_where="awaits_review"),
+    )
 
     id: Mapped[UuidKey]
     night_id: Mapped[_NightId]

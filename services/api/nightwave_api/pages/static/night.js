@@ -1,189 +1,283 @@
-// The night's page: moving through the waveform, selecting, and correcting.
+// The night's page: joins the viewer, the scoring and its draft to the buttons, keys and pointer.
 
-import { call } from "./api.js";
+import { call, Cancelled } from "./api.js";
+import { Draft } from "./draft.js";
 import { Scoring } from "./scoring.js";
-import { drawWaveform, EPOCH_S } from "./waveform.js";
-
-const CLOSEST_S = 10;
-const CLOSE_UP_S = 300;
+import { epochAt, spanOf, Viewer } from "./viewer.js";
+import { drawWaveform, EPOCH_S, scaleOf, shareAt } from "./waveform.js";
 
 const root = document.getElementById("review");
-const find = (selector) => root.querySelector(selector);
-const canvas = find("canvas");
+const find = (selector) => document.querySelector(selector);
+const canvas = root.querySelector("canvas");
+const overview = root.querySelector(".overview svg");
+const signForm = find("#sign form");
 const path = `/nights/${root.dataset.night}`;
 const revision = Number(root.dataset.revision);
+const canScore = Boolean(find("#save"));
 
-const report = await call("GET", `${path}/report?revision=${revision}`);
-const scoring = new Scoring(report);
+const draft = root.dataset.draftKey && new Draft(`${path}/draft`, root.dataset.draftSlot, root.dataset.draftKey);
+const [report, drafted] = await Promise.all([call("GET", `${path}/report?revision=${revision}`), draft?.load()]);
 const startS = Date.parse(report.start) / 1000;
+const scoring = new Scoring(report, canScore && drafted ? editsOnThisRevision(drafted) : []);
+const viewer = new Viewer(report.duration_s);
+const timeFormats = ["short", "medium"].map((timeStyle) => new Intl.DateTimeFormat("en-GB", { timeZone: root.dataset.zone, timeStyle }));
 const clock = {
   firstTickS: (fromS, tickS) => Math.ceil((startS + fromS) / tickS) * tickS - startS,
-  show: (timeS, withSeconds = true) =>
-    new Date(Math.round(startS + timeS) * 1000).toLocaleTimeString("en-GB", {
-      timeZone: root.dataset.zone,
-      timeStyle: withSeconds ? "medium" : "short",
-    }),
+  show: (timeS, withSeconds = true) => timeFormats[Number(withSeconds)].format(Math.round(startS + timeS) * 1000),
 };
-const state = { view: { fromS: 0, toS: report.duration_s }, wave: null, selection: null, clock };
-const spanS = () => state.view.toS - state.view.fromS;
-const middleS = (range = state.view) => (range.fromS + range.toS) / 2;
-const describe = ({ fromS, toS }) => `${clock.show(fromS)} to ${clock.show(toS)}`;
-let loading = false;
-let saved = false;
+const loaded = { view: null, signals: [], scales: null, isBusy: false };
+let isSaving = false;
+let addressTimer;
+
+/** Late data can move a night's start, and the edits must stay on their breaths. */
+function editsOnThisRevision({ start, duration_s: durationS, edits }) {
+  // With the same length, the same samples were only given another date.
+  const shiftS = durationS === report.duration_s ? 0 : Date.parse(start) / 1000 - startS;
+  return edits.map((edit) => ({ ...edit, from_s: edit.from_s + shiftS, to_s: edit.to_s + shiftS }));
+}
 
 function draw() {
-  drawWaveform(canvas, { ...state, ...scoring.now });
-  find("#range").textContent = describe(state.view);
-  const chart = find(".overview svg");
-  const pxPerS = chart.clientWidth / (report.stages.length * EPOCH_S || 1);
+  const { view, selection, gain } = viewer;
+  const describe = ({ fromS, toS }) => `${clock.show(fromS)} to ${clock.show(toS)}`;
+  const scored = "oximetryOnly" in root.dataset
+    ? { stages: [], events: [], evidence: [] }
+    : { stages: scoring.stages, events: scoring.events, evidence: report.epoch_evidence };
+  drawWaveform(canvas, { ...loaded, ...scored, view, selection, gain, clock });
+  find("#range").textContent = describe(view);
+  find("#gain").textContent = `${Math.round(100 * gain)}%`;
+  const pxPerS = overview.clientWidth / (report.stages.length * EPOCH_S || 1);
   const viewport = find(".viewport");
-  viewport.hidden = spanS() >= report.duration_s;
-  viewport.style.left = `calc(${getComputedStyle(chart).marginLeft} + ${state.view.fromS * pxPerS}px)`;
-  viewport.style.width = `${spanS() * pxPerS}px`;
-  if (!find("#save")) return;
-  find("#selection").textContent = state.selection ? describe(state.selection) : "Nothing selected";
-  for (const button of root.querySelectorAll("[data-stage], [data-event]")) button.disabled = !state.selection;
-  find("#save").disabled = find("#undo").disabled = !scoring.changes;
+  viewport.hidden = viewer.spanS >= report.duration_s;
+  viewport.style.left = `calc(${getComputedStyle(overview).marginLeft} + ${view.fromS * pxPerS}px)`;
+  viewport.style.width = `${viewer.spanS * pxPerS}px`;
+  if (!canScore) return;
+  const { isChanged, edits } = scoring;
+  find("#selection").textContent = selection ? describe(selection) : "Nothing selected";
+  for (const button of root.querySelectorAll("[data-edit]")) button.disabled = !selection;
+  find("#undo").disabled = !edits.length;
+  find("#save").disabled = !isChanged || isSaving;
+  find("#restored").hidden ||= !edits.length;
   // A signature would cover the saved report, not what is on the screen.
-  const sign = document.querySelector('[data-api$="/signature"] button');
-  if (sign) sign.disabled = scoring.changes > 0;
+  if (signForm) find('[data-open="sign"]').disabled = isChanged;
 }
 
-async function attempt(work) {
-  find(".error").hidden = true;
-  try {
-    await work();
-  } catch (error) {
-    Object.assign(find(".error"), { hidden: false, textContent: error.message });
-  }
-  draw();
+function showProblem(error) {
+  if (error instanceof Cancelled) return;
+  if (error.status !== 401) return Object.assign(find("#problem"), { hidden: false, textContent: error.message });
+  const next = location.pathname + location.search + viewer.fragment;
+  find("#signed-out a").href = `/login?${new URLSearchParams({ next })}`;
+  find("#signed-out").hidden = false;
+  find("#signed-out .kept").hidden = !draft?.isKept;
 }
 
-/** One request at a time, until the wave is that of the latest view. */
+/** Fetches the signals, one request at a time, until they are those of the latest view. */
 async function load() {
-  if (loading) return;
-  loading = true;
-  await attempt(async () => {
-    for (let view; view !== state.view; ) {
-      view = state.view;
-      const query = { revision, from_s: view.fromS, to_s: view.toS, points: 2 * canvas.clientWidth };
-      state.wave = await call("GET", `${path}/waveform?${new URLSearchParams(query)}`);
+  if (loaded.isBusy) return;
+  loaded.isBusy = true;
+  const fetchSignals = async (query) => (await call("GET", `${path}/signals?${new URLSearchParams({ revision, ...query })}`)).signals;
+  try {
+    loaded.scales ??= (await fetchSignals({ points: Math.ceil(report.duration_s / EPOCH_S) })).map(scaleOf);
+    while (loaded.view !== viewer.view) {
+      const { view } = viewer;
+      const signals = await fetchSignals({ from_s: view.fromS, to_s: view.toS, points: 2 * canvas.clientWidth });
+      Object.assign(loaded, { view, signals });
+      draw();
     }
-  });
-  loading = false;
+    canvas.ariaLabel = `Signals: ${loaded.signals.map((signal) => signal.label).join(", ") || "none kept"}`;
+  } catch (error) {
+    showProblem(error);
+  }
+  loaded.isBusy = false;
 }
 
-function show(centreS, lengthS = spanS()) {
-  lengthS = Math.min(Math.max(lengthS, CLOSEST_S), report.duration_s);
-  const fromS = Math.min(Math.max(0, centreS - lengthS / 2), report.duration_s - lengthS);
-  state.view = { fromS, toS: fromS + lengthS };
+function keepDraft() {
+  const text = (name) => (signForm ? signForm.elements[name].value : drafted?.[name]) || null;
+  const about = { revision, start: report.start, duration_s: report.duration_s, changed_at: new Date().toISOString() };
+  draft.keep({ ...about, edits: scoring.edits, interpretation: text("interpretation"), plan: text("plan") }).catch(showProblem);
+}
+
+const rememberView = () => history.replaceState(null, "", viewer.fragment);
+
+/** Does what a key, button or pointer asks, and brings the screen, address and draft up to date. */
+function act(action) {
+  const { edits } = scoring;
+  find("#problem").hidden = true;
+  try {
+    action();
+  } catch (error) {
+    showProblem(error);
+  }
+  if (scoring.edits !== edits) keepDraft();
   draw();
   load();
+  // Browsers limit how often the address may change.
+  clearTimeout(addressTimer);
+  addressTimer = setTimeout(rememberView, 200);
 }
 
-function select(fromS, toS) {
-  state.selection = { fromS: Math.max(0, fromS), toS: Math.min(report.duration_s, toS) };
+/** Opens the report in force at the same view. */
+function reopen() {
+  history.replaceState(null, "", location.pathname + viewer.fragment);
+  location.reload();
+}
+
+async function save() {
+  if (isSaving || !scoring.isChanged) return;
+  isSaving = true;
+  try {
+    await draft.settled();
+    await call("POST", `${path}/corrections`, { revision, ...scoring.changes });
+    draft.forgetLocal();
+    draft.isKept = true;
+    return reopen();
+  } catch (error) {
+    // After a colleague's save, the draft is laid over their revision, to be checked and saved again.
+    const night = error.status === 409 && draft.isKept && (await call("GET", path).catch(() => null));
+    if (night && night.revision !== Number(root.dataset.inForce)) return reopen();
+    showProblem(error);
+  }
+  isSaving = false;
   draw();
 }
 
-function stepEpoch(by, extend) {
-  const { selection } = state;
-  const atS = selection ? (by > 0 ? selection.toS : selection.fromS - 1) : middleS();
-  const fromS = Math.floor(atS / EPOCH_S) * EPOCH_S;
-  if (fromS < 0 || fromS >= report.stages.length * EPOCH_S) return;
-  const kept = extend && selection ? selection : { fromS, toS: fromS };
-  select(Math.min(kept.fromS, fromS), Math.max(kept.toS, fromS + EPOCH_S));
-  show(fromS + EPOCH_S / 2, Math.min(spanS(), CLOSE_UP_S));
+function edit(what) {
+  const { selection } = viewer;
+  if (isSaving) return;
+  if (!selection) throw new Error("Select an epoch or an event first.");
+  const [group, value, cause] = what.split(" ");
+  if (group === "stage") scoring.setStage(selection, value);
+  else scoring.setEvent(selection, value, value && (cause ?? (find("#cause").value || null)));
 }
 
-function stepEvent(by) {
-  const atS = state.selection?.fromS ?? state.view.fromS - 1;
-  const { events } = scoring.now;
-  const event = by > 0 ? events.find((e) => e.onset_s > atS) : events.findLast((e) => e.onset_s < atS);
-  if (!event) return;
-  select(event.onset_s, event.onset_s + event.duration_s);
-  show(middleS(state.selection), Math.min(spanS(), CLOSE_UP_S));
+/** Scoring by key goes on to the next epoch, as on paper. */
+function stageAndGoOn(stage) {
+  edit(`stage ${stage}`);
+  const { fromS, toS } = viewer.selection;
+  if (fromS % EPOCH_S === 0 && toS - fromS === EPOCH_S) viewer.stepEpoch(1);
 }
 
 const moves = {
-  all: () => show(0, Infinity),
-  in: () => show(middleS(), spanS() / 3),
-  out: () => show(middleS(), spanS() * 3),
-  back: () => show(middleS() - spanS() / 2),
-  forward: () => show(middleS() + spanS() / 2),
-  nextEvent: () => stepEvent(1),
+  all: () => viewer.show(0, Infinity),
+  in: () => viewer.zoom(1 / 3),
+  out: () => viewer.zoom(3),
+  back: () => viewer.pan(-0.5),
+  forward: () => viewer.pan(0.5),
+  nextEvent: () => viewer.stepEvent(scoring.events, 1),
+  previousEvent: () => viewer.stepEvent(scoring.events, -1),
+  more: () => viewer.amplify(Math.SQRT2),
+  less: () => viewer.amplify(Math.SQRT1_2),
+  save,
+  discard: () => confirm("Discard your unsaved changes?") && scoring.discard(),
+  undo() {
+    const undone = !isSaving && scoring.undo();
+    if (undone) viewer.select({ fromS: undone.from_s, toS: undone.to_s });
+  },
 };
-const keys = {
-  ArrowLeft: moves.back,
-  ArrowRight: moves.forward,
-  Home: moves.all,
+const viewKeys = {
+  arrowleft: moves.back,
+  arrowright: moves.forward,
+  arrowup: moves.more,
+  arrowdown: moves.less,
+  home: moves.all,
   "+": moves.in,
   "=": moves.in,
   "-": moves.out,
-  ",": () => stepEpoch(-1),
-  ".": () => stepEpoch(1),
-  "<": () => stepEpoch(-1, true),
-  ">": () => stepEpoch(1, true),
+  ",": () => viewer.stepEpoch(-1),
+  ".": () => viewer.stepEpoch(1),
+  "<": () => viewer.stepEpoch(-1, true),
+  ">": () => viewer.stepEpoch(1, true),
   n: moves.nextEvent,
-  p: () => stepEvent(-1),
+  p: moves.previousEvent,
+  "[": () => find('a[rel="prev"]')?.click(),
+  "]": () => find('a[rel="next"]')?.click(),
+  "?": () => find("#keys").showModal(),
 };
+const stageKeys = { w: "wake", 0: "wake", l: "light", 1: "light", 2: "light", d: "deep", 3: "deep", r: "rem", 5: "rem", u: "unscored" };
+const eventKeys = { a: "apnea", o: "apnea obstructive", c: "apnea central", m: "apnea mixed", h: "hypopnea", x: "", delete: "", backspace: "" };
 
-function share(element, pointer) {
-  const { left, width } = element.getBoundingClientRect();
-  return (pointer.clientX - left) / width;
+function actionOf({ key, ctrlKey, metaKey, altKey }) {
+  key = key.toLowerCase();
+  // AltGr, which many keyboards need for brackets, is reported as Ctrl and Alt.
+  if ((ctrlKey && !altKey) || metaKey) return canScore && { z: moves.undo, s: save }[key];
+  if (Object.hasOwn(viewKeys, key)) return altKey && key.length > 1 ? null : viewKeys[key];
+  if (!canScore || altKey) return null;
+  if (Object.hasOwn(stageKeys, key)) return () => stageAndGoOn(stageKeys[key]);
+  return Object.hasOwn(eventKeys, key) && (() => edit(`event ${eventKeys[key]}`.trim()));
 }
 
-const timeAt = (pointer) => state.view.fromS + share(canvas, pointer) * spanS();
+function isOnScreen() {
+  const { top, bottom } = canvas.getBoundingClientRect();
+  return top < innerHeight - 40 && bottom > 40;
+}
 
 root.addEventListener("keydown", (event) => {
-  if (!(event.key in keys) || event.ctrlKey || event.metaKey || event.altKey) return;
+  const action = actionOf(event);
+  if (!action || event.target.closest("select, dialog, aside") || !isOnScreen()) return;
   event.preventDefault();
-  keys[event.key]();
+  act(action);
 });
 
 root.addEventListener("click", (click) => {
+  const { do: move, edit: what } = click.target.closest("button")?.dataset ?? {};
   if (click.target.closest(".overview")) {
-    const atS = share(find(".overview svg"), click) * report.stages.length * EPOCH_S;
-    show(atS, Math.min(spanS(), CLOSE_UP_S));
+    const { left, width } = overview.getBoundingClientRect();
+    const epoch = Math.min(report.stages.length - 1, ((click.clientX - left) / width) * report.stages.length);
+    act(() => viewer.goTo(epochAt(Math.max(0, epoch) * EPOCH_S)));
     canvas.focus({ preventScroll: true });
   }
-  const { do: move, stage, event } = click.target.closest("button")?.dataset ?? {};
-  if (move) moves[move]();
-  if (stage) attempt(() => scoring.setStage(state.selection, stage));
-  if (event !== undefined) attempt(() => scoring.setEvent(state.selection, event));
+  if (!move && !what) return;
+  if (what) canvas.scrollIntoView({ block: "nearest" });
+  act(move ? moves[move] : () => edit(what));
+  // A button that has just been disabled or hidden would take the keys with it.
+  if (click.target.closest("button:disabled, [hidden]")) canvas.focus({ preventScroll: true });
 });
+
+const timeAt = (pointer) => viewer.view.fromS + shareAt(canvas, pointer) * viewer.spanS;
 
 canvas.addEventListener("pointerdown", (down) => {
   const atS = timeAt(down);
-  const event = scoring.now.events.find((e) => e.onset_s <= atS && atS < e.onset_s + e.duration_s);
-  const epochS = Math.floor(atS / EPOCH_S) * EPOCH_S;
-  if (event) select(event.onset_s, event.onset_s + event.duration_s);
-  else select(epochS, epochS + EPOCH_S);
+  const event = scoring.events.map(spanOf).find(({ fromS, toS }) => fromS <= atS && atS < toS);
+  // Selecting may move the view, which must wait until it is clear that this is no drag.
+  let stretch = event ?? epochAt(atS);
   canvas.setPointerCapture(down.pointerId);
   canvas.onpointermove = (move) => {
     if (Math.abs(move.clientX - down.clientX) < 5) return;
-    select(...[atS, timeAt(move)].map(Math.round).sort((a, b) => a - b));
+    const [fromS, toS] = [atS, timeAt(move)].sort((a, b) => a - b);
+    stretch = { fromS: Math.ceil(fromS), toS: Math.floor(toS) };
+    act(() => viewer.select(stretch));
   };
-  canvas.onlostpointercapture = () => (canvas.onpointermove = null);
+  canvas.onpointerup = () => act(() => viewer.select(stretch));
+  canvas.onlostpointercapture = () => (canvas.onpointermove = canvas.onpointerup = null);
 });
 
 canvas.addEventListener("wheel", (wheel) => {
-  // Only once it has the focus, so that the page can still be scrolled past it.
-  if (document.activeElement !== canvas) return;
+  // A plain wheel scrolls the page. Ctrl is also what a pinch on a touchpad sends.
+  if (!wheel.ctrlKey && !wheel.metaKey) return;
   wheel.preventDefault();
-  const factor = Math.max(wheel.deltaY > 0 ? 1.4 : 1 / 1.4, CLOSEST_S / spanS());
-  show(timeAt(wheel) + (middleS() - timeAt(wheel)) * factor, spanS() * factor);
+  act(() => viewer.zoom(wheel.deltaY > 0 ? 1.4 : 1 / 1.4, timeAt(wheel)));
 }, { passive: false });
 
-find("#undo")?.addEventListener("click", () => attempt(() => scoring.undo()));
-find("#save")?.addEventListener("click", () =>
-  attempt(async () => {
-    await call("POST", `${path}/corrections`, scoring.correction(revision));
-    saved = true;
-    location.assign(location.pathname);
-  }),
-);
-addEventListener("beforeunload", (leaving) => scoring.changes && !saved && leaving.preventDefault());
+for (const field of signForm?.querySelectorAll("textarea") ?? []) {
+  // Closing a dialog resets its fields to their default values.
+  field.defaultValue = drafted?.[field.name] ?? field.defaultValue;
+  field.addEventListener("input", () => {
+    field.defaultValue = field.value;
+    keepDraft();
+  });
+}
+signForm?.addEventListener("refused", ({ detail: error }) => error.status === 401 && showProblem(error));
+
+if (scoring.isChanged) {
+  find("#restored").hidden = false;
+  find("#restored .rebased").hidden = drafted.revision === revision;
+  find("#restored .rebased b").textContent = drafted.revision;
+} else if (scoring.edits.length && drafted.revision === revision) {
+  scoring.discard();
+}
+addEventListener("beforeunload", (leaving) => draft && !draft.isKept && leaving.preventDefault());
+document.addEventListener("submit", rememberView, { capture: true });
+viewer.fragment = location.hash;
 new ResizeObserver(draw).observe(canvas);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+if (document.activeElement === document.body) canvas.focus({ preventScroll: true });
 load();
