@@ -13,7 +13,9 @@ from pydantic import BaseModel
 
 from nightwave import wire
 from nightwave.signal.frames import Kind
+from nightwave.wire.cutting import SLOW_BLOCK_S
 from nightwave_node._host import Host
+from nightwave_node._pulse import PULSE_RATE_HZ, PulseTrack
 from nightwave_node._resample import Resampler
 from nightwave_node.outbox import Outbox
 
@@ -47,6 +49,10 @@ class Recorder:
 
     def __init__(self, outbox: Outbox, resampler: Resampler, host: Host) -> None:
         self.is_held = True
+        self.pulse = PulseTrack()
+        # The heart rates of the latest blocks, which go out together, and the date of the first.
+        self._pulses: list[float] = []
+        self._pulses_from_us = 0
         self._outbox = outbox
         self._resampler = resampler
         self._host = host
@@ -72,6 +78,7 @@ class Recorder:
         if not self.is_held or not _is_plausible(self._host.wall_s()):
             return
         shift_us = round(self._error_s() * 1e6)
+        self._store_pulses()
         self._move(0, shift_us)
         self.is_held = False
         self._outbox.release(shift_us, note=self._note())
@@ -85,22 +92,27 @@ class Recorder:
             self._cut(BLOCK_S * RATE_HZ)
         if final and (count := int((now_s - self._steady_s) * RATE_HZ)) > 0:
             self._cut(count)
+        if final:
+            self._store_pulses()
 
     def _cut(self, count: int) -> None:
         error_s = 0.0 if self.is_held else self._error_s()
         step_s = (1 - min(max(error_s / BLOCK_S, -_MAX_SLEW), _MAX_SLEW)) / RATE_HZ
         span_s = count * step_s
         values = self._resampler.take(self._steady_s, step_s, count)
+        pulses = self.pulse.take(self._steady_s, count * PULSE_RATE_HZ // RATE_HZ)
         is_empty = values is None or np.isnan(values).all()
         self._empty_s = self._empty_s + span_s if is_empty else 0
         self._astray_s = self._astray_s + span_s if abs(error_s) > 60 else 0
 
         if self._empty_s > _EMPTY_S and -_DAY_S < error_s < -BLOCK_S:
             # Stand still until the wall clock catches up, so that no time is used twice.
+            self._store_pulses()
             self._move(span_s, 0)
             return
         if self._may_step(error_s):
             _log.info("the dates step by %+.0f s to follow the clock", error_s)
+            self._store_pulses()
             self._move(0, round(error_s * 1e6))
         start_us = self._date_us
         self._move(span_s, count * 1_000_000 // RATE_HZ)
@@ -108,6 +120,20 @@ class Recorder:
             block = wire.Block(self._boot, self._seq, start_us, RATE_HZ, Kind.DISPLACEMENT, values)
             # Half the size, in steps far finer than any sensor's noise.
             self._outbox.put([block], note=self._note(), hold=self.is_held, precision="int16")
+            self._seq += 1
+        if not self._pulses:
+            self._pulses_from_us = start_us
+        self._pulses += pulses.tolist()
+        if len(self._pulses) >= SLOW_BLOCK_S * PULSE_RATE_HZ:
+            self._store_pulses()
+
+    def _store_pulses(self) -> None:
+        """Store the heart rates so far, if any was measured. Call it before the dates jump."""
+        values, self._pulses = np.array(self._pulses, np.float32), []
+        if np.isfinite(values).any():
+            start_us = self._pulses_from_us
+            block = wire.Block(self._boot, self._seq, start_us, PULSE_RATE_HZ, Kind.PULSE, values)
+            self._outbox.put([block], note=self._note(), hold=self.is_held)
             self._seq += 1
 
     def _may_step(self, error_s: float) -> bool:

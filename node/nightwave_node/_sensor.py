@@ -72,6 +72,7 @@ class Sensor:
         self._problem: str | None = None
         self._crash: Exception | None = None
         self._arrivals: queue.SimpleQueue[tuple[float, list[float]]] = queue.SimpleQueue()
+        self._pulses: queue.SimpleQueue[tuple[float, float]] = queue.SimpleQueue()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sensor", daemon=True)
 
@@ -88,6 +89,10 @@ class Sensor:
         if self._crash:
             raise self._crash
         return [self._arrivals.get() for _ in range(self._arrivals.qsize())]
+
+    def take_pulses(self) -> list[tuple[float, float]]:
+        """The heart rates since the last call, each with its time of arrival."""
+        return [self._pulses.get() for _ in range(self._pulses.qsize())]
 
     def _run(self) -> None:
         while not self._stop.is_set():
@@ -113,6 +118,8 @@ class Sensor:
         while not self._stop.is_set():
             samples = driver.feed(port.read(port.in_waiting or 1))
             self.frame_errors = earlier_errors + driver.errors
+            if (pulse_per_min := driver.take_pulse()) is not None:
+                self._pulses.put((self._now_s(), pulse_per_min))
             now_s = time.monotonic()
             if samples:
                 self._arrivals.put((self._now_s(), samples))

@@ -222,9 +222,9 @@ class Outbox:
         if not db.execute(known, (boot, reason)).fetchall():
             _log.warning("the platform refused block %s of boot %s: %r", refusal.seq, boot, reason)
         db.execute(
-            "INSERT INTO refused SELECT NULL, boot, seq, ?, message FROM blocks"
-            " WHERE boot = ? AND seq = ?",
-            (reason, *name),
+            "INSERT INTO refused SELECT NULL, boot, seq, ?,"
+            " CASE WHEN ? THEN x'' ELSE message END FROM blocks WHERE boot = ? AND seq = ?",
+            (reason, refusal.discard, *name),
         )
         db.execute("DELETE FROM blocks WHERE boot = ? AND seq = ?", name)
         db.execute(

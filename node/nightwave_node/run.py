@@ -64,6 +64,8 @@ def run(
             recorder.settle_clock()
         for arrival_s, samples in sensor.take():
             resampler.add(arrival_s, samples)
+        for arrival_s, pulse_per_min in sensor.take_pulses():
+            recorder.pulse.add(arrival_s, pulse_per_min)
         recorder.record(final=final)
 
     advance()

@@ -8,13 +8,22 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import func, select
+import pytest
+from sqlalchemy import func, select, text
 
 from nightwave import clock, wire
+from nightwave.signal.frames import Kind
+from nightwave.wire.assembly import assemble_signals
 from nightwave_cli.client import wait_for
-from nightwave_platform.store.blocks import count_frames
+from nightwave_ingest.intake import Message, take_in
+from nightwave_node.outbox import Outbox
+from nightwave_node.replay import replay
+from nightwave_node.uplink import Uplink
+from nightwave_platform.store.blocks import Span, count_frames, load_blocks
+from nightwave_platform.store.chunk_format import decoded
 from nightwave_platform.store.tables import BlockRow, Chunk, Stream
-from tests.platform.support import EVENING, PASSWORD, blocks_of, kill, sleeping, steady
+from tests.platform.support import EVENING, PASSWORD, WAIT_S, blocks_of, kill, sleeping, steady
+from tests.wire.test_signals import study
 
 
 def stream_id(db, device):
@@ -73,24 +82,72 @@ def test_malformed_messages_are_kept_and_stop_nothing(clinic):
         (json.dumps(good | {"values": [1, 2, 3]}).encode(), "frames x 2", 5),
         (json.dumps(good | {"values": [[1, 2]], "start": 12}).encode(), "clock", 5),
         (b" " * 600_000, "at most", None),
+        (json.dumps(good | {"values": [[1, 2]] * 70_000}).encode(), "at most", 5),
     ]:
         ack = device.ask(payload)
         assert (ack.seqs, ack.refused[0].seq) == ([], seq)
         assert cause in ack.refused[0].reason
     assert device.ask(json.dumps(good | {"values": [[1, 2]]})).seqs == [5]
 
-    assert clinic.admin.get(f"/devices/{device.id}")["refused_messages"] == 4
+    assert clinic.admin.get(f"/devices/{device.id}")["refused_messages"] == 5
     kept = clinic.admin.get(f"/devices/{device.id}/refused-messages")["items"]
     assert base64.b64decode(kept[-1]["message_base64"]) == b"\x00\xff rubbish"
 
 
-def test_a_reused_boot_is_refused_rather_than_silently_dropped(clinic):
+@pytest.mark.parametrize("where", ["loose", "compacted", "held"])
+def test_a_known_boot_and_seq_with_other_content_is_refused_every_time(clinic, db, where):
     device = clinic.device()
+    start = clock.now() + timedelta(hours=8) if where == "held" else EVENING
+    blocks = blocks_of(steady(3), start, last=where == "compacted")
+    device.send(blocks)
+    if where == "compacted":
+        wait_for("compaction", lambda: rows(db, BlockRow, stream_id(db, device)) == 0)
+    known = blocks[1]
+    others = [
+        replace(known, values=known.values + 1),
+        replace(known, start_us=blocks[0].start_us),
+        replace(known, start_us=known.start_us + 10**9),
+        replace(known, kind=Kind.AIRFLOW),
+    ]
+    for other in others + others:
+        ack = device.ask(wire.encode(other, "float32"))
+        assert (ack.boot, ack.seqs, ack.refused[0].seq) == (known.boot, [], 1)
+        assert "new boot" in ack.refused[0].reason
+    assert device.ask(wire.encode(known, "float32")).seqs == [1]
+
+
+def test_a_block_refused_for_its_date_stays_refused_when_that_date_comes(clinic, stack):
+    device = clinic.device()
+    (block,) = blocks_of(steady(1), clock.now() + timedelta(days=2))
+    assert "a day ahead" in device.ask(wire.encode(block)).refused[0].reason
+    later = Message(device.id, "data", wire.encode(block), block.end_us)
+    ((_, ack),) = take_in(stack.engine, [later], 1).acks
+    assert (ack.seqs, ack.refused[0].seq) == ([], 0)
+
+
+def test_the_node_stops_resending_what_is_refused(clinic, tmp_path):
+    credentials = clinic.admin.new_bed(clinic.patient(), "Node", EVENING)
     (block,) = blocks_of(steady(1), EVENING)
-    device.send([block])
-    ack = device.ask(wire.encode(replace(block, start_us=block.start_us + 10**9)))
-    assert ack.seqs == []
-    assert "new boot" in ack.refused[0].reason
+    with Outbox(tmp_path / "outbox") as outbox, Uplink(credentials, outbox) as uplink:
+        for each in (block, replace(block, values=-block.values)):
+            uplink.send(each)
+            assert uplink.drain(WAIT_S)
+        assert [refusal.seq for refusal in outbox.refusals(block.boot)] == [0]
+
+
+def test_all_kinds_of_a_replay_come_back_from_their_chunks(clinic, db, tmp_path):
+    credentials = clinic.admin.new_bed(clinic.patient(), "Node", EVENING)
+    with Outbox(tmp_path / "outbox") as outbox, Uplink(credentials, outbox) as uplink:
+        sent = replay(study(), uplink, start=EVENING)
+    stream = db.scalar(select(Stream.id).filter_by(device_id=credentials.device_id))
+    wait_for("compaction", lambda: rows(db, BlockRow, stream) == 0)
+    assert sent == count_frames(db, stream) == sum(len(each.values) for each in study().signals)
+
+    span = Span(stream, clock.to_us(EVENING), clock.to_us(EVENING) + clock.HOUR_US)
+    signals = assemble_signals(decoded(load_blocks(db, [span])[0], join=True), *span[1:])
+    for original, stored in zip(study().signals, signals, strict=True):
+        assert (stored.kind, stored.onset_s) == (original.kind, original.onset_s)
+        np.testing.assert_array_equal(stored.values, original.values)
 
 
 def test_status_gives_health_and_the_clock_offset(clinic):
@@ -113,9 +170,9 @@ def test_nothing_is_acknowledged_while_the_database_cannot_commit(clinic, db, st
     device = clinic.device()
     (block,) = blocks_of(steady(1), clock.now() - timedelta(hours=1))
     with stack.engine.begin() as holder:
-        holder.execute(select(Stream).where(Stream.device_id == device.id).with_for_update())
+        holder.execute(text("LOCK TABLE blocks IN SHARE MODE"))
         device.client.publish(device.mqtt.data_topic, wire.encode(block), 1)
-        blocked = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'transactionid'"
+        blocked = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'blocks'::regclass"
         wait_for("ingest to block", lambda: db.connection().exec_driver_sql(blocked).scalar())
         assert device.inbox.empty()
         kill(stack, "ingest")

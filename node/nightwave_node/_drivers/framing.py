@@ -6,6 +6,8 @@ from typing import ClassVar
 
 # No chest gives a phase this large; only damage does.
 _MAX_SAMPLE = 1e9
+# Radars report 0 for a heart rate that they could not find.
+_PULSE_PER_MIN = (25, 250)
 
 
 class DamagedError(Exception):
@@ -31,8 +33,15 @@ class Driver(ABC):
         self._buffer = bytearray()
         self._in_step = False
         self._present = True
+        self._pulse_per_min: float | None = None
+
+    def take_pulse(self) -> float | None:
+        """The latest heart rate since the last call: NaN if the radar had none, None if silent."""
+        pulse_per_min, self._pulse_per_min = self._pulse_per_min, None
+        return pulse_per_min
 
     def feed(self, data: bytes) -> list[float]:
+        """The samples of the frames that these bytes complete."""
         samples: list[float] = []
         self._buffer += data
         while self._seek():
@@ -59,9 +68,13 @@ class Driver(ABC):
         """The frame's samples, if it has any; raises DamagedError."""
 
     def _presence(self, flag: int) -> list[float]:
-        """An empty bed is a sample too: a radar may send no wave without a subject."""
+        """Note a presence flag. An empty bed gives a missing sample, as the wave may then stop."""
         self._present = bool(flag)
         return [] if flag else [math.nan]
+
+    def _note_pulse(self, per_min: float) -> None:
+        is_measured = self._present and _PULSE_PER_MIN[0] <= per_min <= _PULSE_PER_MIN[1]
+        self._pulse_per_min = per_min if is_measured else math.nan
 
     def _seek(self) -> bool:
         """Drop what precedes the next marker; True if a whole header is there."""

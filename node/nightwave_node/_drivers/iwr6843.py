@@ -15,8 +15,9 @@ _log = logging.getLogger(__name__)
 _HEADER = struct.Struct("<12xI16xI4x")
 # type, payload length
 _RECORD = struct.Struct("<II")
-# Of the vital-signs record: the unwrapped phase. Its filtered wave is made from differences.
-_VITALS = struct.Struct("<16xf108x")
+# Of the vital-signs record: the unwrapped phase, and the heart rate by FFT. The record's filtered
+# wave is not used, because it is made from differences.
+_VITALS = struct.Struct("<16xf8xf96x")
 _VITALS_TYPE = 6
 _TRACKED_VITALS_TYPE = 1040
 _MAX_PACKET = 16 * 1024
@@ -51,9 +52,10 @@ class Iwr6843(Driver):
             _log.warning("the radar runs the people-tracking firmware, which is not supported")
         if len(records.get(_VITALS_TYPE, b"")) != _VITALS.size:
             return []
-        (phase,) = _VITALS.unpack(records[_VITALS_TYPE])
+        phase, pulse_per_min = _VITALS.unpack(records[_VITALS_TYPE])
         if not math.isfinite(phase):
             raise DamagedError
+        self._note_pulse(pulse_per_min)
         # The median of three takes out a phase that was damaged on the way.
         self._phases.append(phase)
         return [median(self._phases)] if len(self._phases) == 3 else []

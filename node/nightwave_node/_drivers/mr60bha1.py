@@ -8,6 +8,7 @@ _CENTRE = 128
 # (control, command); the answer to a query has bit 7 of the command set.
 _WAVE = (0x81, 0x05)
 _PRESENCE = (0x80, 0x01)
+_HEART_RATE = (0x85, 0x02)
 
 
 def _closed(start: bytes) -> bytes:
@@ -38,4 +39,6 @@ class Mr60bha1(Driver):
             return [float(byte - _CENTRE) for byte in payload]
         if kind == _PRESENCE and payload in (b"\x00", b"\x01"):
             return self._presence(payload[0])
+        if kind == _HEART_RATE and len(payload) == 1:
+            self._note_pulse(payload[0])
         return []

@@ -11,6 +11,8 @@ _HEADER = struct.Struct(">BHHHB")
 # total phase, breath phase, heart phase
 _PHASES = struct.Struct("<3f")
 _PHASES_TYPE = 0x0A13
+_HEART_RATE = struct.Struct("<f")
+_HEART_RATE_TYPE = 0x0A15
 _PRESENCE_TYPE = 0x0F09
 _MAX_PAYLOAD = 512
 
@@ -34,6 +36,8 @@ class Mr60bha2(Driver):
         kind, payload = _HEADER.unpack_from(frame)[3], body[:-1]
         if kind == _PHASES_TYPE and len(payload) == _PHASES.size:
             return [_PHASES.unpack(payload)[1]]
+        if kind == _HEART_RATE_TYPE and len(payload) == _HEART_RATE.size:
+            self._note_pulse(*_HEART_RATE.unpack(payload))
         # A breathing rate of 0 also means "no subject", but an apnea could give the same.
         if kind == _PRESENCE_TYPE and payload:
             return self._presence(payload[0])

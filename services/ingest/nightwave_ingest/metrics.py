@@ -9,5 +9,6 @@ LAG_S = Histogram(
 
 
 def count(**by_outcome: int) -> None:
+    """Count messages by what became of them."""
     for outcome, messages in by_outcome.items():
         _MESSAGES.labels(outcome).inc(messages)

@@ -18,6 +18,7 @@ MAGIC = b"NW"
 VERSION = 1
 # magic, version, kind, flags, bed, boot, seq, start_us, rate_hz, frames, two axis lengths
 _HEADER = struct.Struct("<2sBBBBQQqdIHH")
+_NAME = struct.Struct("<6xQQ")
 _SCALE = struct.Struct("<dd")
 _FLAG_LAST = 1
 _FLAG_INT16 = 2
@@ -41,10 +42,14 @@ class Packed(NamedTuple):
     n_frames: int
     last: bool
     message: bytes
+    kind_code: int
 
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.message)
+    def shifted(self, by_us: int) -> "Packed":
+        """The same block, dated `by_us` later."""
+        start_us = self.start_us + by_us
+        return self._replace(
+            start_us=start_us, end_us=self.end_us + by_us, message=redated(self.message, start_us)
+        )
 
 
 def encode(block: Block, precision: Precision = "int16") -> bytes:
@@ -95,7 +100,22 @@ def verify(message: bytes) -> Packed:
     except InputError as error:
         raise WireError.about(boot, seq, error) from error
     end_us = start_us + span_us(shape[0], rate_hz)
-    return Packed(boot, seq, bed, start_us, end_us, shape[0], bool(flags & _FLAG_LAST), message)
+    last = bool(flags & _FLAG_LAST)
+    return Packed(boot, seq, bed, start_us, end_us, shape[0], last, message, code)
+
+
+def name_of(message: bytes) -> tuple[int, int] | None:
+    """The boot and seq of a binary message, however damaged, if it is long enough to have them."""
+    return _NAME.unpack_from(message) if len(message) >= _NAME.size else None
+
+
+def same_samples(one: bytes, other: bytes) -> bool:
+    """Whether two verified messages hold the same kind, rate and values, whatever their dates."""
+    if one == other:
+        return True
+    a, b = unpack(one), unpack(other)
+    alike = (a.kind, a.rate_hz) == (b.kind, b.rate_hz)
+    return alike and np.array_equal(a.values, b.values, equal_nan=True)
 
 
 def kind_of(message: bytes) -> Kind:

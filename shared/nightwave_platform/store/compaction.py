@@ -1,4 +1,4 @@
-"""Turning many block rows into a few compressed ones, and removing signal for good."""
+"""Turning many block rows into a few compressed chunks."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from nightwave.clock import HOUR_US
 from nightwave.wire import Block
-from nightwave_platform.store.blocks import Span, lock_streams
-from nightwave_platform.store.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
-from nightwave_platform.store.tables import BlockRow, Chunk
+from nightwave_platform.store.blocks import lock_streams
+from nightwave_platform.store.chunk_format import Stored, decoded, pack_chunk
+from nightwave_platform.store.tables import BlockRow, Chunk, Stream
 
 # Bounds the memory of a reader, and how long ingest waits for a compaction.
 _MOST_BYTES = 4 * 2**20
@@ -32,14 +32,19 @@ _REMEMBER = text("""
 def compact_next(session: Session, stream_id: int, before_us: int) -> bool:
     """Make one chunk of the oldest blocks that begin before `before_us`; False if none is left.
 
-    Commit after each call: ingest waits for this stream until then.
+    Commit after each call: the stream's new blocks wait until then.
     """
+    rewinds = select(Stream.rewinds).where(Stream.id == stream_id)
+    rewinds_before = session.scalar(rewinds)
     stored = _oldest(session, stream_id, before_us)
     if not stored:
         return False
     blocks = decoded(stored)
-    chunk = _chunk(stream_id, stored, blocks)
+    chunk = make_chunk(stream_id, stored, blocks)
     lock_streams(session, [stream_id])
+    if session.scalar(rewinds) != rewinds_before:
+        # Some of these blocks may have been taken out meanwhile.
+        return True
     deleted = session.scalars(
         delete(BlockRow)
         .where(BlockRow.stream_id == stream_id)
@@ -52,26 +57,6 @@ def compact_next(session: Session, stream_id: int, before_us: int) -> bool:
     session.add(chunk)
     _remember(session, stream_id, blocks)
     return True
-
-
-def erase_signal(session: Session, span: Span) -> None:
-    """Delete every block that overlaps the span. A resend is acknowledged and not stored."""
-    lock_streams(session, [span.stream_id])
-    while compact_next(session, span.stream_id, span.to_us):
-        pass
-    overlapping = select(Chunk.id).where(
-        Chunk.stream_id == span.stream_id, Chunk.start_us < span.to_us, Chunk.end_us > span.from_us
-    )
-    inside = (Chunk.start_us >= span.from_us) & (Chunk.end_us <= span.to_us)
-    session.execute(delete(Chunk).where(Chunk.id.in_(overlapping), inside))
-    for data in session.scalars(
-        delete(Chunk).where(Chunk.id.in_(overlapping)).returning(Chunk.data)
-    ).all():
-        kept = [
-            b for b in unpack_chunk(data) if b.end_us <= span.from_us or b.start_us >= span.to_us
-        ]
-        if kept:
-            session.add(_chunk(span.stream_id, kept, decoded(kept)))
 
 
 def _oldest(session: Session, stream_id: int, before_us: int) -> list[Stored]:
@@ -98,7 +83,8 @@ def _oldest(session: Session, stream_id: int, before_us: int) -> list[Stored]:
     return [Stored(*row[:4]) for row in rows]
 
 
-def _chunk(stream_id: int, stored: Sequence[Stored], blocks: Sequence[Block]) -> Chunk:
+def make_chunk(stream_id: int, stored: Sequence[Stored], blocks: Sequence[Block]) -> Chunk:
+    """The row for some stored blocks; `blocks` are the same ones, decoded."""
     return Chunk(
         stream_id=stream_id,
         start_us=min(block.start_us for block in stored),

@@ -2,18 +2,23 @@
 
 from http import HTTPStatus
 from typing import Annotated
+from uuid import UUID
 
 from fastapi import APIRouter, Query
 
-from nightwave_api.access import Staff, TheDevice, ThePatient
+from nightwave_api.access import SignedIn, Staff, TheDevice, ThePatient
 from nightwave_api.context import Ctx, Db
-from nightwave_api.devices import service
+from nightwave_api.devices import holds, service
 from nightwave_api.devices.schemas import (
     MOST_BEDS,
+    AssignmentChange,
     AssignmentView,
+    CorrectionView,
     DeviceView,
+    HoldView,
     NewAssignment,
     NewDevice,
+    Placement,
     ProvisionedDevice,
     RefusedView,
     Room,
@@ -36,8 +41,10 @@ def list_devices(caller: Staff, paging: Paging, db: Db) -> Page[DeviceView]:
 
 
 @router.get("/patients/{patient_id}/devices")
-def patient_devices(caller: Staff, patient: ThePatient, paging: Paging, db: Db) -> Page[DeviceView]:
-    """The devices that a patient has now."""
+def patient_devices(
+    caller: SignedIn, patient: ThePatient, paging: Paging, db: Db
+) -> Page[DeviceView]:
+    """The devices that a patient has now, and their state. Patients may ask about their own."""
     return service.patient_devices(db, caller, patient, paging)
 
 
@@ -69,10 +76,49 @@ def list_assignments(
 
 @router.delete("/devices/{device_id}/assignments/current", status_code=HTTPStatus.NO_CONTENT)
 def unassign(
-    device: TheDevice, caller: Staff, db: Db, bed: Annotated[int, Query(ge=0, le=MOST_BEDS)] = 0
+    device: TheDevice,
+    caller: Staff,
+    db: Db,
+    bed: Annotated[int, Query(ge=0, le=MOST_BEDS, description="The bed's number.")] = 0,
 ) -> None:
     """End a bed's current assignment."""
     service.unassign(db, caller, device, bed)
+
+
+@router.patch("/devices/{device_id}/assignments/{assignment_id}")
+def correct_assignment(
+    device: TheDevice, assignment_id: UUID, body: AssignmentChange, caller: Staff, db: Db
+) -> AssignmentView:
+    """Correct an assignment's dates. Nights follow their signal to whoever then has that time."""
+    return service.correct_assignment(db, caller, device, assignment_id, body)
+
+
+@router.get("/devices/{device_id}/held-signal")
+def list_held(device: TheDevice, caller: Staff, paging: Paging, db: Db) -> Page[HoldView]:
+    """Signal whose date is in doubt. It is shown to no patient until it is placed."""
+    return holds.list_held(db, caller, device, paging)
+
+
+@router.post(
+    "/devices/{device_id}/held-signal/{hold_id}/placement", status_code=HTTPStatus.NO_CONTENT
+)
+def place_held(device: TheDevice, hold_id: UUID, body: Placement, caller: Staff, db: Db) -> None:
+    """Say when held signal really began. It goes to whoever had the bed then."""
+    holds.place_held(db, caller, device, hold_id, body.starts_at)
+
+
+@router.delete("/devices/{device_id}/held-signal/{hold_id}", status_code=HTTPStatus.NO_CONTENT)
+def discard_held(device: TheDevice, hold_id: UUID, caller: Staff, db: Db) -> None:
+    """Delete held signal for good."""
+    holds.discard_held(db, caller, device, hold_id)
+
+
+@router.get("/devices/{device_id}/clock-corrections")
+def list_corrections(
+    device: TheDevice, caller: Staff, paging: Paging, db: Db
+) -> Page[CorrectionView]:
+    """Signal that is stored at other dates than the device gave it, newest first."""
+    return holds.list_corrections(db, caller, device, paging)
 
 
 @router.get("/devices/{device_id}/refused-messages")

@@ -1,23 +1,25 @@
 """Provisioning, showing, assigning and revoking a clinic's devices."""
 
 import logging
-from uuid import uuid4
+from uuid import UUID, uuid4
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
 from nightwave import clock, wire
 from nightwave.sleep.room import BedArea, RoomSummary, heat_map
-from nightwave_api.access import STAFF, Caller, allow
+from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.devices import assignments
 from nightwave_api.devices.brokers import Broker
 from nightwave_api.devices.credentials import credentials_of, sync_broker
 from nightwave_api.devices.schemas import (
+    AssignmentChange,
     AssignmentView,
     DeviceView,
     DiscoveredBed,
     NewAssignment,
     NewDevice,
+    PatientLabel,
     ProvisionedDevice,
     RefusedView,
     Room,
@@ -25,10 +27,18 @@ from nightwave_api.devices.schemas import (
 )
 from nightwave_api.devices.views import show_devices
 from nightwave_api.paging import Page, Slice
-from nightwave_api.problems import conflict
+from nightwave_api.problems import conflict, or_404
 from nightwave_platform.settings import Settings
+from nightwave_platform.store.blocks import lock_streams
 from nightwave_platform.store.rooms import last_week
-from nightwave_platform.store.tables import Assignment, Device, Patient, RefusedMessage, Stream
+from nightwave_platform.store.tables import (
+    Assignment,
+    Device,
+    Night,
+    Patient,
+    RefusedMessage,
+    Stream,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -63,7 +73,7 @@ def list_devices(db: Session, caller: Caller, paging: Slice) -> Page[DeviceView]
     return paging.of(db, ordered, lambda devices: show_devices(db, caller, devices))
 
 
-@allow(STAFF)
+@allow(SIGNED_IN)
 def patient_devices(
     db: Session, caller: Caller, patient: Patient, paging: Slice
 ) -> Page[DeviceView]:
@@ -101,10 +111,9 @@ def assign(db: Session, caller: Caller, device: Device, new: NewAssignment) -> A
     if device.revoked_at is not None:
         raise conflict("This device has been revoked.")
     stream = assignments.stream_of(db, device, new.bed)
-    made = assignments.assign(db, stream, patient, new.starts_at)
-    return AssignmentView(
-        id=made.id, bed=new.bed, patient_id=patient.id, starts_at=made.starts_at, ends_at=None
-    )
+    made = assignments.assign(db, stream, patient, new.starts_at, new.ends_at)
+    caller.audit(db, f"Assigned the device {device.name} {_dates(made)}", patient.id)
+    return _show_assignment(made, stream.bed, patient)
 
 
 @allow(STAFF)
@@ -113,14 +122,49 @@ def list_assignments(
 ) -> Page[AssignmentView]:
     """Who had the device's beds when, newest first."""
     history = (
-        select(*Assignment.__table__.columns, Stream.bed)
-        .join(Stream)
+        select(Assignment, Stream.bed, Patient)
+        .join_from(Assignment, Stream)
+        .join_from(Assignment, Patient)
         .where(Stream.device_id == device.id)
         .order_by(Assignment.starts_at.desc(), Assignment.id)
     )
-    page = paging.of(db, history, AssignmentView.each)
+    page = paging.of(db, history, lambda rows: [_show_assignment(*row) for row in rows])
     caller.touch(db, (each.patient_id for each in page.items))
     return page
+
+
+@allow(STAFF)
+def correct_assignment(
+    db: Session, caller: Caller, device: Device, assignment_id: UUID, change: AssignmentChange
+) -> AssignmentView:
+    """Change an assignment's dates, withdrawing the nights that it no longer covers."""
+    own = select(Stream).join(Assignment).where(Assignment.id == assignment_id)
+    stream = or_404(db.scalar(own.where(Stream.device_id == device.id)), "assignment")
+    lock_streams(db, [stream.source_id])
+    assignment = or_404(db.get(Assignment, assignment_id), "assignment")
+    starts_at = change.starts_at or assignment.starts_at
+    ends_at = change.given().get("ends_at", assignment.ends_at)
+    assignments.check_dates(starts_at, ends_at)
+    if ends_at is None and device.revoked_at is not None:
+        raise conflict("This device has been revoked.")
+    lost = select(func.count()).where(
+        Night.assignment_id == assignment.id,
+        Night.superseded_at.is_(None),
+        Night.revision.is_not(None),
+        (Night.starts_at < starts_at) | (Night.ends_at > (ends_at or Night.ends_at)),
+    )
+    if count := db.scalar(lost):
+        nights = "1 reported night lies" if count == 1 else f"{count} reported nights lie"
+        caller.ask(
+            "withdraws_nights",
+            f"{nights} wholly or partly outside these dates, and will be withdrawn from this "
+            "patient's record. Change the dates?",
+        )
+    before = _dates(assignment)
+    assignments.correct(db, stream, assignment, starts_at, ends_at)
+    words = f"Corrected an assignment of the device {device.name}: was {before}, is"
+    caller.audit(db, f"{words} {_dates(assignment)}", assignment.patient_id)
+    return _show_assignment(assignment, stream.bed, db.get_one(Patient, assignment.patient_id))
 
 
 @allow(STAFF)
@@ -149,6 +193,22 @@ def get_room(db: Session, _: Caller, device: Device) -> Room:
             DiscoveredBed(bed=each.bed, area=BedArea(**each.area)) for each in streams if each.area
         ],
     )
+
+
+def _show_assignment(assignment: Assignment, bed: int, patient: Patient) -> AssignmentView:
+    return AssignmentView(
+        id=assignment.id,
+        bed=bed,
+        patient_id=patient.id,
+        starts_at=assignment.starts_at,
+        ends_at=assignment.ends_at,
+        patient=PatientLabel.model_validate(patient),
+    )
+
+
+def _dates(assignment: Assignment) -> str:
+    until = f" to {assignment.ends_at:%Y-%m-%d %H:%M}" if assignment.ends_at else ""
+    return f"from {assignment.starts_at:%Y-%m-%d %H:%M}{until} UTC"
 
 
 def _streams_of(device: Device) -> Select[Stream]:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from uuid import UUID
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, literal_column
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, literal_column
 from sqlalchemy.dialects.postgresql import ExcludeConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -19,6 +19,8 @@ from nightwave_platform.store.tables.base import (
 
 
 class Device(Base):
+    """An MQTT client that belongs to a clinic."""
+
     __tablename__ = "devices"
 
     id: Mapped[UuidKey]
@@ -31,6 +33,8 @@ class Device(Base):
     status: Mapped[Json | None]
     status_at: Mapped[datetime | None]
     clock_offset_s: Mapped[float | None]
+    # A `dating.clocks.Clock`, once a status has given the time.
+    clock: Mapped[Json | None]
     refused_messages: Mapped[int] = mapped_column(default=0)
 
 
@@ -59,6 +63,10 @@ class Stream(Base):
     survey_to_us: Mapped[int | None]
     # How often signal was taken out again. Live staging starts afresh when this changes.
     rewinds: Mapped[int] = mapped_column(server_default="0")
+    # Packed `dating.sequences`. They are here because ingest locks and writes this row anyway.
+    sequences: Mapped[bytes | None] = mapped_column(deferred=True)
+    # The end of its latest erased period.
+    erased_until_us: Mapped[int] = mapped_column(server_default="0")
 
     @property
     def source_id(self) -> int:
@@ -66,7 +74,20 @@ class Stream(Base):
         return self.room_id or self.id
 
 
+class ErasedPeriod(Base):
+    """A time in which a stream was an erased patient's. Signal dated in it is not stored."""
+
+    __tablename__ = "erased_periods"
+
+    id: Mapped[SerialKey]
+    stream_id: Mapped[int] = mapped_column(ForeignKey("streams.id", ondelete="CASCADE"), index=True)
+    from_us: Mapped[int]
+    to_us: Mapped[int]
+
+
 class Assignment(Base):
+    """A period in which a stream's signal is one patient's."""
+
     __tablename__ = "assignments"
     __table_args__ = (
         CheckConstraint("starts_at <= ends_at", name="order"),
@@ -86,10 +107,15 @@ class Assignment(Base):
 
 
 class RefusedMessage(Base):
+    """A message that ingest could not use, kept for a while for whoever builds the device."""
+
     __tablename__ = "refused_messages"
+    __table_args__ = (Index(None, "device_id", "boot", "seq"),)
 
     id: Mapped[SerialKey]
     device_id: Mapped[UUID] = mapped_column(ForeignKey("devices.id"), index=True)
     received_at: Mapped[CreatedAt]
+    boot: Mapped[int | None]
+    seq: Mapped[int | None]
     reason: Mapped[str]
     message: Mapped[bytes]
