@@ -11,6 +11,7 @@ from urllib.parse import quote
 import typer
 
 from nightwave_cli.output import JsonFlag, out, print_json, progress
+from nightwave_cli.recording_options import Night
 
 _Credentials = Annotated[
     Path, typer.Option("--credentials", help="The JSON that provisioning the device gave.")
@@ -99,6 +100,7 @@ def _replay(
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="The rate, where the file gives none.")
     ] = None,
+    night: Night = None,
     outbox_path: _OutboxPath = None,
     ca_file: _CaFile = None,
     as_json: JsonFlag = False,
@@ -113,7 +115,7 @@ def _replay(
     logging.basicConfig(format="nightwave: %(message)s")
     start_time = None if start is None else _parse_time(start)
     credentials = read_credentials(credentials_file)
-    source = read_signal(file, channel=channel, rate_hz=rate)
+    source = read_signal(file, channel=channel, rate_hz=rate, night=night)
     with (
         Outbox(outbox_path or _default_outbox(credentials.device_id, "replay")) as outbox,
         Uplink(credentials, outbox, ca_file=ca_file) as uplink,
