@@ -1,6 +1,10 @@
 """Input for the readers' tests, written without any of the readers' own code."""
 
+import zipfile
+from collections import Counter
 from dataclasses import dataclass
+from datetime import timedelta
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -8,6 +12,7 @@ from nightwave.errors import InputError
 from nightwave_cli.flags import with_flags
 
 NIGHT = ["W"] * 6 + ["N1"] * 3 + ["N2"] * 30 + ["N3"] * 20 + ["W"] * 2 + ["R"] * 15 + ["W"] * 4
+RUN_MINUTES = {"wake": 22, "light": 124, "deep": 60, "rem": 45}
 
 
 def breathing(seconds=120, rate_hz=10.0, size=100.0):
@@ -88,6 +93,13 @@ def saved(folder, content, name="night.csv", encoding="utf-8"):
     return path
 
 
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
 def table(*rows, separator=","):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
 
@@ -104,3 +116,30 @@ def refusal(read, path, **options):
     assert message.startswith(path.name), message
     assert str(path.parent) not in message and "\n" not in message, message
     return message
+
+
+def minutes(scoring):
+    """The minutes of each stage."""
+    counts = Counter(map(str, scoring.hypnogram.stages))
+    return {stage: round(n * scoring.hypnogram.epoch_s / 60, 3) for stage, n in counts.items()}
+
+
+def runs(start=None):
+    """A night's (begin, end, stage), in seconds or from the moment `start`; see RUN_MINUTES."""
+    lengths_min = (12, 25, 40, 11, 18, 4, 55, 20, 33, 27, 6)
+    stages = (
+        "wake",
+        "light",
+        "deep",
+        "light",
+        "rem",
+        "wake",
+        "light",
+        "deep",
+        "light",
+        "rem",
+        "wake",
+    )
+    edges = [60 * each for each in accumulate(lengths_min, initial=0)]
+    edges = [start + timedelta(seconds=each) for each in edges] if start else edges
+    return [(*pair, stage) for pair, stage in zip(pairwise(edges), stages, strict=True)]

@@ -3,7 +3,6 @@
 import gzip
 import subprocess
 import sys
-import zipfile
 from datetime import datetime
 
 import h5py
@@ -16,7 +15,7 @@ from scipy.io import savemat
 from nightwave.formats import read_recording, read_scoring, read_signal
 from nightwave.formats.arrays import wfdb_records
 from nightwave.sleep.events import Cause, Event
-from tests.formats.build import Signal, breathing, edf, refusal, saved, table
+from tests.formats.build import Signal, breathing, edf, refusal, saved, table, zipped
 
 WAVE = breathing()
 TIMES_S = np.arange(len(WAVE)) / 10
@@ -34,13 +33,6 @@ def wfdb_record(folder, fmt="16", name="rec"):
         write_dir=str(folder),
     )
     return folder / f"{name}.hea"
-
-
-def zipped(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return path
 
 
 @pytest.mark.parametrize("fmt", ["16", "212", "516"])

@@ -19,7 +19,7 @@ from nightwave.formats.edf import resmed
 from nightwave.formats.edf.header import EVENTS_MARK, read_header
 from nightwave.formats.edf.reader import edf_source, read_annotations, start_of
 from nightwave.formats.files import limits
-from nightwave.formats.files.messages import about, listed
+from nightwave.formats.files.messages import about
 from nightwave.formats.files.reading import ChannelUse, Reading
 from nightwave.formats.scoring.labels import renamer, scheme_named
 from nightwave.formats.scoring.marks import scoring_of
@@ -62,7 +62,10 @@ def read_recording(
 
     with about(Path(path)):
         recording = demodulate(signal)
-    return replace(recording, warnings=(*dict.fromkeys(reading.warnings), *recording.warnings))
+    warnings = (*dict.fromkeys(reading.warnings), *recording.warnings)
+    return replace(
+        recording, warnings=warnings, signals=(*recording.signals, *reading.beside_frames)
+    )
 
 
 def read_channel(path: Path | str, name: str) -> tuple[Samples, float]:
@@ -216,11 +219,8 @@ def _iq_frames(source: Source, reading: Reading) -> Frames:
     reading.uses += [
         ChannelUse(each.label, "radar", "I and Q are a radar's", i.rate_hz) for each in pair
     ]
-    if others := [each.label for each in source.channels if each not in pair]:
-        reading.uses += [
-            ChannelUse(label, None, "nothing is read beside I and Q") for label in others
-        ]
-        reading.warnings.append(f"Channels that were not used: {listed(others, 20)}.")
+    others = Source([each for each in source.channels if each not in pair])
+    reading.beside_frames = Selection(others, reading).readings()
     return Frames(Kind.IQ, values, i.rate_hz, source.start)
 
 

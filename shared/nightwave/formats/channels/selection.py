@@ -28,6 +28,7 @@ _KINDS = {
     Role.POSITION: (SignalKind.POSITION, Sensor.UNKNOWN),
 }
 _BELTS = (SignalKind.CHEST, SignalKind.ABDOMEN)
+_READINGS = (Role.SPO2, Role.PULSE, Role.POSITION)
 _BY_NAME = "its name says so"
 
 
@@ -60,7 +61,7 @@ class Selection:
             for role in (role for role in Role if role.is_breathing):
                 if role is not Role.BELT or not any(kind in self._signals for kind in _BELTS):
                     self._take_best(role)
-        for role in (Role.SPO2, Role.PULSE, Role.POSITION):
+        for role in _READINGS:
             self._take_best(role)
         if not self._has_breathing:
             self._take_last_resort()
@@ -92,10 +93,19 @@ class Selection:
                 )
             )
         elif rest:
-            notes.append(f"Channels that were not used: {listed(rest, 20)}.")
+            notes.append(_not_used(rest))
         warnings = list(dict.fromkeys([*reading.warnings, *notes]))
         recording = combine(signals, start=start, warnings=warnings)
         return replace(recording, age_years=source.age_years)
+
+    def readings(self) -> list[Signal]:
+        """Only SpO2, pulse and position, for a file whose breathing is read in another way."""
+        for role in _READINGS:
+            self._take_best(role)
+        self._reading.uses += self._uses()
+        if rest := [use.label for use in self._uses() if not use.used_as]:
+            self._reading.warnings.append(_not_used(rest))
+        return list(self._signals.values())
 
     def _uses(self) -> list[ChannelUse]:
         return [
@@ -183,6 +193,10 @@ class Selection:
                 f"no breathing channel among {source.labels()}; if one is, name it with ",
                 source.option,
             )
+
+
+def _not_used(labels: list[str]) -> str:
+    return f"Channels that were not used: {listed(labels, 20)}."
 
 
 def _load(channel: Channel, role: Role) -> Signal:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nightwave.errors import InputError, Option
 from nightwave.formats.files.messages import counted, quoted
+from nightwave.signal.recording import Signal
 
 # EDF+'s own stand-in, used for any file that gives a time of day and no date.
 UNKNOWN_DATE = date(1985, 1, 1)
@@ -64,6 +65,8 @@ class Reading:
     nights: list[FileNight] = field(default_factory=list)
     uses: list[ChannelUse] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Oximetry, pulse and position in a file of radar frames, which have no place for them.
+    beside_frames: list[Signal] = field(default_factory=list)
 
     def offer(self, spans: Sequence[Span], origin: datetime | None) -> None:
         """Note the file's nights, which are timed from `origin`."""

@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from nightwave.errors import InputError, Option
-from nightwave.formats.channels.names import fold, match_name, words
+from nightwave.formats.channels.names import fold, match_name, position_of, words
 from nightwave.formats.channels.source import typical
 from nightwave.formats.edf.reader import Annotation
 from nightwave.formats.files import limits
@@ -279,18 +280,8 @@ def _label_columns(
                 )
             return group[0], next(iter(others), None) if listing else None
         # Beside each event stands the stage in which it fell, and that is no hypnogram.
-        events = others or [
-            n for n in stage_share if n != group[0] and fold(n) in _EVENTS and stage_share[n] < 0.3
-        ]
-        if (
-            events
-            and (table.columns[events[0]] != "").all()
-            and (
-                others
-                or len(set(table.text(events[0]))) > 1
-                or is_other_mark(table.text(events[0])[0])
-            )
-        ):
+        events = others or [n for n in stage_share if n != group[0] and _holds_marks(table, n)]
+        if events and (table.columns[events[0]] != "").all():
             return events[0], None
         return group[0], next(iter(others), None)
     raise InputError(
@@ -300,11 +291,18 @@ def _label_columns(
     )
 
 
+def _holds_marks(table: Sheet, name: str) -> bool:
+    """Whether a column names events such as arousals, and not the sleeper's position."""
+    top = table.columns[name][:200].tolist()
+    marks = sum(is_other_mark(cell) and not position_of(cell) for cell in top if cell)
+    return 2 * marks > len(top)
+
+
 def _are_epochs(table: Sheet, columns: TimeColumns) -> bool:
     """Whether the rows follow each other evenly, as epochs do and events do not."""
-    if columns.onset is None:
-        return True
-    steps = np.diff(times_of(table, columns.onset, []).seconds)
+    onsets = (times_of(table, name, []).seconds for name in filter(None, [columns.onset]))
+    rising = (v for name in table.names if (np.diff(v := table.numbers(name).values) > 0).all())
+    steps = np.diff(next(chain(onsets, rising), np.empty(0)))
     step = typical(steps)
     return len(steps) < 2 or bool(
         abs(step) <= 60 and np.mean(np.abs(steps - step) <= abs(step) / 10) > 0.45

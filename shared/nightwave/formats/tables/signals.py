@@ -184,6 +184,8 @@ def _positions(table: Sheet, name: str) -> Floats:
 def _check_kind(table: Sheet, numeric: list[str]) -> None:
     if any(role_of(name) or fold(name) in PLAIN_NAMES for name in numeric):
         return
+    if len(numeric) == 1 and find_column(numeric, ("stage", "sleepstage", "hypnogram")):
+        raise ScoringFileError("it holds sleep stages and no breathing")
     for cells in table.columns.values():
         top = [cell for cell in cells[:200].tolist() if not is_missing(cell)]
         if 2 * sum(map(is_stage_word, top)) > len(top):
