@@ -74,7 +74,7 @@ spec:
             matchLabels: { nightwave/monitoring: "true" }
       ports: [{ port: 9100 }]
 ---
-# For webhooks, which go only to NIGHTWAVE_WEBHOOK_ORIGINS.
+# For webhooks, which go only to NIGHTWAVE_WEBHOOK_ORIGINS, and for mail over TLS.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata: { name: webhooks }
@@ -83,4 +83,4 @@ spec:
     matchLabels: { app: inference }
   policyTypes: [Egress]
   egress:
-    - ports: [{ port: 443 }]
+    - ports: [{ port: 443 }, { port: 465 }, { port: 587 }]

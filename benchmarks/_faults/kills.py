@@ -24,7 +24,7 @@ from nightwave.signal.recording import Recording, Samples
 from nightwave.sleep.hypnogram import whole_epochs
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.output import err, progress
-from nightwave_cli.smoke import all_surveyed
+from nightwave_cli.smoke import detection_is_done
 from nightwave_cli.stack.stack import Stack
 from nightwave_cli.stack.supervisor import Supervisor
 from nightwave_node.outbox import Outbox
@@ -253,4 +253,4 @@ def _at_rest(stack: Stack) -> bool:
         Job.kind.in_([JobKind.DETECT_NIGHTS, JobKind.ANALYZE]), ~Job.failed
     )
     with Session(stack.engine) as session:
-        return all_surveyed(session) and session.scalar(queued.limit(1)) is None
+        return detection_is_done(session) and session.scalar(queued.limit(1)) is None

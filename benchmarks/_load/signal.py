@@ -11,7 +11,7 @@ from nightwave.signal.recording import Sensor
 from nightwave.wire.binary import Precision, verify
 from nightwave.wire.cutting import as_frames, cut
 from nightwave_cli.client import wait_for
-from nightwave_cli.smoke import all_surveyed
+from nightwave_cli.smoke import detection_is_done
 from nightwave_cli.stack.stack import Stack
 from nightwave_lab.simulator import Profile, simulate_night
 from nightwave_platform.store.blocks import Arrival, store_blocks
@@ -39,4 +39,4 @@ def store_and_detect_nights(
     with Session(stack.engine) as db:
         store_blocks(db, arrivals, 0)
         db.commit()
-        wait_for("the search for nights", lambda: all_surveyed(db))
+        wait_for("the search for nights", lambda: detection_is_done(db))

@@ -127,7 +127,7 @@ class LocalCompose:
         assert form == "CMD"
         command = self._command(name, test)
         if subprocess.run(command, env=self.environment(name), capture_output=True).returncode:
-            time.sleep(0.25)
+            time.sleep(1 if "build" in self.services[name] else 0.1)
             return False
         return True
 

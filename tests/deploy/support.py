@@ -5,7 +5,6 @@ import shutil
 import ssl
 import subprocess
 import sys
-import weakref
 from pathlib import Path
 
 import httpx
@@ -47,8 +46,9 @@ class TlsClient(Client):
 
     def _sign_in(self):
         self._http.close()
+        # An idle TLS connection would hold up the API's shutdown for 10 s.
+        limits = httpx.Limits(max_keepalive_connections=0)
         self._http = httpx.Client(
-            base_url=self.url, timeout=120, trust_env=False, verify=self._trust
+            base_url=self.url, timeout=120, trust_env=False, verify=self._trust, limits=limits
         )
-        weakref.finalize(self, self._http.close)
         return super()._sign_in()

@@ -5,6 +5,7 @@ import resource
 import stat
 import subprocess
 import tomllib
+from functools import cache
 
 import pytest
 import yaml
@@ -41,8 +42,18 @@ def manifests(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def services(site):
+    return resolve(site, FILES[:1])
+
+
+@cache
+def documents(manifests):
+    return list(yaml.safe_load_all(manifests.read_text()))
+
+
 def of_kind(manifests, *kinds):
-    found = yaml.safe_load_all(manifests.read_text())
+    found = documents(manifests)
     return {each["metadata"]["name"]: each for each in found if each["kind"] in kinds}
 
 
@@ -68,9 +79,8 @@ def test_the_image_is_built_from_every_package_and_does_not_run_as_root():
     assert re.findall(r"(?m)^USER (.*)", dockerfile) == ["10001:10001"]
 
 
-def test_compose_fits_its_schema_and_publishes_nothing_in_clear_beyond_loopback(site):
+def test_compose_fits_its_schema_and_publishes_nothing_in_clear_beyond_loopback(services):
     run("check-jsonschema", "--builtin-schema=vendor.compose-spec", *FILES, cwd=ROOT)
-    services = resolve(site, FILES[:1])
     published = [port for each in services.values() for port in each.get("ports", ())]
     assert sorted(published) == ["127.0.0.1:1883:1883/tcp", "127.0.0.1:8000:8000/tcp"]
     assert [name for name, each in services.items() if "profiles" in each] == ["demo"]
@@ -108,8 +118,8 @@ def test_an_existing_env_file_still_gives_the_secrets_and_every_setting(site, tm
     assert prepared(tmp_path / "secrets", {}) == files
 
 
-def test_mosquitto_may_open_a_file_for_each_device(site, manifests):
-    assert resolve(site, FILES[:1])["mosquitto"]["ulimits"]["nofile"]["soft"] == 65_536
+def test_mosquitto_may_open_a_file_for_each_device(services, manifests):
+    assert services["mosquitto"]["ulimits"]["nofile"]["soft"] == 65_536
     (container,) = pods(manifests)["mosquitto"]["spec"]["containers"]
     assert container["args"][0] == "mosquitto"
     for hard in (1500, resource.getrlimit(resource.RLIMIT_NOFILE)[1]):
@@ -128,12 +138,12 @@ def test_new_env_makes_private_secrets_and_replaces_none(site):
 
 def test_the_manifests_fit_the_kubernetes_schemas(manifests):
     report = run("kubernetes-validate", "--strict", manifests)
-    assert report.count(" passed ") == len(list(yaml.safe_load_all(manifests.read_text())))
+    assert report.count(" passed ") == len(documents(manifests))
 
 
-def test_kubernetes_runs_what_compose_runs_with_secrets_by_reference(site, manifests):
+def test_kubernetes_runs_what_compose_runs_with_secrets_by_reference(site, services, manifests):
     secrets = dict(line.split("=") for line in (site / ".env").read_text().split())
-    services, files = resolve(site, FILES[:1]), prepared(site / "secrets", secrets)
+    files = prepared(site / "secrets", secrets)
     for name, pod in pods(manifests).items():
         (container,) = pod["spec"]["containers"]
         if "image" in services[name]:

@@ -6,7 +6,6 @@ import os
 import queue
 import re
 import resource
-import shutil
 import socket
 import ssl
 from contextlib import ExitStack, closing, contextmanager
@@ -94,7 +93,8 @@ def embedded(tmp_path_factory):
             admin = create_first_admin(session, EMAIL, "Clinic", "UTC")
 
         def wipe():
-            shutil.rmtree(folder / "broker" / "queues")
+            # In one step, since the broker is still writing there.
+            (folder / "broker" / "queues").rename(folder / "lost")
             (folder / "broker" / "users.conf").write_text(
                 'authorization { users = [{user: "nobody", password: "knows this"}] }'
             )

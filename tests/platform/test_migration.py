@@ -1,30 +1,24 @@
 """The first release's database, with rows in every table, upgrades without losing any."""
 
-from pathlib import Path
-
 import pytest
-from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import MetaData, event, select, text
+from sqlalchemy import MetaData, event, inspect, select
 from sqlalchemy.exc import DBAPIError
 
-from nightwave_migrations import alembic_config, migrate
+from nightwave_migrations import migrate
 from nightwave_platform.store.live import visible_epochs
 from nightwave_platform.store.tables import LiveEpochRow
+from tests.platform.released import fill_as_first_release
 from tests.platform.support import declared_tables
-
-ROWS = Path(__file__).with_name("first_release_rows.sql")
 
 
 @pytest.fixture
 def released(empty_database):
     """The engine, and a function that reads the columns that the release had."""
     engine, tables = empty_database[1], MetaData()
-    with engine.begin() as connection:
-        command.upgrade(alembic_config(connection), "0001")
-        connection.connection.cursor().execute(ROWS.read_text())
-        tables.reflect(connection)
+    fill_as_first_release(engine)
+    tables.reflect(engine)
 
     def read():
         with engine.connect() as connection:
@@ -67,4 +61,4 @@ def test_an_upgrade_that_fails_at_its_end_changes_nothing(released):
         migrate(engine)
     assert read() == before
     with engine.connect() as connection:
-        assert "priority" not in connection.execute(text("TABLE jobs")).keys()  # noqa: SIM118
+        assert "priority" not in {each["name"] for each in inspect(connection).get_columns("jobs")}

@@ -6,7 +6,7 @@ run ends after a few seconds, so a year's arrears hold up neither a table nor th
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 from sqlalchemy import ColumnElement, delete, func, literal_column, select
@@ -27,7 +27,9 @@ from nightwave_platform.store.tables import (
     LoginAttempt,
     RefusedMessage,
 )
+from nightwave_platform.store.tables.holds import ClockCorrection, Hold
 from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tiles import prune_tiles
 
 BATCH_ROWS = 5000
 
@@ -57,9 +59,14 @@ def _chores(session: Session, settings: Settings) -> Iterator[tuple[str, Iterato
     yield "password links", _delete(session, PasswordLink, PasswordLink.expires_at < now)
     yield "invitations", _delete(session, Invitation, Invitation.expires_at < now)
     yield "refused messages", _expire_refused_messages(session)
+    yield "tiles", _until_none(lambda: prune_tiles(session, BATCH_ROWS))
     if settings.raw_retention_days is not None:
         before = now - timedelta(days=settings.raw_retention_days)
         yield "raw signal", expire_signal(session, before)
+        # A hold takes its blocks with it.
+        yield "held signal", _delete(session, Hold, Hold.last_received_at < before, batch_rows=1)
+        corrected = ClockCorrection.end_us < clock.to_us(before)
+        yield "clock corrections", _delete(session, ClockCorrection, corrected)
 
 
 def _work_on(session: Session, name: str, chore: Iterator[None]) -> bool:
@@ -109,10 +116,17 @@ def _expire_refused_messages(session: Session) -> Iterator[None]:
         yield from _delete(session, refused, own & (refused.id <= last_id))
 
 
-def _delete(session: Session, table: type[Base], expired: ColumnElement[bool]) -> Iterator[None]:
+def _delete(
+    session: Session, table: type[Base], expired: ColumnElement[bool], batch_rows: int | None = None
+) -> Iterator[None]:
     """Delete a table's expired rows in batches, whatever its key."""
     address: ColumnElement[object] = literal_column("ctid")
-    batch = select(address).select_from(table).where(expired).limit(BATCH_ROWS).correlate(None)
+    batch = select(address).select_from(table).where(expired).correlate(None)
+    batch = batch.limit(batch_rows or BATCH_ROWS)
     statement = delete(table).where(address == func.any(func.array(batch.scalar_subquery())))
-    while session.connection().execute(statement).rowcount:
+    return _until_none(lambda: session.connection().execute(statement).rowcount)
+
+
+def _until_none(delete_batch: Callable[[], int]) -> Iterator[None]:
+    while delete_batch():
         yield

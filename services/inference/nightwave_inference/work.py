@@ -17,6 +17,7 @@ from nightwave_inference.mail import send_queued_mail
 from nightwave_inference.reports import analyze_night
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
+from nightwave_platform.store.holds import check_clock
 from nightwave_platform.store.jobs import JobKind, Retries, claim
 
 _log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ _WORK = {
     JobKind.ANALYZE: _Work(analyze_night, Retries(attempts=5, first_wait_s=1)),
     JobKind.DISCOVER: _Work(discover, Retries(attempts=5)),
     JobKind.UPDATE_ALERTS: _Work(update_alerts, _HALF_AN_HOUR),
+    JobKind.CHECK_CLOCK: _Work(check_clock, _HALF_AN_HOUR),
     # For a little over a day.
     JobKind.DELIVER: _Work(deliver, Retries(attempts=36, longest_wait_s=3600)),
     # For about two hours.
@@ -42,7 +44,12 @@ _WORK = {
 }
 # A start often follows a repair or an upgrade. No page offers to run these again, as one does
 # for a failed analysis.
-RETRIED_AT_START = (JobKind.DETECT_NIGHTS, JobKind.DISCOVER, JobKind.UPDATE_ALERTS)
+RETRIED_AT_START = (
+    JobKind.DETECT_NIGHTS,
+    JobKind.DISCOVER,
+    JobKind.UPDATE_ALERTS,
+    JobKind.CHECK_CLOCK,
+)
 
 
 def do_next_job(engine: Engine, settings: Settings) -> bool:
