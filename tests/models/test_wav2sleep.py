@@ -7,17 +7,21 @@ import threading
 from fractions import Fraction
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import huggingface_hub
 import numpy as np
 import pytest
 import torch
 import yaml
 
-from nightwave.errors import InputError
+from nightwave.errors import InputError, NightwaveError
+from nightwave.models import wav2sleep_import
+from nightwave.models.architectures.wav2sleep import Wav2Sleep, Wav2SleepConfig
 from nightwave.models.bundle import load_bundle
-from nightwave.models.wav2sleep_import import from_folder
+from nightwave.models.wav2sleep_import import PINNED_REVISION, PINNED_SHA256, from_folder
 from nightwave.signal.recording import Recording
 
 COMMIT = "0123456789abcdef0123456789abcdef01234567"
+COMMITS = {"main": COMMIT, COMMIT: COMMIT, PINNED_REVISION: PINNED_REVISION}
 
 
 @pytest.fixture(scope="module")
@@ -137,12 +141,12 @@ def hub(published):
     class Handler(BaseHTTPRequestHandler):
         def do_HEAD(self):
             folder, _, name = self.path.rpartition("/")
-            if folder not in (f"/joncarter/wav2sleep/resolve/{rev}" for rev in ("main", COMMIT)):
+            if folder not in (f"/joncarter/wav2sleep/resolve/{rev}" for rev in COMMITS):
                 return self.send_error(404)
             asked.append((folder.rpartition("/")[2], name))
             body = (published / name).read_bytes()
             self.send_response(200)
-            self.send_header("X-Repo-Commit", COMMIT)
+            self.send_header("X-Repo-Commit", COMMITS[asked[-1][0]])
             self.send_header("ETag", f'"{hashlib.sha256(body).hexdigest()}"')
             self.send_header("Content-Length", len(body))
             self.end_headers()
@@ -156,7 +160,7 @@ def hub(published):
         server.shutdown()
 
 
-def pull(run_cli, hub, home, offline):
+def pull(run_cli, hub, home, *options, offline="0"):
     env = {
         "HF_ENDPOINT": hub[0],
         "HF_HOME": str(home / "hub"),
@@ -166,11 +170,12 @@ def pull(run_cli, hub, home, offline):
         "no_proxy": "127.0.0.1",
         "NIGHTWAVE_MODELS_DIR": str(home / "models"),
     }
-    return run_cli("models", "pull", "wav2sleep", "--json", env=env)
+    return run_cli("models", "pull", "wav2sleep", "--json", *options, env=env)
 
 
-def test_wav2sleep_pull_records_and_pins_the_revision(run_cli, hub, tmp_path):
-    done = pull(run_cli, hub, tmp_path, offline="0")
+@pytest.mark.slow
+def test_wav2sleep_pull_of_a_branch_records_its_commit(run_cli, hub, tmp_path):
+    done = pull(run_cli, hub, tmp_path, "--revision=main")
 
     assert done.returncode == 0, done.stderr
     card = load_bundle(tmp_path / "models" / "wav2sleep").card
@@ -179,6 +184,57 @@ def test_wav2sleep_pull_records_and_pins_the_revision(run_cli, hub, tmp_path):
     assert {revision for revision, name in hub[1] if name == "state_dict.pth"} == {COMMIT}
 
 
+@pytest.mark.slow
+def test_wav2sleep_pull_takes_the_pinned_revision_and_refuses_other_weights(run_cli, hub, tmp_path):
+    done = pull(run_cli, hub, tmp_path)
+
+    assert {revision for revision, _ in hub[1]} == {PINNED_REVISION}
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
+    assert PINNED_SHA256 in done.stderr
+    assert not (tmp_path / "models").exists()
+
+
+def test_wav2sleep_weights_with_the_pinned_hash_are_accepted(copy, monkeypatch):
+    snapshot = copy / PINNED_REVISION
+    snapshot.symlink_to(copy)
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda _, name, **__: snapshot / name)
+    with pytest.raises(NightwaveError, match="nothing was installed"):
+        wav2sleep_import.from_hub(PINNED_REVISION[:8])
+    assert from_folder(copy).card.trained_on.startswith("Not known")
+
+    digest = hashlib.sha256((copy / "state_dict.pth").read_bytes()).hexdigest()
+    monkeypatch.setattr(wav2sleep_import, "PINNED_SHA256", digest)
+    card = wav2sleep_import.from_hub().card
+    assert card.version == PINNED_REVISION[:12]
+    assert digest in card.source
+    assert from_folder(copy).card.trained_on == card.trained_on
+
+
+@pytest.mark.slow
+def test_wav2sleep_loads_the_released_config_with_weights_of_its_size(published, tmp_path):
+    shutil.copyfile(published / "released-config.yaml", tmp_path / "config.yaml")
+    config = yaml.safe_load((tmp_path / "config.yaml").read_text())
+    for section in (config, *(each for each in config.values() if isinstance(each, dict))):
+        del section["_target_"]
+    weights = Wav2Sleep(Wav2SleepConfig(**config)).state_dict()
+    unused = {
+        name.replace(".THX.", f".{other}."): tensor.clone()
+        for name, tensor in weights.items()
+        for other in ("ECG", "PPG")
+        if ".THX." in name
+    }
+    torch.save(weights | unused, tmp_path / "state_dict.pth")
+
+    from_folder(tmp_path).save(tmp_path / "bundle")
+    stager = load_bundle(tmp_path / "bundle").stager
+    torch.testing.assert_close(stager.state_dict(), weights, rtol=0, atol=0)
+    with torch.no_grad():
+        logits = stager({name: torch.tensor(noise(300, 256 / 30)) for name in ("THX", "ABD")})
+    assert logits.shape == (10, 4)
+    assert logits.isfinite().all()
+
+
+@pytest.mark.slow
 def test_wav2sleep_pull_offline_says_what_to_do(run_cli, hub, tmp_path):
     done = pull(run_cli, hub, tmp_path, offline="1")
 

@@ -30,7 +30,10 @@ def pull(
         typer.Option("--from", help="A folder with config.yaml and state_dict.pth, not the hub."),
     ] = None,
     revision: Annotated[
-        str | None, typer.Option(help="A branch, tag or commit on the hub.")
+        str | None,
+        typer.Option(
+            help="A branch, tag or commit; by default the pinned one, whose hash is checked."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

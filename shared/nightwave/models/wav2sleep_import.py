@@ -13,13 +13,17 @@ import torch
 import yaml
 from pydantic import ValidationError
 
-from nightwave.errors import InputError, NightwaveError
+from nightwave.errors import InputError, NightwaveError, Option
 from nightwave.models.architectures.wav2sleep import Wav2Sleep, Wav2SleepConfig
 from nightwave.models.bundle import Bundle
 from nightwave.models.card import Card, Part
 
 REPOSITORY = "joncarter/wav2sleep"
+# The revision that is pulled unless another is asked for, and the SHA-256 of its weights.
+PINNED_REVISION = "8b6e46ab3ef6e3945282b81f631933c59db0b205"
+PINNED_SHA256 = "ea6fb4410315cf6cce406fe1ffd44cba83e8dc69be6a69101aff62cc2cbee0bc"
 
+_PUBLISHED_TRAINING = "Over 10,000 nights of polysomnography, according to its authors."
 _CONFIG_FILE = "config.yaml"
 _WEIGHTS_FILE = "state_dict.pth"
 _MAX_CONFIG_BYTES = 16_384
@@ -33,10 +37,14 @@ _CLASSES = {
 
 
 def from_hub(revision: str | None = None) -> Bundle:
-    """Fetch from the Hugging Face hub, or from the mirror that HF_ENDPOINT names."""
+    """Fetch from the Hugging Face hub, or from the mirror that HF_ENDPOINT names.
+
+    The weights of the pinned revision, which is the default, must have their known hash.
+    """
     from huggingface_hub import hf_hub_download
     from huggingface_hub.errors import HTTPError  # type: ignore[attr-defined]
 
+    revision = revision or PINNED_REVISION
     try:
         # The cache keeps a file in a folder named after its commit, which pins the second one.
         folder = Path(hf_hub_download(REPOSITORY, _CONFIG_FILE, revision=revision)).parent
@@ -44,31 +52,43 @@ def from_hub(revision: str | None = None) -> Bundle:
     except (HTTPError, OSError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0].partition(". ")[0]
         raise NightwaveError(
-            f"cannot fetch {REPOSITORY} ({cause}); with a copy of its files, use --from FOLDER"
+            f"cannot fetch {REPOSITORY} ({cause}); with a copy of its files, use ",
+            Option("folder", "FOLDER"),
         ) from error
+    digest = _sha256(folder / _WEIGHTS_FILE)
+    if PINNED_REVISION in (revision, folder.name) and digest != PINNED_SHA256:
+        raise NightwaveError(
+            f"the weights of {REPOSITORY} have SHA-256 {digest}, not the known {PINNED_SHA256}; "
+            "nothing was installed. To fetch them again, delete "
+            f"{(folder / _WEIGHTS_FILE).resolve()}"
+        )
     return _convert(
         folder,
         version=folder.name[:12],
-        source=f"Hugging Face hub, {REPOSITORY}, revision {folder.name}",
-        trained_on="Over 10,000 nights of polysomnography, according to its authors.",
+        source=f"Hugging Face hub, {REPOSITORY}, revision {folder.name}, SHA-256 {digest}",
+        trained_on=_PUBLISHED_TRAINING,
     )
 
 
 def from_folder(folder: Path) -> Bundle:
+    """Convert a local copy of the two files."""
     for name in (_CONFIG_FILE, _WEIGHTS_FILE):
         if not (folder / name).is_file():
             raise InputError(f"{folder} has no {name}")
-    with (folder / _WEIGHTS_FILE).open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    digest = _sha256(folder / _WEIGHTS_FILE)
     return _convert(
         folder,
         version=digest[:12],
         source=f"A local {_WEIGHTS_FILE} with SHA-256 {digest}",
-        trained_on=(
-            "Not known for a local copy. The published weights were trained on over 10,000 "
-            "nights of polysomnography, according to their authors."
-        ),
+        trained_on=_PUBLISHED_TRAINING
+        if digest == PINNED_SHA256
+        else "Not known: these are not the weights of the published revision that Nightwave knows.",
     )
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _convert(folder: Path, *, version: str, source: str, trained_on: str) -> Bundle:
