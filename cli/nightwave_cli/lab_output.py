@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from nightwave_cli.flags import with_flags
 from nightwave_cli.output import err, progress
 
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same model.")]
@@ -29,4 +30,4 @@ def phases() -> Iterator[Callable[[str, int, int], None]]:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        err.print(warning, style="yellow", soft_wrap=True)
+        err.print(with_flags(warning), style="yellow", soft_wrap=True)

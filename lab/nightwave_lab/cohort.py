@@ -35,7 +35,10 @@ def analyze_cohort(
     model: str | None = None,
     on_night: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Any]:
-    """`measure` is a column; or, in a manifest, a figure that the model computes for each night."""
+    """Regress `measure` on `variable`, age and sex.
+
+    `measure` is a column; or, in a manifest, a figure that the model computes for each night.
+    """
     path = path / MANIFEST_FILE if path.is_dir() else path
     table = read_table(path, expect=(measure, column_of(variable), "age", "sex"))
     rows = details_of(table)
@@ -130,7 +133,7 @@ def regress(values: Column, terms: Mapping[str, Column], patients: Sequence[str]
 
 
 def _sexes(rows: Sequence[Mapping[str, str]]) -> tuple[str, Column]:
-    """The term is named for the label that is 1: male, or the higher of two codes."""
+    """The term for sex, named for the label that is 1: male, or the higher of two codes."""
     cells = [next(iter(labels_in(row, "sex")), None) for row in rows]
     labels = sorted({cell for cell in cells if cell})
     if {"female", "male"} & {*labels}:
@@ -159,6 +162,8 @@ def _from_recordings(
     for night in nights:
         try:
             report = analyze(night.read(), bundle)
+            if measure in report.unsupported:
+                raise InputError(report.unsupported[measure])
             values.append((asdict(report.statistics) | dict(report))[measure])
         except (InputError, OSError) as error:
             values.append(None)

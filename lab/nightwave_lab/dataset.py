@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from nightwave.formats import Scoring, Table, read_recording, read_scoring, read
 from nightwave.signal.recording import Recording
 from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Event, apnea_hypopnea_index
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave_lab.labels import canonical, yes_or_no
+from nightwave_lab.labels import canonical, identifier, yes_or_no
 
 MANIFEST_FILE = "manifest.csv"
 
@@ -52,17 +52,21 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Night:
+class NightFiles:
+    """One night of a data set: its recording, its scorings and what the manifest says of it."""
+
     name: str
     recording: Path
     scorings: tuple[Path, ...] = ()
     patient: str | None = None
     # The manifest's filled cells by lower-case column name; its age, BMI and AHI are valid.
     details: Mapping[str, str] = field(default_factory=dict)
+    # What was guessed or repaired in reading the manifest; the same for each of its nights.
+    warnings: tuple[str, ...] = ()
 
     @property
     def sleeper(self) -> str:
-        """Where the patient is not known, each night counts as somebody else's."""
+        """The patient, or else the night's name, which makes it count as another person."""
         return self.patient or self.name
 
     @property
@@ -111,22 +115,27 @@ class Night:
         return round(float(len(events) * 3600 / recorded_s), 1), "recording time"
 
 
-def find_nights(path: Path) -> list[Night]:
+def find_nights(path: Path) -> list[NightFiles]:
     """The nights of a manifest, or of a folder: those in its manifest.csv, else all its EDFs."""
     if not path.exists():
         raise InputError(f"{path} does not exist")
     if path.is_dir() and (path / MANIFEST_FILE).is_file():
         path = path / MANIFEST_FILE
     if path.suffix.lower() in (".edf", ".bdf") and path.is_file():
-        return [Night(path.stem, path, _scorings_of(path, _scorings_in(path.parent, "*")))]
+        return [NightFiles(path.stem, path, _scorings_of(path, _scorings_in(path.parent, "*")))]
     nights = _in_folder(path) if path.is_dir() else _in_manifest(path)
     if not nights:
         raise InputError(f"{path} has no {'EDF files' if path.is_dir() else 'rows'}")
     return nights
 
 
+def manifest_warnings(nights: Iterable[NightFiles]) -> list[str]:
+    """The nights' warnings, each once."""
+    return list(dict.fromkeys(warning for night in nights for warning in night.warnings))
+
+
 def _files(folder: Path, pattern: str) -> list[Path]:
-    """Without hidden files, such as the ._ twins that macOS leaves on a shared disk."""
+    """List files, without hidden ones such as the ._ twins that macOS leaves on a shared disk."""
     return sorted(
         path
         for path in folder.glob(pattern)
@@ -143,7 +152,7 @@ def _scorings_in(folder: Path, pattern: str) -> dict[str, list[Path]]:
 
 
 def _scorings_of(recording: Path, by_night: Mapping[str, list[Path]]) -> tuple[Path, ...]:
-    """Those beside the recording; else its XML from the nearest other folder, NSRR's first."""
+    """A recording's scorings: those beside it, else its XML in the nearest folder, NSRR's first."""
     named = by_night.get(recording.stem.lower(), [])
     tables = [p for p in named if p.parent == recording.parent and p.suffix.lower() != ".xml"]
     xml = [path for path in named if path.suffix.lower() == ".xml"]
@@ -159,7 +168,7 @@ def _scorings_of(recording: Path, by_night: Mapping[str, list[Path]]) -> tuple[P
     return (best,) if beside or not any(best.parent.glob(recording.name)) else ()
 
 
-def _in_folder(folder: Path) -> list[Night]:
+def _in_folder(folder: Path) -> list[NightFiles]:
     by_night = _scorings_in(folder, "**/*")
     nights = []
     for path in _files(folder, "**/*"):
@@ -171,14 +180,17 @@ def _in_folder(folder: Path) -> list[Night]:
         if from_nsrr and (parts := _NSRR_NAME.fullmatch(path.stem)):
             patient, source = f"{parts['study']}-{parts['participant']}", parts["study"]
         details = {"source": source} if source else {}
-        nights.append(Night(inside.with_suffix("").as_posix(), path, scorings, patient, details))
+        nights.append(
+            NightFiles(inside.with_suffix("").as_posix(), path, scorings, patient, details)
+        )
     return nights
 
 
-def _in_manifest(path: Path) -> list[Night]:
+def _in_manifest(path: Path) -> list[NightFiles]:
     table = read_table(path, expect=_COLUMNS)
     names = table.text("recording")
-    nights: dict[Path, Night] = {}
+    warnings = tuple(f"{path.name}: {warning}" for warning in table.warnings)
+    nights: dict[Path, NightFiles] = {}
     beside: dict[Path, dict[str, list[Path]]] = {}
     for line, name, details in zip(table.lines, names, details_of(table), strict=True):
         recording = path.parent / name.replace("\\", "/")
@@ -194,7 +206,9 @@ def _in_manifest(path: Path) -> list[Night]:
                 beside[recording.parent] = _scorings_in(recording.parent, "*")
             scorings = _scorings_of(recording, beside[recording.parent])
         short = name.replace("\\", "/").removesuffix(recording.suffix)
-        nights[recording] = Night(short, recording, scorings, details.get("patient"), details)
+        nights[recording] = NightFiles(
+            short, recording, scorings, details.get("patient"), details, warnings
+        )
     return list(nights.values())
 
 
@@ -204,6 +218,8 @@ def details_of(table: Table) -> list[dict[str, str]]:
     if "sex" not in usual.values() and (found := table.find("gender")):
         usual[found] = "sex"
     columns = {usual.get(name, canonical(name)): table.text(name) for name in table.names}
+    if "patient" in columns:
+        columns["patient"] = [identifier(cell) for cell in columns["patient"]]
     for name, most in (("age", 130), ("bmi", 150), ("ahi", 300)):
         if name in columns:
             numbers = table.numbers(name)

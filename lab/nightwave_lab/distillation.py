@@ -11,16 +11,17 @@ from nightwave.models.bundle import Bundle
 from nightwave.models.card import Evaluation
 from nightwave.signal.recording import Recording
 from nightwave_lab.bundled.distill import distill_live
-from nightwave_lab.dataset import Night
+from nightwave_lab.dataset import NightFiles
 from nightwave_lab.evaluation import metrics
-from nightwave_lab.provenance import fingerprint, inherited, version_of
+from nightwave_lab.provenance import fingerprint, inherited_evaluations, version_of
 
 _HOLD_OUT_EVERY = 5
 # They are kept in memory.
 _MOST_HELD_OUT = 20
 
 
-def readable_recordings(nights: Iterable[Night], warnings: list[str]) -> Iterator[Recording]:
+def readable_recordings(nights: Iterable[NightFiles], warnings: list[str]) -> Iterator[Recording]:
+    """Read each night in turn, adding to `warnings` those that cannot be read."""
     for night in nights:
         try:
             yield night.read()
@@ -38,11 +39,14 @@ def distill_bundle(
     device: str,
     on_progress: Callable[[str, int, int], None],
 ) -> tuple[Bundle, dict[str, Any]]:
-    """The second night, and every fifth after it, is kept back to measure the agreement."""
+    """The teacher's bundle with a new live stager, and the figures of its training.
+
+    The second night, and every fifth after it, is kept back to measure the agreement.
+    """
     taught: list[str] = []
     held_out: list[Recording] = []
 
-    def lessons() -> Iterator[Recording]:
+    def training_recordings() -> Iterator[Recording]:
         for index, recording in enumerate(recordings):
             on_progress("Reading nights", index, 0)
             if index % _HOLD_OUT_EVERY == 1 and len(held_out) < _MOST_HELD_OUT:
@@ -52,7 +56,7 @@ def distill_bundle(
                 yield recording
 
     part, student = distill_live(
-        lessons(),
+        training_recordings(),
         teacher,
         steps=steps,
         seed=seed,
@@ -78,7 +82,7 @@ def distill_bundle(
             "source": f"nightwave distill --teacher {old.name} --steps {steps} --seed {seed}",
             "verdict": f"{verdict} The model it builds on: {old.verdict}",
             "evaluations": [
-                *inherited(old),
+                *inherited_evaluations(old),
                 Evaluation(
                     what="Distillation",
                     nights=taught,
@@ -107,7 +111,7 @@ def distill_bundle(
 def _agreements(
     recordings: Sequence[Recording], teacher: Bundle, student: Bundle
 ) -> list[float | None]:
-    """Of the teacher's live stager and of the student's, with the teacher's full-night stages."""
+    """How often the teacher's and the student's live stages match the full-night stages."""
     counts = np.stack([metrics.confusion([], [])] * 2)
     for recording in recordings:
         wanted = analyze(recording, teacher).stages

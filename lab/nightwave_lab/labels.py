@@ -18,8 +18,15 @@ _SEXES = {
 
 
 def canonical(text: str) -> str:
+    """Text without differences of case, spacing or a final full stop."""
     plain = unicodedata.normalize("NFKC", text).replace("\0", "")
     return " ".join(plain.casefold().split()).removesuffix(".")
+
+
+def identifier(text: str) -> str:
+    """A name as typed, but with plain single spaces and without invisible characters."""
+    visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
 def labels_in(details: Mapping[str, str], column: str) -> list[str]:
@@ -30,6 +37,7 @@ def labels_in(details: Mapping[str, str], column: str) -> list[str]:
 
 
 def yes_or_no(cell: str, column: str) -> bool | None:
+    """Read a cell as yes or no; None where it is empty or says unknown."""
     answer = canonical(cell)
     if answer in _MISSING:
         return None
@@ -39,11 +47,12 @@ def yes_or_no(cell: str, column: str) -> bool | None:
 
 
 def column_of(group: str) -> str:
+    """The column that a group, COLUMN or COLUMN=LABEL, refers to."""
     return canonical(group.partition("=")[0])
 
 
 def in_group(details: Mapping[str, str], group: str) -> bool | None:
-    """`group` is COLUMN=LABEL, or a column of yes and no, whose empty cell gives None."""
+    """Whether a row is in `group`: COLUMN=LABEL, or a column of yes and no (empty is None)."""
     column, (_, equals, label) = column_of(group), group.partition("=")
     if not equals:
         return yes_or_no(details.get(column, ""), column)

@@ -10,17 +10,17 @@ from pathlib import Path
 from safetensors.torch import save
 from torch import nn
 
-from nightwave.errors import InputError
+from nightwave.errors import InputError, Option
 from nightwave.models.bundle import CARD_FILE, read_card
 from nightwave.models.card import Card, Evaluation, Role
 from nightwave.signal.recording import Recording
-from nightwave_lab.dataset import Night
+from nightwave_lab.dataset import NightFiles
 
 UNSEEN = "not listed"
 
 
-def fingerprint(recording: Recording, night: Night | None = None) -> str:
-    """Marks of the signal (for a renamed copy), its file (for another channel) and its patient."""
+def fingerprint(recording: Recording, night: NightFiles | None = None) -> str:
+    """Hashes of the signal (for a renamed copy), its file (for another channel) and its patient."""
     digests = {"signal": hashlib.sha256(recording.values.tobytes())}
     if night and night.recording.is_file():
         with night.recording.open("rb") as file:
@@ -37,8 +37,8 @@ def version_of(networks: Mapping[Role, nn.Module]) -> str:
     return hashlib.sha256(save(plain)).hexdigest()[:12]
 
 
-def inherited(card: Card) -> list[Evaluation]:
-    """What a model that builds on this one has also seen; the figures no longer hold for it."""
+def inherited_evaluations(card: Card) -> list[Evaluation]:
+    """The nights that a model built on this one has also seen, without their figures."""
     return [
         each.model_copy(update={"what": f"Seen by {card.name} {card.version}", "results": {}})
         for each in card.evaluations
@@ -47,19 +47,24 @@ def inherited(card: Card) -> list[Evaluation]:
 
 
 def refuse_to_overwrite(source: Card, folder: Path) -> None:
+    """Raise InputError if `folder` holds the model that is being built on."""
     if (folder / CARD_FILE).is_file() and read_card(folder) == source:
-        raise InputError(f"{folder} holds the model to build on; give --out another folder")
+        raise InputError(
+            f"{folder} holds the model to build on; give ", Option("out"), " another folder"
+        )
 
 
 class Exposure:
+    """Tells how a night was used by the models of some cards."""
+
     def __init__(self, cards: Iterable[Card]) -> None:
         self._marks: dict[str, set[str]] = {"trained": set(), "tuned": set(), "held out": set()}
         for card in cards:
             for evaluation in card.evaluations:
                 self._marks[evaluation.use].update(" ".join(evaluation.nights).split())
 
-    def of(self, night: Night, marks: str) -> str:
-        """The closest that the night came: trained, tuned, same patient, held out or not listed."""
+    def of(self, night: NightFiles, marks: str) -> str:
+        """The night's closest use: trained, tuned, same patient, held out or not listed."""
         patient = {mark for mark in marks.split() if mark.startswith("patient:")}
         # Cards list public recordings by name.
         own = {*marks.split(), night.recording.stem} - patient
@@ -72,4 +77,5 @@ class Exposure:
 
 
 def is_independent(use: str) -> bool:
+    """Whether a night of this use can test the model fairly."""
     return use in ("held out", UNSEEN)

@@ -1,5 +1,9 @@
+import os
+
 from nightwave_lab.recipes import Job, run_recipe
 
+# Every test that trains must pass with any seed; set this to try others.
+SEED = int(os.environ.get("NIGHTWAVE_TEST_SEED", 0))
 TINY = {
     "width": 4,
     "samples_per_epoch": 32,
@@ -10,4 +14,4 @@ TINY = {
 
 
 def fit(recipe, data, out, **options):
-    return run_recipe(recipe, Job(out, data, device="cpu"), options)
+    return run_recipe(recipe, Job(out, data, SEED, device="cpu"), options)

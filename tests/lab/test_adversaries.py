@@ -11,14 +11,17 @@ import torch
 from torch import nn
 
 from nightwave.models.waveform import StagerConfig, WaveformStager
-from nightwave_lab.dataset import Night
+from nightwave_lab.dataset import NightFiles
 from nightwave_lab.recipes import ressleepnet, zhao_stager
 from nightwave_lab.training import Schedule, train
+from tests.lab.easy import SEED
+
+pytestmark = pytest.mark.slow
 
 SIZES = {"width": 2, "window_epochs": 4}
 
 
-class Example(dict):
+class PreparedNight(dict):
     """An epoch's first four inputs show its stage, and the next two its source."""
 
     epochs, ahi = 200, None
@@ -28,7 +31,7 @@ class Example(dict):
         stages = rng.choice(4, self.epochs, p=stage_shares)
         signal = np.hstack([np.eye(4)[stages], np.eye(2)[[source] * self.epochs]])
         super().__init__(stages=stages, signal=signal + rng.uniform(0, 0.3, signal.shape))
-        self.night = Night(str(source), None, details={"source": str(source)})
+        self.night = NightFiles(str(source), None, details={"source": str(source)})
 
 
 class Encoder(nn.Linear):
@@ -38,14 +41,14 @@ class Encoder(nn.Linear):
 
 def play(recipe, options, stage_shares=([0.25] * 4,) * 2):
     """The accuracy, and how far the source alone moves the features, relative to the stage."""
-    examples = [Example(source, shares) for source, shares in enumerate(stage_shares)]
+    examples = [PreparedNight(source, shares) for source, shares in enumerate(stage_shares)]
 
     def make_recipe():
         network = WaveformStager(StagerConfig(**SIZES))
         network.encoder, network.head = Encoder(6, 16), nn.Linear(16, 4)
         return recipe(network, SimpleNamespace(training=examples, validation=[]), options)
 
-    network = train(make_recipe, Schedule(300, 0.003, device="cpu")).recipe.network
+    network = train(make_recipe, Schedule(300, 0.003, seed=SEED, device="cpu")).recipe.network
     right = [network.classify(np.float32(e["signal"])).argmax(1) == e["stages"] for e in examples]
     columns = network.encoder.weight.detach().T
     return np.mean(right), float(torch.dist(*columns[4:]) / torch.pdist(columns[:4]).mean())

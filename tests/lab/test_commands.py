@@ -9,12 +9,14 @@ from nightwave.errors import InputError
 from nightwave.models.bundle import load_bundle
 from nightwave_lab.ablations._cohorts import easy_night, write_cohort
 from nightwave_lab.recipes import Job, run_recipe
-from tests.lab.easy import TINY, fit
+from tests.lab.easy import SEED, TINY, fit
 from tests.lab.in_process import nightwave
 from tests.lab.torchrun import torchrun
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {**TINY, "blocks": 3, "steps": 60, "check_every": 20}
-SETTINGS = [f"--set={name}={value}" for name, value in OPTIONS.items()]
+SETTINGS = [f"--seed={SEED}", *(f"--set={name}={value}" for name, value in OPTIONS.items())]
 
 
 @pytest.fixture(autouse=True)
@@ -82,7 +84,7 @@ def test_an_interrupted_recipe_resumes_to_the_same_model(data, tmp_path):
 
     options = OPTIONS | {"steps": 10, "check_every": 5}
     with pytest.raises(KeyboardInterrupt):
-        run_recipe("zhao-stager", Job(tmp_path / "a", data, 0, "cpu", "", interrupt), options)
+        run_recipe("zhao-stager", Job(tmp_path / "a", data, SEED, "cpu", "", interrupt), options)
     resumed, straight = (fit("zhao-stager", data, tmp_path / out, **options) for out in "ab")
 
     assert resumed["phases"]["stager"]["resumed_at_step"] == 5
@@ -120,7 +122,15 @@ def test_train_lists_its_recipes():
 
 def test_distill_brings_the_live_stager_closer_to_any_teacher(trained, data, tmp_path):
     found = nightwave(
-        "distill", data, "--teacher", trained[0], "--out", tmp_path, "--steps=60", "--json"
+        "distill",
+        data,
+        "--teacher",
+        trained[0],
+        "--out",
+        tmp_path,
+        "--steps=60",
+        f"--seed={SEED}",
+        "--json",
     )
 
     assert (found["training_nights"], found["held_out_nights"]) == (8, 2)

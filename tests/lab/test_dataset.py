@@ -8,7 +8,7 @@ from nightwave.formats import write_edf
 from nightwave.signal.recording import Recording
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave_lab.dataset import Night, find_nights
+from nightwave_lab.dataset import NightFiles, find_nights, manifest_warnings
 from nightwave_lab.labels import in_group
 from nightwave_lab.training.examples import split_by_patient
 
@@ -92,12 +92,40 @@ def test_a_bad_manifest_is_refused_with_its_cause(tmp_path, text, cause):
         find_nights(tmp_path)
 
 
+def test_a_manifest_in_a_guessed_encoding_gives_the_name_as_typed_or_a_warning(reference_data):
+    manifest = reference_data / "cases" / "manifest_gbk.csv"
+    typed = manifest.read_text("gbk").splitlines()[1].split(",")[2]
+    nights = find_nights(manifest)
+    assert nights[0].patient == typed or "UTF-8" in " ".join(manifest_warnings(nights))
+
+
+def test_a_damaged_byte_in_a_manifest_is_one_warning(reference_data):
+    (warning,) = manifest_warnings(
+        find_nights(reference_data / "cases" / "manifest_stray-byte.csv")
+    )
+    assert warning.startswith("manifest_stray-byte.csv: ")
+
+
+def test_a_no_break_space_in_a_name_is_a_space(reference_data):
+    assert find_nights(reference_data / "cases" / "manifest_nbsp.csv")[0].patient == "Case One"
+
+
+@pytest.mark.parametrize("space", ["\xa0", "  ", "\u202f", "\u3000", " \u200b", "\u2009 "])
+def test_names_that_differ_only_in_their_spaces_are_one_patient(tmp_path, space):
+    rows = f"a.edf,Zoë Ek,train\nb.edf,Zoe\u0308{space}Ek,test\n"
+    (tmp_path / "manifest.csv").write_text("recording,patient,split\n" + rows, "utf-8")
+    with pytest.raises(InputError, match="patient Zoë Ek is in more than one split"):
+        split_by_patient(find_nights(tmp_path), 0)
+
+
 @given(
     st.lists(st.integers(0, 40), min_size=3).filter(lambda ids: len(set(ids)) > 2),
     st.integers(0, 9),
 )
 def test_a_split_is_by_patient_complete_and_blind_to_order(patients, seed):
-    nights = [Night(str(index), None, patient=f"p{each}") for index, each in enumerate(patients)]
+    nights = [
+        NightFiles(str(index), None, patient=f"p{each}") for index, each in enumerate(patients)
+    ]
     parts = split_by_patient(nights, seed)
 
     assert parts.keys() == {night.patient for night in nights}
@@ -106,6 +134,8 @@ def test_a_split_is_by_patient_complete_and_blind_to_order(patients, seed):
 
 
 def test_a_manifest_cannot_put_one_patient_on_both_sides():
-    nights = [Night(part, None, patient="p", details={"split": part}) for part in ("train", "Test")]
+    nights = [
+        NightFiles(part, None, patient="p", details={"split": part}) for part in ("train", "Test")
+    ]
     with pytest.raises(InputError, match="patient p is in more than one split"):
         split_by_patient(nights, 0)

@@ -1,7 +1,10 @@
+import pytest
+
 from nightwave.models.bundle import load_bundle
 from tests.lab.in_process import nightwave
 
 
+@pytest.mark.slow
 def test_distill_reads_the_nights_that_a_site_has_stored(stack, clinic, monkeypatch, tmp_path):
     for _ in range(2):
         clinic.night(clinic.patient())

@@ -10,7 +10,7 @@ from nightwave.models.card import Card, Evaluation
 from nightwave.report import ModelSummary, Report
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave_lab.dataset import Night, Reference, Window
+from nightwave_lab.dataset import NightFiles, Reference, Window
 from nightwave_lab.evaluation.compare import compare
 from nightwave_lab.evaluation.page import evaluation_html
 from nightwave_lab.evaluation.summary import summarize
@@ -31,7 +31,9 @@ def compared(expected, found, *, ahi=None, events=None, detected=(), windows=Non
         duration_s=600 * len(found), model=ModelSummary(name="m", version="1", verdict="")
     )
     reference = Reference(expected and hypnogram(expected), None, events, windows, ahi, None, ())
-    night = Night(details.pop("name", "n"), None, patient=details.get("patient"), details=details)
+    night = NightFiles(
+        details.pop("name", "n"), None, patient=details.get("patient"), details=details
+    )
     return compare(night, reference, blank.scored(hypnogram(found), detected), "not listed")
 
 
@@ -140,7 +142,7 @@ def test_a_night_is_recognised_by_signal_file_patient_or_public_name(tmp_path):
         ("kept", "signal:2 file:2 patient:2", "held out"),
         ("new", "signal:9 file:9 patient:2", "not listed"),
     ]:
-        assert exposure.of(Night(name, tmp_path / f"{name}.edf"), marks) == use
+        assert exposure.of(NightFiles(name, tmp_path / f"{name}.edf"), marks) == use
 
 
 def test_evaluate_takes_the_real_nights_as_they_are(reference_data, tmp_path):

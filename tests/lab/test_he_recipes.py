@@ -9,6 +9,8 @@ from nightwave.sleep.hypnogram import Hypnogram
 from nightwave_lab.ablations._cohorts import EEG_CHANNEL, RATES_HZ, easy_night, write_cohort
 from tests.lab.easy import TINY, fit
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):

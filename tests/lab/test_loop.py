@@ -11,10 +11,11 @@ from torch import nn
 from nightwave.errors import InputError, NightwaveError
 from nightwave_lab.training import Schedule, train
 from tests.lab import toy
+from tests.lab.easy import SEED
 from tests.lab.torchrun import torchrun
 from tests.lab.toy import Line
 
-SCHEDULE = Schedule(steps=60, learning_rate=0.02, check_every=10, device="cpu")
+SCHEDULE = Schedule(steps=60, learning_rate=0.02, seed=SEED, check_every=10, device="cpu")
 
 
 def weights(trained):
@@ -31,7 +32,7 @@ def test_the_seed_alone_decides_the_weights():
     first = weights(train(Line, SCHEDULE))
     torch.rand(5)
     assert torch.equal(weights(train(Line, SCHEDULE)), first)
-    assert not torch.equal(weights(train(Line, replace(SCHEDULE, seed=1))), first)
+    assert not torch.equal(weights(train(Line, replace(SCHEDULE, seed=SEED + 1))), first)
 
 
 def test_a_resumed_training_equals_one_never_stopped(tmp_path):
@@ -81,6 +82,7 @@ def test_divergence_and_a_missing_device_are_named():
         train(Line, replace(SCHEDULE, device="cuda:99"))
 
 
+@pytest.mark.slow
 def test_two_processes_equal_one_that_sees_both_batches(tmp_path):
     class Both(Line):
         done = 0
@@ -99,6 +101,7 @@ def test_two_processes_equal_one_that_sees_both_batches(tmp_path):
         torch.testing.assert_close(load_file(tmp_path / rank), dict(alone.state_dict()))
 
 
+@pytest.mark.slow
 def test_training_needs_nothing_of_the_lab_extra():
     blocked = "import sys; sys.modules.update(matplotlib=None, sklearn=None, statsmodels=None)"
     used = "import nightwave_lab.recipes, nightwave_lab.evaluation.metrics"

@@ -6,7 +6,7 @@ import torch
 
 from nightwave.models.architectures.zhao_stager import ZhaoConfig, ZhaoStager
 from nightwave_lab.ablations._cohorts import easy_night, write_cohort
-from nightwave_lab.dataset import Night
+from nightwave_lab.dataset import NightFiles
 from nightwave_lab.recipes.zhao_stager import ConditionalAdversary, Options
 from tests.lab.easy import TINY, fit
 
@@ -14,7 +14,7 @@ from tests.lab.easy import TINY, fit
 @pytest.fixture
 def recipe(tmp_path):
     """Of four patients with a night each, so that a blind guess costs log 4."""
-    examples = [SimpleNamespace(night=Night(name, tmp_path)) for name in "abcd"]
+    examples = [SimpleNamespace(night=NightFiles(name, tmp_path)) for name in "abcd"]
     network = ZhaoStager(ZhaoConfig(width=4, samples_per_epoch=32, blocks=3))
     study = SimpleNamespace(training=examples, validation=[])
     return ConditionalAdversary(network, study, Options(width=4, max_inner_steps=5))
@@ -40,6 +40,7 @@ def test_the_inner_loop_runs_until_the_adversary_beats_a_blind_guess(recipe, exc
     assert logged["inner_steps"] == steps
 
 
+@pytest.mark.slow
 def test_the_stager_learns_against_its_adversary(tmp_path):
     data = write_cohort(tmp_path / "data", map(easy_night, range(6)))
     assert fit("zhao-stager", data, tmp_path, **TINY, blocks=3, steps=80)["test"]["kappa"] > 0.8

@@ -12,6 +12,8 @@ from nightwave_lab.ablations._cohorts import RATES_HZ, easy_night, write_cohort
 from nightwave_lab.recipes.ressleepnet import domain_discriminator
 from tests.lab.easy import TINY, fit
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def belts(tmp_path_factory):
@@ -47,7 +49,15 @@ def test_ressleepnet_learns_stages_and_the_ahi(belts):
     results = belts[1]["test"]
     assert results["kappa"] > 0.7
     # Guessing the mean is 20 off.
-    assert results["ahi_head_mae"] < 14
+    assert results["ahi_head_mae"] < 10
+
+
+def test_a_ressleepnet_saved_without_the_shortcut_loads_and_gives_what_it_gave():
+    config = StagerConfig(width=4, samples_per_epoch=32, window_epochs=16)
+    old, new = ResSleepNet(config).eval(), ResSleepNet(config).eval()
+    new.load_state_dict({k: v for k, v in old.state_dict().items() if "ahi_head.shortcut" not in k})
+    features = torch.randn(2, 16, 32)
+    torch.testing.assert_close(new.ahi_head(features), 20 * old.ahi_head.layers(features)[:, 0])
 
 
 def test_fine_tuning_on_two_nights_beats_both_the_old_model_and_a_new_one(belts, tmp_path):

@@ -6,7 +6,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 from nightwave.models.architectures.hsu_sleep import WAKE, BoostedTrees, HsuConfig, HsuSleep
 from nightwave.models.bundle import load_bundle
 from nightwave.signal.recording import Recording
-from nightwave_lab.ablations._cohorts import MadeUpNight, write_cohort
+from nightwave_lab.ablations._cohorts import ToyNight, write_cohort
 from nightwave_lab.recipes.hsu_sleep import copy_trees
 from tests.lab.easy import TINY, fit
 
@@ -23,7 +23,7 @@ def night(seed):
     values = np.sin(np.pi * np.cumsum(np.repeat(rates_hz, 60))) + rng.normal(
         0, 0.1, 60 * len(stages)
     )
-    return MadeUpNight(Recording(values.astype(np.float32), 2), stages, [], {})
+    return ToyNight(Recording(values.astype(np.float32), 2), stages, [], {})
 
 
 def test_the_network_has_the_papers_fourteen_layers():
@@ -45,6 +45,7 @@ def test_the_stored_trees_predict_what_scikit_learn_does(count):
     assert trees(torch.tensor(unseen)).numpy() == pytest.approx(boosted.predict(unseen), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_onset_regressor_sees_past_a_false_start(tmp_path):
     data = write_cohort(tmp_path / "data", map(night, range(10)))
     results = fit("hsu-sleep", data, tmp_path / "model", **TINY, steps=80)["test"]

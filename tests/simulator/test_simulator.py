@@ -15,7 +15,7 @@ from nightwave.sleep.statistics import sleep_statistics
 from nightwave_lab.bundled.fit import fit, read_hypnograms
 from nightwave_lab.bundled.realism import breath_statistics, separability
 from nightwave_lab.simulator import Profile, simulate_night
-from nightwave_lab.simulator.chance import fitted
+from nightwave_lab.simulator.draws import fitted
 from nightwave_lab.simulator.stages import draw_stages
 
 HOUR_S = 3600

@@ -47,9 +47,10 @@ def distill(
 
         recordings = stored_recordings(limit)
     else:
-        from nightwave_lab.dataset import find_nights
+        from nightwave_lab.dataset import find_nights, manifest_warnings
 
         nights = find_nights(data)[:limit]
+        warnings += manifest_warnings(nights)
         simulated |= any(night.simulated for night in nights)
         recordings = readable_recordings(nights, warnings)
     with phases() as advance:

@@ -24,6 +24,9 @@ def evaluate(
     unseen: Annotated[
         bool, typer.Option("--unseen", help="Only patients the model was not trained or tuned on.")
     ] = False,
+    one_signal: Annotated[
+        bool, typer.Option("--one-signal", help="Hide airflow and oximetry, as with a radar.")
+    ] = False,
     folder: Annotated[
         Path, typer.Option("--out", file_okay=False, help="For evaluation.json and .html.")
     ] = Path("evaluation"),
@@ -36,19 +39,27 @@ def evaluate(
 
     from nightwave.models.library import resolve_bundle
     from nightwave_cli.report_view import print_figures
-    from nightwave_lab.evaluation.compare import cards_behind, compare_nights
+    from nightwave_lab.evaluation.compare import cards_used, compare_nights
     from nightwave_lab.evaluation.page import evaluation_html, exposure, headline
     from nightwave_lab.evaluation.summary import summarize
 
     bundle = resolve_bundle(model)
     with progress("Evaluating", len(nights)) as advance:
         comparisons, left_out = compare_nights(
-            nights, bundle, channel=channel, live=live, only_unseen=unseen, on_night=advance
+            nights,
+            bundle,
+            channel=channel,
+            live=live,
+            only_unseen=unseen,
+            one_signal=one_signal,
+            on_night=advance,
         )
     if not comparisons:
         name, cause = next(iter(left_out.items()))
         raise InputError(f"none of the {len(nights)} nights can be evaluated; {name}: {cause}")
-    summary = summarize(comparisons, cards_behind(bundle, live=live), left_out, live=live)
+    summary = summarize(
+        comparisons, cards_used(bundle, live=live), left_out, live=live, one_signal=one_signal
+    )
 
     folder.mkdir(parents=True, exist_ok=True)
     document = json.dumps(summary, indent=2, allow_nan=False)

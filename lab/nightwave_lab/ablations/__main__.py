@@ -21,12 +21,12 @@ from nightwave.signal.windows import runs
 from nightwave_lab.ablations._cohorts import (
     EEG_CHANNEL,
     RATES_HZ,
-    MadeUpNight,
+    ToyNight,
     easy_night,
     probe_accuracy,
     write_cohort,
 )
-from nightwave_lab.dataset import Night, find_nights
+from nightwave_lab.dataset import NightFiles, find_nights
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job, run_recipe
 
@@ -43,7 +43,7 @@ _COHORTS = {
 _SOURCES = {"a": (0.9, 0.2), "b": (1.08, 0.4), "radar": (0.75, 0.5)}
 
 
-def _night(seed: int, source: str, split: str) -> MadeUpNight:
+def _night(seed: int, source: str, split: str) -> ToyNight:
     rng = np.random.default_rng([seed, 1])
     pace, noise = _SOURCES[source]
     pace *= rng.uniform(0.92, 1.08)
@@ -87,7 +87,7 @@ class _Bench:
         network = cast(WaveformStager, load_bundle(out).stager)
         return {**results, f"{column}_probe": probe_accuracy(network, self.nights(split), column)}
 
-    def nights(self, split: str) -> list[Night]:
+    def nights(self, split: str) -> list[NightFiles]:
         nights = find_nights(_cohort(self._folder, "clinic"))
         return [night for night in nights if night.details["split"] == split]
 

@@ -19,7 +19,7 @@ from nightwave.signal.recording import Recording
 from nightwave.signal.windows import Floats
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave_lab.dataset import MANIFEST_FILE, Night
+from nightwave_lab.dataset import MANIFEST_FILE, NightFiles
 
 EEG_CHANNEL = "EEG C4-M1"
 RATES_HZ = {"W": 0.42, "N1": 0.27, "N2": 0.2, "N3": 0.13, "R": 0.34}
@@ -30,7 +30,9 @@ _EEG_RHYTHMS_HZ = {"W": 1.0, "N1": 0.75, "N2": 0.55, "N3": 0.15, "R": 0.35}
 
 
 @dataclass(frozen=True)
-class MadeUpNight:
+class ToyNight:
+    """A night of the plain kind, with its true stages and events."""
+
     recording: Recording
     # W, N1, N2, N3 or R for each epoch.
     stages: Sequence[str]
@@ -47,7 +49,7 @@ def easy_night(
     rates_hz: Mapping[str, float] = RATES_HZ,
     noise: float = 0.1,
     **details: object,
-) -> MadeUpNight:
+) -> ToyNight:
     """A sine at 2 Hz that changes stage every two minutes, and stops about `ahi` times an hour."""
     rng = np.random.default_rng(seed)
     cycles = [rng.permutation(list(rates_hz)) for _ in range(epochs // 20 + 1)]
@@ -60,10 +62,11 @@ def easy_night(
     for event in events:
         values[int(2 * event.onset_s) : int(2 * event.end_s)] *= 0.05
     values += rng.normal(0, noise, len(values))
-    return MadeUpNight(Recording(values.astype(np.float32), 2), stages, events, details)
+    return ToyNight(Recording(values.astype(np.float32), 2), stages, events, details)
 
 
-def write_cohort(folder: Path, nights: Iterable[MadeUpNight]) -> Path:
+def write_cohort(folder: Path, nights: Iterable[ToyNight]) -> Path:
+    """Write the nights as annotated EDF files with a manifest, and return the folder."""
     folder.mkdir(parents=True)
     rows = []
     for index, night in enumerate(nights):
@@ -92,7 +95,7 @@ def _eeg(stages: Sequence[str], seed: int) -> Floats:
     return np.asarray(np.sin(2 * np.pi * np.cumsum(rhythm_hz) / _EEG_RATE_HZ) + noise)
 
 
-def probe_accuracy(network: WaveformStager, nights: Sequence[Night], column: str) -> float:
+def probe_accuracy(network: WaveformStager, nights: Sequence[NightFiles], column: str) -> float:
     """How well a linear probe reads a column of the manifest from an epoch's features.
 
     It is fitted to the first half of each night and scored on the second.

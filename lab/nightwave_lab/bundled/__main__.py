@@ -7,6 +7,8 @@ from pathlib import Path
 import torch
 
 from nightwave.errors import NightwaveError
+from nightwave.models.bundle import load_bundle
+from nightwave_lab.bundled.evaluations import SIMULATED_NIGHTS, evaluated
 from nightwave_lab.bundled.training import Plan, train_bundle
 
 
@@ -27,6 +29,12 @@ def main() -> None:
         help="steps for each full-night stager; the others take twice as many",
     )
     parser.add_argument("--seed", type=int, default=Plan.seed)
+    parser.add_argument(
+        "--first-phase", type=Path, help="a bundle that has had the first phase, to go on from"
+    )
+    parser.add_argument(
+        "--card-only", action="store_true", help="train nothing: evaluate the bundle in --out again"
+    )
     options = parser.parse_args()
     if min(options.nights, options.steps) < 1 or options.seed < 0:
         parser.error("--nights and --steps are at least 1, and --seed at least 0")
@@ -34,8 +42,12 @@ def main() -> None:
     torch.set_num_threads(1)
     plan = Plan(options.nights, options.steps, options.seed)
     try:
-        options.out.mkdir(parents=True, exist_ok=True)
-        bundle = train_bundle(options.reference_data, plan, _show)
+        if options.card_only:
+            bundle = evaluated(load_bundle(options.out), options.reference_data, SIMULATED_NIGHTS)
+        else:
+            options.out.mkdir(parents=True, exist_ok=True)
+            first_phase = load_bundle(options.first_phase) if options.first_phase else None
+            bundle = train_bundle(options.reference_data, plan, _show, first_phase)
         bundle.save(options.out)
     except (NightwaveError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -15,7 +15,7 @@ import numpy as np
 
 from nightwave.errors import InputError
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave_lab.simulator.chance import FITTED_FILE
+from nightwave_lab.simulator.draws import FITTED_FILE
 from nightwave_lab.simulator.stages import CONTEXTS, N1, N2, N3, REM, WAKE, History, Stages
 
 # The two nights on which staging is evaluated, and the other night of the same sleeper.
@@ -50,6 +50,7 @@ def read_hypnograms(reference_data: Path) -> list[tuple[Stages, bool]]:
 
 
 def fit(reference_data: Path) -> dict[str, Any]:
+    """The simulator's parameters: stage transitions, sleep latency and event timing."""
     counts = np.zeros((*CONTEXTS, 5), int)
     latencies = []
     for stages, _ in read_hypnograms(reference_data):
@@ -79,7 +80,7 @@ def fit(reference_data: Path) -> dict[str, Any]:
 
 
 def _read_stages(path: Path, column: int, header: int, codes: dict[str, int]) -> Stages:
-    """An epoch that was not scored continues the stage before it."""
+    """Read one scoring. An epoch that was not scored continues the stage before it."""
     stages = [WAKE]
     for row in list(csv.reader(path.read_text("utf-8").splitlines()))[header:]:
         if row:

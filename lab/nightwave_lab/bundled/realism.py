@@ -63,6 +63,7 @@ def separability(some: Sequence[Floats], others: Sequence[Floats]) -> float | No
 
 
 def measure(reference_data: Path, simulated_nights: int = 64) -> dict[str, Any]:
+    """Compare the breathing of simulated nights with that of the reference nights."""
     real = [night.read() for night in reference_nights(reference_data)]
     seeds = range(_FIRST_SEED, _FIRST_SEED + simulated_nights)
     simulated = [

@@ -1,7 +1,7 @@
 """A model's report of each night, set beside that night's reference."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,21 +11,28 @@ from nightwave.errors import InputError
 from nightwave.models.bundle import Bundle, bundled
 from nightwave.models.card import Card
 from nightwave.report import Report
-from nightwave.sleep.events import Event, in_sleep
+from nightwave.signal.channels import combine
+from nightwave.signal.recording import Recording, SignalKind
+from nightwave.sleep.events import Event, Severity, in_sleep
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
-from nightwave_lab.dataset import Night, Reference, Window
+from nightwave_lab.dataset import NightFiles, Reference, Window
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.provenance import Exposure, fingerprint, is_independent
+
+EFFORT = (SignalKind.CHEST, SignalKind.ABDOMEN, SignalKind.BREATHING)
 
 _WINDOW_S = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Pairs are (reference, model). A part that the reference does not score is None or empty."""
+    """One night's reference beside the model's report, as pairs of (reference, model).
 
-    night: Night
+    A part that the reference does not score is None or empty.
+    """
+
+    night: NightFiles
     use: str
     stages: metrics.Confusion
     # Epochs that the reference scored, whether or not the model did.
@@ -33,6 +40,8 @@ class Comparison:
     statistics: tuple[SleepStatistics, SleepStatistics] | None
     ahi: tuple[float | None, float | None]
     ahi_from: str | None
+    # The report's own grade, which it withholds where the evidence does not support one.
+    grade: Severity | None
     # For each window: the reference marks apnea; the share that detected events cover.
     windows: tuple[NDArray[np.bool_], NDArray[np.float64]]
     # For each reference event and each detected one: whether one of the other side overlaps it.
@@ -40,22 +49,35 @@ class Comparison:
     warnings: tuple[str, ...]
 
 
-def cards_behind(bundle: Bundle, *, live: bool) -> list[Card]:
+def cards_used(bundle: Bundle, *, live: bool) -> list[Card]:
+    """The bundle's card, and the bundled model's if that fills a role for it."""
     borrows = {"live" if live else "stager", "events"} - bundle.networks.keys()
     return [bundle.card, bundled().card] if borrows else [bundle.card]
 
 
+def breathing_only(recording: Recording) -> Recording:
+    """The recording without airflow and oximetry beside its breathing, as a radar gives it.
+
+    Events then come from the model's detector, and not from the rules for airflow.
+    """
+    effort = tuple(each for each in recording.signals if each.kind in EFFORT)
+    if effort and len(effort) < len(recording.signals) and recording.present is None:
+        return combine(effort, start=recording.start)
+    return replace(recording, signals=effort)
+
+
 def compare_nights(
-    nights: Sequence[Night],
+    nights: Sequence[NightFiles],
     bundle: Bundle,
     *,
     channel: str | None = None,
     live: bool = False,
     only_unseen: bool = False,
+    one_signal: bool = False,
     on_night: Callable[[int], None] | None = None,
 ) -> tuple[list[Comparison], dict[str, str]]:
-    """The comparisons, and for each night that was left out, why."""
-    exposure = Exposure(cards_behind(bundle, live=live))
+    """Analyse and compare each night. Returns the comparisons, and why any night was left out."""
+    exposure = Exposure(cards_used(bundle, live=live))
     comparisons, left_out = [], {}
     for done, night in enumerate(nights, start=1):
         try:
@@ -70,14 +92,17 @@ def compare_nights(
         except (InputError, OSError) as error:
             left_out[night.name] = str(error)
         else:
-            report = analyze(recording, bundle, live=live)
+            report = analyze(
+                breathing_only(recording) if one_signal else recording, bundle, live=live
+            )
             comparisons.append(compare(night, reference, report, use))
         if on_night:
             on_night(done)
     return comparisons, left_out
 
 
-def compare(night: Night, reference: Reference, report: Report, use: str) -> Comparison:
+def compare(night: NightFiles, reference: Reference, report: Report, use: str) -> Comparison:
+    """Set a night's report beside its reference."""
     expected = reference.hypnogram.stages if reference.hypnogram else ()
     scored = [index for index, stage in enumerate(expected) if stage is not Stage.UNSCORED]
     # Outside the scored span the lights were on, which would count towards latency and wake.
@@ -99,10 +124,14 @@ def compare(night: Night, reference: Reference, report: Report, use: str) -> Com
         ),
         ahi=(reference.ahi, report.ahi),
         ahi_from=reference.ahi_from,
-        windows=(np.array([w.apnea for w in windows], bool), _covered(windows, report.events)),
+        grade=report.severity,
+        windows=(
+            np.array([w.apnea for w in windows], bool),
+            covered_shares(windows, report.events),
+        ),
         events=None
         if events is None
-        else (_covered(events, found) > 0, _covered(found, events) > 0),
+        else (covered_shares(events, found) > 0, covered_shares(found, events) > 0),
         warnings=reference.warnings,
     )
 
@@ -116,11 +145,11 @@ def _windows(reference: Reference, events: Sequence[Event] | None, report: Repor
         for onset_s in range(0, int(report.duration_s) - _WINDOW_S + 1, _WINDOW_S)
         if not reference.hypnogram or reference.hypnogram.stage_at(onset_s) is not Stage.UNSCORED
     ]
-    shares = _covered(minutes, events)
+    shares = covered_shares(minutes, events)
     return [each._replace(apnea=bool(share)) for each, share in zip(minutes, shares, strict=True)]
 
 
-def _covered(spans: Sequence[Window | Event], events: Sequence[Event]) -> NDArray[np.float64]:
+def covered_shares(spans: Sequence[Window | Event], events: Sequence[Event]) -> NDArray[np.float64]:
     """The share of each span that lies within an event."""
 
     def edges(items: Sequence[Window | Event]) -> NDArray[np.float64]:

@@ -40,7 +40,7 @@ def kappa(counts: Confusion) -> float | None:
 
 
 def f1_scores(counts: Confusion) -> list[float | None]:
-    """One per label; undefined for a label that neither side uses."""
+    """The F1 score of each label; undefined for a label that neither side uses."""
     return _shares(2 * np.diag(counts), counts.sum(axis=0) + counts.sum(axis=1))
 
 
@@ -70,6 +70,8 @@ def auroc(positive: ArrayLike, scores: ArrayLike) -> float | None:
 
 @dataclass(frozen=True)
 class Icc:
+    """An intraclass correlation with its 95% interval."""
+
     value: float
     # The 95% interval.
     low: float | None
@@ -109,7 +111,7 @@ def icc(*raters: ArrayLike) -> Icc | None:
 
 @dataclass(frozen=True)
 class Errors:
-    """Of the estimate minus the reference. Bias and limits are those of a Bland-Altman plot."""
+    """Errors of the estimate minus the reference, with a Bland-Altman plot's bias and limits."""
 
     n: int
     mae: float | None = None
@@ -152,7 +154,7 @@ class Survival:
 
 
 def kaplan_meier(durations: ArrayLike, ended: ArrayLike | None = None) -> Survival:
-    """`ended` is False for a duration that was cut short. The band is Greenwood's, clipped."""
+    """The Kaplan-Meier curve with Greenwood's band; `ended` is False for a censored duration."""
     times = np.asarray(durations, float)
     if not len(times):
         return Survival([], [], [], [], None)

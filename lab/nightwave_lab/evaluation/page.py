@@ -32,11 +32,13 @@ _STATISTICS = {
 
 
 def exposure(summary: Json) -> str:
+    """A sentence that says how many of the nights the model had seen."""
     uses = [f"{summary['use'][use]} {text}" for use, text in _USES.items() if use in summary["use"]]
     return f"Of {_nights(summary['nights'])}: {'; '.join(uses)}."
 
 
 def headline(summary: Json) -> list[Figure]:
+    """The main figures of an evaluation."""
     figures = []
     if staging := summary["staging"]:
         basis = f"{staging['epochs']:,} epochs of {_nights(staging['nights'])}"

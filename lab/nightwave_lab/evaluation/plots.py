@@ -36,7 +36,7 @@ def _embedded(figure: Figure) -> str:
 
 
 def confusion(agreement: Mapping[str, Any]) -> str:
-    """Shaded by each row's shares, so that a rare class shows as clearly as a common one."""
+    """A confusion matrix, shaded by each row's shares so that a rare class shows as clearly."""
     counts = np.array(agreement["confusion"])
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     figure, axes = _axes("Model", "Reference")

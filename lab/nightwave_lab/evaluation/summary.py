@@ -12,7 +12,7 @@ from scipy import stats
 from nightwave.models.card import Card
 from nightwave.sleep.events import Severity, severity
 from nightwave.sleep.hypnogram import SCORED_STAGES
-from nightwave_lab.dataset import Night
+from nightwave_lab.dataset import NightFiles, manifest_warnings
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.evaluation.compare import Comparison
 from nightwave_lab.labels import labels_in
@@ -39,13 +39,15 @@ def summarize(
     left_out: Mapping[str, str],
     *,
     live: bool = False,
+    one_signal: bool = False,
 ) -> Json:
-    """`cards`: the model's, then the bundled model's if that did part of the work."""
+    """Pool the nights' comparisons into figures. `cards` is what `cards_used` gives."""
     return {
         "format_version": 1,
         "model": cards[0].model_dump(include={"name", "version", "trained_on"}),
         "helped_by": [card.name for card in cards[1:]],
         "live": live,
+        "one_signal": one_signal,
         "nights": len(comparisons),
         "patients": _patients(comparisons),
         "simulated_nights": sum(each.night.simulated for each in comparisons),
@@ -97,7 +99,7 @@ def _staging(comparisons: Sequence[Comparison]) -> Json | None:
 
 
 def _measure(pairs: Sequence[tuple[float | None, float | None]]) -> Json:
-    """`missed` counts the nights for which the reference has the figure and the model has not."""
+    """Errors and ICC of one figure. `missed` counts nights for which only the reference has it."""
     both = defined_pairs(pairs)
     reference, estimate = [a for a, _ in both], [b for _, b in both]
     icc = metrics.icc(reference, estimate)
@@ -114,12 +116,11 @@ def _ahi(comparisons: Sequence[Comparison]) -> Json | None:
         return None
     both = defined_pairs(pairs)
     grades = list(Severity)
-    counts = metrics.confusion(
-        [severity(a) for a, _ in both], [severity(b) for _, b in both], grades
-    )
+    graded = [(severity(c.ahi[0]), c.grade) for c in comparisons if c.ahi[0] is not None]
+    counts = metrics.confusion([a for a, _ in graded], [b for _, b in graded], grades)
     return {
         **_measure(pairs),
-        "severity": _agreement(counts, grades),
+        "severity": {**_agreement(counts, grades), "ungraded": len(graded) - int(counts.sum())},
         "auroc_at": {
             str(cut): metrics.auroc([a >= cut for a, _ in both], [b for _, b in both])
             for cut in (5, 15, 30)
@@ -156,7 +157,7 @@ def _statistics(comparisons: Sequence[Comparison]) -> Json:
     }
 
 
-def _groups_of(night: Night, attribute: str) -> list[str]:
+def _groups_of(night: NightFiles, attribute: str) -> list[str]:
     labels = labels_in(night.details, attribute)
     if labels and attribute in _BANDS:
         edges, names = _BANDS[attribute]
@@ -180,7 +181,7 @@ def _gaps(comparisons: Sequence[Comparison], attribute: str) -> Json | None:
 
 
 def _group(comparisons: Sequence[Comparison]) -> Json:
-    """Each patient counts once, so that the interval is not narrowed by repeated nights."""
+    """One group's figures. Each patient counts once, lest repeated nights narrow the interval."""
     by_patient = defaultdict(list)
     for each in comparisons:
         by_patient[each.night.sleeper].append(_night(each))
@@ -257,8 +258,12 @@ def _warnings(comparisons: Sequence[Comparison], left_out: Mapping[str, str]) ->
         "have a reference AHI and got none from the model; the AHI figures leave them out": sum(
             each.ahi[0] is not None and each.ahi[1] is None for each in comparisons
         ),
+        "got an AHI but no grade from the model; the figures of severity leave them out": sum(
+            None not in each.ahi and each.grade is None for each in comparisons
+        ),
     }
     warnings = [f"{count} of {total} nights {text}." for text, count in cautions.items() if count]
+    warnings += manifest_warnings(each.night for each in comparisons)
     if left_out:
         warnings.append(f"Left out: {len(left_out)} of {total + len(left_out)} nights.")
     if (patients := _patients(comparisons)) < _FEW_PATIENTS:

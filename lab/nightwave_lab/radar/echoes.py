@@ -16,7 +16,7 @@ _CHIRP_SAMPLES = 32
 
 @dataclass(frozen=True)
 class Radar:
-    """Noise, offset and drift are in units of the chest's echo."""
+    """A radar's settings. Noise, offset and drift are in units of the chest's echo."""
 
     carrier_ghz: float = 60.0
     rate_hz: float = 20.0
@@ -48,7 +48,7 @@ def simulate_radar(
     empty_s: tuple[tuple[float, float], ...] = (),
     seed: int = 0,
 ) -> Scene:
-    """`empty_s` lists the (start, end) of stretches with nobody in bed."""
+    """Radar frames of a breathing signal. `empty_s` lists (start, end) with nobody in bed."""
     rng = np.random.default_rng(seed)
     time_s = np.arange(round(breathing.duration_s * radar.rate_hz)) / radar.rate_hz
     chest_mm = radar.depth_mm * unit_breaths(breathing, time_s)
@@ -93,7 +93,7 @@ def simulate_radar(
 
 
 def unit_breaths(breathing: Recording, time_s: Floats) -> Floats:
-    """On the radar's clock, without the baseline, a full breath being 1 deep."""
+    """The breathing on the radar's clock, without its baseline, a full breath being 1 deep."""
     band_hz = (0.05, min(1.5, 0.49 * breathing.rate_hz))
     sos = signal.butter(2, band_hz, "bandpass", fs=breathing.rate_hz, output="sos")
     values = signal.sosfiltfilt(sos, np.nan_to_num(breathing.values).astype(np.float64))

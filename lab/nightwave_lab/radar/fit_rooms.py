@@ -74,7 +74,7 @@ def _label(home: Home, areas: dict[int, BedArea]) -> list[_Labelled]:
 
 
 def _fit_hmm(labelled: list[_Labelled]) -> tuple[Floats, Floats]:
-    """Counts, as in the paper. Steps are not independent, so their evidence is then tempered."""
+    """Fit the HMM by counting, as in the paper; then temper it, as steps are not independent."""
     transitions = np.ones((2, 2, 2))
     emissions = np.ones((2, 2, len(Zone) ** 2))
     for (zones, moved), in_bed in labelled:

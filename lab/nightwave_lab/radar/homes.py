@@ -41,6 +41,8 @@ class SimulatedBed:
 
 @dataclass(frozen=True, eq=False)
 class Home:
+    """A simulated home's frames, and the truth about its beds."""
+
     frames: Frames
     beds: tuple[SimulatedBed, ...]
     error_p90_m: float
@@ -96,16 +98,18 @@ def simulate_home(
     return Home(frames, tuple(truths), error_m)
 
 
-def _wander(rng: np.random.Generator, count: int, memory: float) -> Complexes:
-    """Unit variance on each axis, forgotten in `memory` samples."""
+def _red_noise(rng: np.random.Generator, count: int, memory: float) -> Complexes:
+    """Noise of unit variance on each axis that forgets its past in `memory` samples."""
     keep = np.exp(-1 / memory)
     return np.asarray(signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], complex_noise(rng, count)))
 
 
 def _error(rng: np.random.Generator, time_s: Floats, p90_m: float) -> Complexes:
-    """Half of its variance lasts seconds and half most of a minute, as multipath does."""
+    """A position's error. As with multipath, half lasts seconds and half most of a minute."""
     seconds = int(time_s[-1]) + 2
-    error = (_wander(rng, seconds, 4) + _wander(rng, seconds, 40)) * p90_m / _P90_SIGMAS / 2**0.5
+    error = (
+        (_red_noise(rng, seconds, 4) + _red_noise(rng, seconds, 40)) * p90_m / _P90_SIGMAS / 2**0.5
+    )
     return np.asarray(np.interp(time_s, np.arange(seconds), error))
 
 
@@ -119,13 +123,13 @@ def _spells(rng: np.random.Generator, time_s: Floats, every_s: float, longest_s:
 
 
 def _chest_rad(rng: np.random.Generator, time_s: Floats, breathing: Recording | None) -> Floats:
-    """One or two millimetres at 24 GHz, which even a low frame rate can follow."""
+    """The chest's phase: one or two millimetres at 24 GHz, which a low frame rate can follow."""
     depth_rad = rng.uniform(0.8, 1.8)
     if breathing is not None:
         looped_s = (time_s + rng.uniform(0, breathing.duration_s)) % breathing.duration_s
         return depth_rad * unit_breaths(breathing, looped_s)
     knots_s = np.arange(0, time_s[-1] + 10, 5)
-    change = np.interp(time_s, knots_s, _wander(rng, len(knots_s), 6))
+    change = np.interp(time_s, knots_s, _red_noise(rng, len(knots_s), 6))
     turns = np.cumsum(np.diff(time_s, prepend=0) * rng.uniform(0.2, 0.3) * (1 + 0.06 * change.real))
     paused = _spells(rng, time_s, 3600 / rng.uniform(1, 30), 45)
     return np.asarray(depth_rad / 2 * (1 + 0.1 * change.imag) * np.sin(2 * np.pi * turns) * ~paused)
@@ -157,7 +161,7 @@ def _ghost(
 def _fan(
     rng: np.random.Generator, place: complex, time_s: Floats, error_m: float
 ) -> tuple[Complexes, Complexes]:
-    """Runs for most of each day, night included."""
+    """A fan that runs for most of each day, night included."""
     running = (time_s - rng.uniform(0, 8) * 3600) % DAY_S < rng.uniform(16, 30) * 3600
     blades = rng.uniform(1, 3) * np.sin(2 * np.pi * rng.uniform(8, 25) * time_s)
     echo = 1.5 * np.exp(1j * (blades + rng.normal(0, 0.6, len(time_s))))
@@ -167,7 +171,7 @@ def _fan(
 def _report(
     rng: np.random.Generator, targets: list[tuple[Complexes, Complexes]]
 ) -> NDArray[np.float32]:
-    """Nearest target first, so a slot says nothing of who is in it; one in a hundred is missed."""
+    """What the radar reports: targets nearest first, with one in a hundred missed."""
     values = np.empty((len(targets[0][0]), len(targets), 4), dtype=np.float32)
     for slot, (place, echo) in enumerate(targets):
         seen = ~np.isnan(place) & (rng.random(len(place)) > 0.01)

@@ -16,7 +16,7 @@ Stay = tuple[float, float]
 
 @dataclass(frozen=True)
 class Furniture:
-    """Places as x + iy in metres."""
+    """Where the furniture stands, as x + iy in metres."""
 
     beds: tuple[complex, ...]
     couch: complex
@@ -27,14 +27,14 @@ class Furniture:
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    """Per second; the place is NaN out of the radar's view."""
+    """Where a person is, second by second; NaN out of the radar's view."""
 
     place: NDArray[np.complex128]
     restless: NDArray[np.bool_]
 
 
 def draw_furniture(rng: np.random.Generator, beds: int) -> Furniture:
-    """Crowded on purpose: the second bed, the desk and the fan stand by the first bed."""
+    """A crowded room: the second bed, the desk and the fan stand by the first bed."""
 
     def beside(place: complex, least_m: float, most_m: float) -> complex:
         return complex(place + rng.uniform(least_m, most_m) * np.exp(2j * np.pi * rng.random()))
@@ -72,9 +72,9 @@ def draw_routine(
 ) -> Routine:
     diary = _Diary(rng, furniture, furniture.beds[bed], seconds)
     for entry_s, exit_s in stays:
-        diary.be_up(round(entry_s))
+        diary.spend_time_up(round(entry_s))
         diary.lie(round(exit_s))
-    diary.be_up(seconds + 600)
+    diary.spend_time_up(seconds + 600)
     return Routine(diary.place[:seconds], diary.restless[:seconds])
 
 
@@ -96,8 +96,8 @@ class _Diary:
         self.restless[max(self._now, until - self._rng.integers(4, 20)) : until] = True
         self._stay(self._bed, until, self._turns_per_hour, 0.15)
 
-    def be_up(self, until: int) -> None:
-        """Ends at the bed at `until`. Around the night, clothes are changed beside it."""
+    def spend_time_up(self, until: int) -> None:
+        """Fill the time out of bed until `until`, ending beside the bed to change clothes."""
         rng, furniture = self._rng, self._furniture
         long = until - self._now > 900
         bedside = self._bed + 0.9 * np.exp(2j * np.pi * rng.random())

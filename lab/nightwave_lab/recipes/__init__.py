@@ -23,6 +23,8 @@ from nightwave_lab.training.loop import R
 
 
 class RecipeOptions(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """The options that every recipe has."""
+
     steps: int = Field(default=10_000, ge=1)
     learning_rate: float = Field(default=1e-3, gt=0)
     check_every: int = Field(default=500, ge=1)
@@ -44,7 +46,7 @@ class Job:
 
     @property
     def writes(self) -> bool:
-        """Under torchrun, only the first process writes results."""
+        """Whether this process writes results; under torchrun, only the first does."""
         return processes.rank() == 0
 
     def train(
@@ -64,7 +66,7 @@ class Job:
                 check_every=options.check_every,
                 device=self.device,
             ),
-            checkpoint=self.out / "checkpoints" / f"{phase}.safetensors",
+            checkpoint=self.out / "checkpoints" / f"{phase.replace(' ', '-')}.safetensors",
             identity={
                 **options.model_dump(mode="json", exclude={"steps", "name"}),
                 **(identity or {}),
@@ -85,6 +87,7 @@ def load_recipe(name: str) -> ModuleType:
 
 
 def run_recipe(name: str, job: Job, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Check `settings` against the recipe's options, run it, and return its summary."""
     recipe = load_recipe(name)
     try:
         options = recipe.Options.model_validate(settings)
@@ -95,5 +98,5 @@ def run_recipe(name: str, job: Job, settings: Mapping[str, Any]) -> dict[str, An
         else:
             cause = first["msg"]
         raise InputError(": ".join([name, *map(str, first["loc"][:1]), cause])) from error
-    with processes.joined(processes.pick_device(job.device)):
+    with processes.process_group(processes.pick_device(job.device)):
         return dict(recipe.run(job, options))

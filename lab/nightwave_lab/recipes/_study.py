@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -12,59 +13,94 @@ from nightwave.errors import InputError
 from nightwave.models.bundle import Bundle
 from nightwave.models.card import Card, Evaluation, Part, Role
 from nightwave.models.library import resolve_bundle
-from nightwave_lab.dataset import find_nights
-from nightwave_lab.evaluation.compare import cards_behind, compare_nights
+from nightwave_lab.dataset import find_nights, manifest_warnings
+from nightwave_lab.evaluation.compare import cards_used, compare_nights
 from nightwave_lab.evaluation.summary import summarize
 from nightwave_lab.provenance import (
     Exposure,
-    inherited,
+    inherited_evaluations,
     is_independent,
     refuse_to_overwrite,
     version_of,
 )
 from nightwave_lab.recipes import Job, RecipeOptions
-from nightwave_lab.training.examples import Example, Extract, prepare_examples, split_by_patient
+from nightwave_lab.training.examples import (
+    Extract,
+    PreparedNight,
+    prepare_examples,
+    split_by_patient,
+)
 from nightwave_lab.training.loop import R
 
 
-class StudyOptions(RecipeOptions, frozen=True):
+class DataOptions(RecipeOptions, frozen=True):
+    """The options of every recipe that reads nights."""
+
     # Of the new model; by default the recipe's.
     name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")
+    channel: str | None = None
+
+
+class StudyOptions(DataOptions, frozen=True):
     # A bundle whose other networks the new one keeps.
     model: str | None = None
-    channel: str | None = None
     batch_size: int = Field(default=4, ge=1)
 
 
 def config_in(options: BaseModel, kind: type[BaseModel]) -> dict[str, Any]:
+    """Those of the options that belong to a network's config."""
     return options.model_dump(include=set(kind.model_fields))
+
+
+def cache_of(job: Job) -> Path:
+    """The folder of prepared nights. It holds patients' signals, so a finished run deletes it."""
+    return job.out / "prepared"
+
+
+def read_nights(
+    job: Job, options: DataOptions, extract: Extract, base_version: str | None
+) -> tuple[list[PreparedNight], dict[str, str]]:
+    """Prepare the job's nights. Returns the usable ones, and why each other is not."""
+    if job.data is None:
+        raise InputError("this recipe needs a folder or a manifest of nights")
+    nights = find_nights(job.data)
+    examples, left_out = prepare_examples(
+        nights,
+        extract,
+        cache_of(job),
+        settings=(options.model_dump(exclude={"steps"}), base_version),
+        channel=options.channel,
+        on_night=lambda done: job.on_progress("Reading nights", done, len(nights)),
+    )
+    if not examples:
+        name, cause = next(iter(left_out.items()))
+        raise InputError(f"none of the {len(nights)} nights can be used; {name}: {cause}")
+    return examples, left_out
+
+
+def data_warnings(examples: Sequence[PreparedNight], left_out: Mapping[str, str]) -> list[str]:
+    """What the user should know about the nights that a run used or left out."""
+    warnings = manifest_warnings(example.night for example in examples)
+    warnings += [f"Left out {name}: {cause}" for name, cause in left_out.items()]
+    if not all(example.night.patient for example in examples):
+        warnings.append(
+            "Nights without a patient were taken to be of different people. If they are not, "
+            "the test figures are too good: list the patients in a manifest."
+        )
+    return warnings
 
 
 class Study:
     """The usable nights of a job, split by patient."""
 
     def __init__(self, job: Job, options: StudyOptions, extract: Extract) -> None:
-        if job.data is None:
-            raise InputError("this recipe needs a folder or a manifest of nights")
         self._job, self._options = job, options
         self._base = resolve_bundle(options.model) if options.model else None
         if self._base:
             refuse_to_overwrite(self._base.card, job.out)
-        self._cache = job.out / "prepared"
-        self._base_version = self._base and version_of(self._base.networks)
+        self._base_version = version_of(self._base.networks) if self._base else None
         self._histories: dict[str, Any] = {}
-        nights = find_nights(job.data)
-        examples, self._left_out = prepare_examples(
-            nights,
-            extract,
-            self._cache,
-            settings=(options.model_dump(exclude={"steps"}), self._base_version),
-            channel=options.channel,
-            on_night=lambda done: job.on_progress("Reading nights", done, len(nights)),
-        )
-        if not examples:
-            name, cause = next(iter(self._left_out.items()))
-            raise InputError(f"none of the {len(nights)} nights can be used; {name}: {cause}")
+        examples, self._left_out = read_nights(job, options, extract, self._base_version)
         parts = split_by_patient([example.night for example in examples], job.seed)
         self.training, self.validation, self.test = (
             [example for example in examples if parts[example.night.sleeper] == part]
@@ -94,7 +130,7 @@ class Study:
         role: Role,
         part: Part,
         network: nn.Module,
-        own_results: Callable[[Sequence[Example]], dict[str, float | None]] = lambda test: {},
+        own_results: Callable[[Sequence[PreparedNight]], dict[str, float | None]] = lambda test: {},
     ) -> dict[str, Any]:
         """Test the network as `nightwave evaluate` would, and save it as a bundle."""
         if not self._job.writes:
@@ -106,10 +142,10 @@ class Study:
         verdict = _verdict(role, self.test, results)
         if self._base and role != "stager" and "stager" in networks:
             verdict = f"{verdict} The model it builds on: {self._base.card.verdict}"
-        evaluations = card.evaluations + _listed("Test nights", self.test, "held out", results)
+        evaluations = card.evaluations + card_entries("Test nights", self.test, "held out", results)
         card = card.model_copy(update={"evaluations": evaluations, "verdict": verdict})
         Bundle(card, networks).save(self._job.out)
-        shutil.rmtree(self._cache)
+        shutil.rmtree(cache_of(self._job))
         parts = {"train": self.training, "validation": self.validation, "test": self.test}
         return {
             "model": card.model_dump(include={"name", "version", "verdict"}),
@@ -117,12 +153,12 @@ class Study:
             "test": results,
             "phases": self._histories,
             "left_out": self._left_out,
-            "warnings": self._warnings(),
+            "warnings": data_warnings(self.training, self._left_out),
         }
 
     def _card(self, role: Role, part: Part, version: str) -> Card:
         base = self._base.card if self._base else None
-        trained_on = f"The {_ROLES[role]}: {_described(self.training)}."
+        trained_on = f"The {ROLE_NAMES[role]}: {describe_nights(self.training)}."
         return Card(
             name=self._options.name or part.architecture.replace("_", "-"),
             version=version,
@@ -133,9 +169,9 @@ class Study:
             source=self._job.command,
             credits=base.credits if base else [],
             evaluations=[
-                *(inherited(base) if base else []),
-                *_listed("Training nights", self.training, "trained", {}),
-                *_listed("Validation nights", self.validation, "tuned", {}),
+                *(inherited_evaluations(base) if base else []),
+                *card_entries("Training nights", self.training, "trained", {}),
+                *card_entries("Validation nights", self.validation, "tuned", {}),
             ],
         )
 
@@ -146,11 +182,12 @@ class Study:
             bundle,
             channel=self._options.channel,
             live=live,
+            one_signal=True,
             on_night=lambda done: self._job.on_progress("Testing", done, len(self.test)),
         )
         if not comparisons:
             return {}
-        found = summarize(comparisons, cards_behind(bundle, live=live), {})
+        found = summarize(comparisons, cards_used(bundle, live=live), {})
         if role != "events":
             return {k: (found["staging"] or {}).get(k) for k in ("accuracy", "kappa", "macro_f1")}
         ahi = found["ahi"] or {}
@@ -160,17 +197,12 @@ class Study:
             "window_auroc": (found["events"] or {}).get("auroc"),
         }
 
-    def _warnings(self) -> list[str]:
-        warnings = [f"Left out {name}: {cause}" for name, cause in self._left_out.items()]
-        if not all(example.night.patient for example in self.training):
-            warnings.append(
-                "Nights without a patient were taken to be of different people. If they are not, "
-                "the test figures are too good: list the patients in a manifest."
-            )
-        return warnings
 
-
-_ROLES: dict[Role, str] = {"stager": "stager", "events": "event detector", "live": "live stager"}
+ROLE_NAMES: dict[Role, str] = {
+    "stager": "stager",
+    "events": "event detector",
+    "live": "live stager",
+}
 _IN_VERDICT = {
     "kappa": "kappa {:.2f}",
     "ahi_mae": "a mean AHI error of {:.1f}",
@@ -178,9 +210,10 @@ _IN_VERDICT = {
 }
 
 
-def _listed(
-    what: str, examples: Sequence[Example], use: Any, results: dict[str, float | None]
+def card_entries(
+    what: str, examples: Sequence[PreparedNight], use: Any, results: dict[str, float | None]
 ) -> list[Evaluation]:
+    """A card's entry for these nights; none if there are no nights."""
     nights = [example.fingerprint for example in examples]
     real = not any(example.night.simulated for example in examples)
     return [Evaluation(what=what, nights=nights, real=real, use=use, results=results)] * bool(
@@ -188,7 +221,7 @@ def _listed(
     )
 
 
-def _described(examples: Sequence[Example]) -> str:
+def describe_nights(examples: Sequence[PreparedNight]) -> str:
     simulated = sum(example.night.simulated for example in examples)
     patients = len({example.night.sleeper for example in examples})
     text = f"{len(examples)} night{'s' * (len(examples) > 1)}"
@@ -196,16 +229,17 @@ def _described(examples: Sequence[Example]) -> str:
     return f"{text} ({simulated} simulated)" if simulated else text
 
 
-def _verdict(role: Role, test: Sequence[Example], results: Mapping[str, float | None]) -> str:
+def _verdict(role: Role, test: Sequence[PreparedNight], results: Mapping[str, float | None]) -> str:
     figures = [
         text.format(value)
         for key, text in _IN_VERDICT.items()
         if (value := results.get(key)) is not None
     ]
     if not figures:
-        return f"The {_ROLES[role]} has not been evaluated."
+        return f"The {ROLE_NAMES[role]} has not been evaluated."
     simulated = all(example.night.simulated for example in test)
     return (
-        f"The {_ROLES[role]} reached {' and '.join(figures)} on {_described(test)} kept out of "
-        f"its training; it was not evaluated on {'real nights' if simulated else 'other data'}."
+        f"The {ROLE_NAMES[role]} reached {' and '.join(figures)} on {describe_nights(test)} "
+        "kept out of its training; "
+        f"it was not evaluated on {'real nights' if simulated else 'other data'}."
     )

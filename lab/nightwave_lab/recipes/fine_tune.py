@@ -25,13 +25,13 @@ class Options(MultiTaskOptions, frozen=True):
 
 
 def trainable_copy(model: str) -> tuple[Part, WaveformStager]:
-    """A copy, as the library's networks are shared with whoever else asked for them."""
+    """A model's card entry and a copy of its stager, whose original other callers share."""
     bundle = resolve_bundle(model)
     network = bundle.networks.get("stager")
     if not isinstance(network, WaveformStager):
         raise InputError(
             f"{model} cannot be trained further: only the stagers of the recipes ressleepnet, "
-            "he-stager and zhao-stager can"
+            "he-stager and zhao-stager can; the recipe adapt is for the bundled model"
         )
     return bundle.card.parts["stager"], copy.deepcopy(network)
 

@@ -20,12 +20,12 @@ from nightwave.models.card import Part
 from nightwave.models.waveform import prepare
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import Stage
-from nightwave_lab.dataset import Night, Reference
+from nightwave_lab.dataset import NightFiles, Reference
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions, config_in
 from nightwave_lab.training import Batch, Recipe
-from nightwave_lab.training.examples import IGNORED, Arrays, Example, draw_crops
+from nightwave_lab.training.examples import IGNORED, Arrays, PreparedNight, draw_crops
 from nightwave_lab.training.staging import labelled_mean
 
 # The network sees about three minutes, so many short stretches teach more than one night.
@@ -36,7 +36,7 @@ class Options(StudyOptions, EventsConfig, frozen=True):
     batch_size: int = Field(default=32, ge=1)
 
 
-def _extract(_: Night, recording: Recording, reference: Reference) -> Arrays:
+def _extract(_: NightFiles, recording: Recording, reference: Reference) -> Arrays:
     if reference.events is None:
         raise InputError("it has no timed events")
     signal = prepare(recording, SAMPLES_PER_EPOCH)
@@ -69,10 +69,10 @@ class Detection(Recipe):
         inside, likelihood = self._moments(self._study.validation)
         return -float(np.square(inside - likelihood).mean()) if len(inside) else None
 
-    def auroc(self, examples: Sequence[Example]) -> dict[str, float | None]:
+    def auroc(self, examples: Sequence[PreparedNight]) -> dict[str, float | None]:
         return {"moment_auroc": metrics.auroc(*self._moments(examples))}
 
-    def _moments(self, examples: Sequence[Example]) -> NDArray[np.float32]:
+    def _moments(self, examples: Sequence[PreparedNight]) -> NDArray[np.float32]:
         """The label and the likelihood of each labelled second."""
         pairs = [np.empty((2, 0), np.float32)]
         for example in examples:

@@ -13,7 +13,7 @@ from nightwave_lab.labels import in_group
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions
 from nightwave_lab.recipes.fine_tune import trainable_copy
-from nightwave_lab.training.examples import Example
+from nightwave_lab.training.examples import PreparedNight
 from nightwave_lab.training.staging import Staging, confusion_on, signal_and_stages
 
 
@@ -38,11 +38,11 @@ class Retraining(Staging):
         self.chances = weights / weights.sum()
 
     def validate(self) -> float | None:
-        """Weighted like the training, lest the best step be the one that serves the majority."""
+        """A score weighted like the training, so that the best step serves the group too."""
         counts = [self._weight(e) * confusion_on(self.network, [e]) for e in self.validation]
         return metrics.kappa(np.sum(counts, axis=0)) if counts else None
 
-    def accuracies(self, test: Sequence[Example]) -> dict[str, float | None]:
+    def accuracies(self, test: Sequence[PreparedNight]) -> dict[str, float | None]:
         return {
             name: metrics.accuracy(
                 confusion_on(self.network, [e for e in test if self._is_member(e) == member])
@@ -50,10 +50,10 @@ class Retraining(Staging):
             for name, member in (("group_accuracy", True), ("others_accuracy", False))
         }
 
-    def _is_member(self, example: Example) -> bool:
+    def _is_member(self, example: PreparedNight) -> bool:
         return bool(in_group(example.night.details, self._options.group))
 
-    def _weight(self, example: Example) -> int:
+    def _weight(self, example: PreparedNight) -> int:
         return self._options.weight if self._is_member(example) else 1
 
 

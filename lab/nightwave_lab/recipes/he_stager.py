@@ -11,12 +11,12 @@ from nightwave.models.architectures.he_stager import HeConfig, HeStager
 from nightwave.models.card import Part
 from nightwave.models.waveform import prepare
 from nightwave.signal.recording import Recording
-from nightwave_lab.dataset import Night, Reference
+from nightwave_lab.dataset import NightFiles, Reference
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions, config_in
 from nightwave_lab.training import Batch, Update
-from nightwave_lab.training.examples import Arrays, Example
+from nightwave_lab.training.examples import Arrays, PreparedNight
 from nightwave_lab.training.staging import (
     Staging,
     confusion_on,
@@ -74,7 +74,7 @@ def run(job: Job, options: Options) -> dict[str, Any]:
     part = Part(architecture="he_stager", config=config_in(options, HeConfig))
     config = HeConfig(**part.config)
 
-    def extract(night: Night, recording: Recording, reference: Reference) -> Arrays:
+    def extract(night: NightFiles, recording: Recording, reference: Reference) -> Arrays:
         arrays = signal_and_stages(config)(night, recording, reference)
         if not options.eeg_channel:
             return arrays
@@ -98,7 +98,7 @@ def run(job: Job, options: Options) -> dict[str, Any]:
 
     network = study.train("stager", make_recipe).network
 
-    def own_results(test: Sequence[Example]) -> dict[str, float | None]:
+    def own_results(test: Sequence[PreparedNight]) -> dict[str, float | None]:
         results = {}
         if config.classes == 5:
             counts = confusion_on(network, test)

@@ -21,7 +21,7 @@ from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions, config_in
-from nightwave_lab.training.examples import IGNORED, Example
+from nightwave_lab.training.examples import IGNORED, PreparedNight
 from nightwave_lab.training.staging import Staging, signal_and_stages
 
 
@@ -30,12 +30,14 @@ class Options(StudyOptions, HsuConfig, frozen=True):
     onset_sigma_epochs: float = Field(default=1.5, gt=0)
 
 
-def _scored_onset(example: Example) -> int | None:
+def _scored_onset(example: PreparedNight) -> int | None:
     asleep = ~np.isin(example["stages"], (WAKE, IGNORED))
     return int(asleep.argmax()) if asleep.any() else None
 
 
-def fit_onset(network: HsuSleep, examples: Sequence[Example], options: Options, seed: int) -> None:
+def fit_onset(
+    network: HsuSleep, examples: Sequence[PreparedNight], options: Options, seed: int
+) -> None:
     rows, targets = [], []
     for example in examples:
         window, features = onset_window(network.classify(example["signal"]), example["signal"])
@@ -52,7 +54,7 @@ def fit_onset(network: HsuSleep, examples: Sequence[Example], options: Options, 
 
 
 def copy_trees(boosted: GradientBoostingRegressor, into: BoostedTrees) -> None:
-    """A branch that ends early is grown to full depth, with its value in every leaf."""
+    """Copy scikit-learn's trees into tensors. A short branch repeats its value to full depth."""
     for index, (estimator,) in enumerate(boosted.estimators_):
         tree, nodes = estimator.tree_, [0]
         for place in range(2**TREE_DEPTH - 1):
@@ -67,7 +69,7 @@ def copy_trees(boosted: GradientBoostingRegressor, into: BoostedTrees) -> None:
             into.leaf[index, place] = boosted.learning_rate * float(tree.value[node, 0, 0])
 
 
-def _paper_results(network: HsuSleep, test: Sequence[Example]) -> dict[str, float | None]:
+def _paper_results(network: HsuSleep, test: Sequence[PreparedNight]) -> dict[str, float | None]:
     agreed, errors_min = [], []
     for example in test:
         chances, stages = network.classify(example["signal"]), example["stages"]

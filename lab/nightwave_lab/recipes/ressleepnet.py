@@ -17,7 +17,7 @@ from nightwave_lab.labels import canonical
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions, config_in
 from nightwave_lab.training import Batch, Update
-from nightwave_lab.training.examples import Example
+from nightwave_lab.training.examples import PreparedNight
 from nightwave_lab.training.staging import Staging, cross_entropy, number_sources, signal_and_stages
 
 
@@ -41,7 +41,7 @@ def domain_discriminator(config: StagerConfig, domains: int) -> nn.Module:
 
 
 class MultiTask(Staging):
-    """With a single source there is nothing to tell apart, and no adversary."""
+    """Trains stages and AHI together, against an adversary if there are several sources."""
 
     network: ResSleepNet
 
@@ -82,7 +82,7 @@ class MultiTask(Staging):
         update(loss, "network")
         return logged
 
-    def head_results(self, test: Sequence[Example]) -> dict[str, float | None]:
+    def head_results(self, test: Sequence[PreparedNight]) -> dict[str, float | None]:
         known = [example for example in test if example.ahi is not None]
         if not (known and self._options.ahi_weight and self._ahis.isfinite().any()):
             return {}
@@ -99,5 +99,11 @@ def run(job: Job, options: Options) -> dict[str, Any]:
     part = Part(architecture="ressleepnet", config=config_in(options, StagerConfig))
     config = StagerConfig(**part.config)
     study = Study(job, options, signal_and_stages(config))
-    recipe = study.train("stager", lambda: MultiTask(ResSleepNet(config), study, options))
+
+    def untrained() -> MultiTask:
+        network = ResSleepNet(config)
+        network.ahi_head.start_at(metrics.mean([night.ahi for night in study.training]) or 0.0)
+        return MultiTask(network, study, options)
+
+    recipe = study.train("stager", untrained)
     return study.finish("stager", part, recipe.network, recipe.head_results)

@@ -21,12 +21,12 @@ from nightwave.models.library import resolve_bundle
 from nightwave.models.waveform import WaveformConfig, standardise
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import SCORED_STAGES
-from nightwave_lab.dataset import Night, Reference
+from nightwave_lab.dataset import NightFiles, Reference
 from nightwave_lab.evaluation import metrics
 from nightwave_lab.recipes import Job
 from nightwave_lab.recipes._study import Study, StudyOptions, config_in
 from nightwave_lab.training import Batch, Recipe
-from nightwave_lab.training.examples import IGNORED, Arrays, Example
+from nightwave_lab.training.examples import IGNORED, Arrays, PreparedNight
 from nightwave_lab.training.staging import class_indices, cross_entropy
 
 
@@ -63,7 +63,7 @@ class PseudoLabels(Recipe):
     def validate(self) -> float | None:
         return self.agreement(self._study.validation)["teacher_kappa"]
 
-    def agreement(self, examples: Sequence[Example]) -> dict[str, float | None]:
+    def agreement(self, examples: Sequence[PreparedNight]) -> dict[str, float | None]:
         classes = range(len(SCORED_STAGES))
         counts = metrics.confusion([], [], classes)
         for example in examples:
@@ -85,7 +85,7 @@ def run(job: Job, options: Options) -> dict[str, Any]:
         extractor = stager.encoder if sizes.items() <= settings.items() else None
     config = CausalConfig(**settings)
 
-    def extract(_: Night, recording: Recording, __: Reference) -> Arrays:
+    def extract(_: NightFiles, recording: Recording, __: Reference) -> Arrays:
         stages = class_indices(analyze(recording, teacher).stages, SCORED_STAGES)
         if (stages == IGNORED).all():
             raise InputError("the teacher could score none of it")

@@ -9,14 +9,14 @@ from scipy.special import expit, ndtr
 
 from nightwave.signal.windows import Floats
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave_lab.simulator.chance import lag, wander
+from nightwave_lab.simulator.draws import low_pass, red_noise
 from nightwave_lab.simulator.person import Person
 from nightwave_lab.simulator.stages import N1, N2, N3, REM, WAKE, Stages
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Every array has one entry for each second."""
+    """The state of the body through a night. Every array has one entry for each second."""
 
     stage: Stages
     log_period_s: Floats
@@ -40,12 +40,12 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
     edges = np.arange(len(stages) + 1) * EPOCH_S
     edges[1:-1] += rng.integers(-12, 13, len(stages) - 1)
     stage = stages.repeat(np.diff(edges))
-    awake, dreaming = lag((stage == WAKE) * 1.0, 6), lag((stage == REM) * 1.0, 25)
+    awake, dreaming = low_pass((stage == WAKE) * 1.0, 6), low_pass((stage == REM) * 1.0, 25)
 
     # A scorer's N2 and N3 flicker around one EEG threshold; breathing follows the depth beneath.
     deep = gaussian_filter1d((stages == N3) * 1.0, rng.uniform(1.5, 5)).repeat(EPOCH_S)
     deep = np.where(np.isin(stage, (N2, N3)), deep, 0)
-    unsettled = lag(np.isin(stage, (WAKE, N1)).astype(float), rng.uniform(40, 200))
+    unsettled = low_pass(np.isin(stage, (WAKE, N1)).astype(float), rng.uniform(40, 200))
 
     def by_stage(values: Floats) -> Floats:
         nrem = values[N2] + deep * (values[N3] - values[N2]) + unsettled * (values[N1] - values[N2])
@@ -54,31 +54,33 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
         return np.asarray(track + awake * (values[WAKE] - track))
 
     # People lie stiller as they are about to fall asleep.
-    drowsy = lag((stage != WAKE)[::-1] * 1.0, 150)[::-1]
-    activity = awake * expit(2 * (person.restlessness + wander(rng, length, 200) - 1.2 * drowsy))
-    busy = activity * lag(awake, 45) * expit(3 * wander(rng, length, 150) + rng.normal(0, 1.5))
+    drowsy = low_pass((stage != WAKE)[::-1] * 1.0, 150)[::-1]
+    activity = awake * expit(2 * (person.restlessness + red_noise(rng, length, 200) - 1.2 * drowsy))
+    busy = (
+        activity * low_pass(awake, 45) * expit(3 * red_noise(rng, length, 150) + rng.normal(0, 1.5))
+    )
     # Bursts of eye movement make REM breathing fast, shallow and ragged in spells.
-    phasic = dreaming * (expit(2.5 * wander(rng, length, 40) - 0.7) - 0.4)
-    irregular = 0.16 * wander(rng, length, 900) + 0.14 * wander(rng, length, 90)
+    phasic = dreaming * (expit(2.5 * red_noise(rng, length, 40) - 0.7) - 0.4)
+    irregular = 0.16 * red_noise(rng, length, 900) + 0.14 * red_noise(rng, length, 90)
     irregular += rng.uniform(0.5, 1.1) * activity + rng.uniform(0.4, 1.2) * phasic
     loose = 0.012 + 0.05 * dreaming + 0.05 * awake + 0.1 * activity
 
     body = Body(
         stage=stage,
         log_period_s=by_stage(person.log_period_s)
-        + rng.uniform(0.015, 0.05) * wander(rng, length, 4000)
+        + rng.uniform(0.015, 0.05) * red_noise(rng, length, 4000)
         + rng.normal(0.04, 0.05) * np.minimum(np.arange(length) / 20000, 1)
-        + loose * rng.uniform(0.6, 1.4) * wander(rng, length, 80)
+        + loose * rng.uniform(0.6, 1.4) * red_noise(rng, length, 80)
         - rng.uniform(0, 0.25) * phasic,
         log_depth=by_stage(person.log_depth)
-        + 0.08 * wander(rng, length, 1500)
-        + 1.5 * loose * wander(rng, length, 60)
+        + 0.08 * red_noise(rng, length, 1500)
+        + 1.5 * loose * red_noise(rng, length, 60)
         - rng.uniform(0, 0.5) * phasic
-        + 0.4 * busy * wander(rng, length, 15),
+        + 0.4 * busy * red_noise(rng, length, 15),
         period_spread=np.exp(by_stage(person.log_period_spread) + irregular).clip(max=0.45)
         + 0.2 * busy,
         depth_spread=np.exp(
-            by_stage(person.log_depth_spread) + irregular + 0.12 * wander(rng, length, 400)
+            by_stage(person.log_depth_spread) + irregular + 0.12 * red_noise(rng, length, 400)
         ).clip(max=0.55)
         + 0.2 * busy,
         sigh=person.sighs_per_h / 3600 * np.array([4, 2.5, 1, 0.3, 0.5])[stage],
@@ -95,22 +97,25 @@ def draw_body(rng: np.random.Generator, person: Person, stages: Stages) -> Body:
 
 
 def move(rng: np.random.Generator, body: Body, onset_s: int, length_s: float, size: float) -> None:
+    """Add a movement to the body, in place."""
     span = body.movement[onset_s : onset_s + max(2, round(length_s))]
     span += size * rng.lognormal(0, 0.5, len(span))
 
 
 def _wax_and_wane(rng: np.random.Generator, body: Body, drifting: Floats) -> None:
-    """The control of breathing overshoots at the edge of sleep."""
+    """Add the slow swings of depth that come at the edge of sleep."""
     length = len(drifting)
-    phase = np.cumsum(np.exp(0.3 * wander(rng, length, 60))) * 2 * np.pi / rng.uniform(28, 70)
-    strength = rng.uniform(0, 0.2) * expit(2 * wander(rng, length, 300))
+    phase = np.cumsum(np.exp(0.3 * red_noise(rng, length, 60))) * 2 * np.pi / rng.uniform(28, 70)
+    strength = rng.uniform(0, 0.2) * expit(2 * red_noise(rng, length, 300))
     body.log_depth[:] += (drifting + 0.2) * strength * np.sin(phase)
 
 
 def _arouse_in_cycles(rng: np.random.Generator, person: Person, body: Body) -> None:
     """Deep breaths every half minute or so, with nothing wrong between them: not apnea."""
     length = len(body.stage)
-    cycling = (ndtr(wander(rng, length, 900)) < person.cyclic_share) & np.isin(body.stage, (N1, N2))
+    cycling = (ndtr(red_noise(rng, length, 900)) < person.cyclic_share) & np.isin(
+        body.stage, (N1, N2)
+    )
     gaps_s = rng.uniform(22, 55) * rng.lognormal(0, rng.uniform(0.2, 0.5), length // 20)
     onsets = gaps_s.cumsum().astype(np.intp)
     onsets = onsets[onsets < length - 30]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nightwave.signal.windows import Floats
 from nightwave.sleep.events import MIN_EVENT_S, Cause, Event, EventKind
 from nightwave_lab.simulator.body import Body, move
-from nightwave_lab.simulator.chance import wander
+from nightwave_lab.simulator.draws import red_noise
 from nightwave_lab.simulator.events import Dip
 from nightwave_lab.simulator.person import Person
 from nightwave_lab.simulator.stages import REM, WAKE
@@ -17,7 +17,7 @@ from nightwave_lab.simulator.stages import REM, WAKE
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
-    """Depths are in quiet breaths. Against a closed airway there is effort but no flow."""
+    """A night's breaths. Depths are in quiet breaths; an obstruction has effort but no flow."""
 
     onset_s: Floats
     inspiration_s: Floats
@@ -42,6 +42,7 @@ class Breaths:
 def draw_breaths(
     rng: np.random.Generator, person: Person, body: Body, dips: list[Dip]
 ) -> tuple[Breaths, list[Event]]:
+    """Draw the breaths, apply the dips to them, and return the events that result."""
     # Straining against the airway makes breathing less even, and in many people faster.
     ragged, hurried = rng.uniform(0.02, 0.16), rng.normal(0.05, 0.11)
     for dip in dips:
@@ -57,14 +58,15 @@ def draw_breaths(
 
     # A longer breath tends to be a deeper one.
     link = rng.uniform(0.1, 0.6)
-    swing = link * timing + math.sqrt(1 - link**2) * wander(rng, count, rng.uniform(0.5, 2.5))
+    swing = link * timing + math.sqrt(1 - link**2) * red_noise(rng, count, rng.uniform(0.5, 2.5))
     depth = np.exp(body.log_depth[at] + body.depth_spread[at] * swing.clip(-3, 3))
     depth[sighing] *= rng.uniform(1.8, 3.8, len(sighing))
     for later in (1, 2, 3):
         depth[(sighing + later).clip(max=count - 1)] *= 1 - 0.3 / later
 
     share = person.inspiration_share * np.exp(
-        0.7 * body.period_spread[at] * rng.standard_normal(count) + 0.06 * wander(rng, count, 200)
+        0.7 * body.period_spread[at] * rng.standard_normal(count)
+        + 0.06 * red_noise(rng, count, 200)
     )
     inspiration_s = share.clip(0.2, 0.62) * period_s
     breaths = Breaths(
@@ -73,7 +75,7 @@ def draw_breaths(
         expiration_s=(period_s - inspiration_s) * (1 - person.pause_share),
         flow=depth,
         effort=depth.copy(),
-        level=rng.uniform(0.1, 1.3) * body.depth_spread[at] * wander(rng, count, 4),
+        level=rng.uniform(0.1, 1.3) * body.depth_spread[at] * red_noise(rng, count, 4),
     )
     trapping = rng.uniform(0, 1.2) * (rng.random() < 0.6)
     thrashing = rng.beta(0.7, 1.5)
@@ -95,7 +97,7 @@ def _timing(
     log_period_s, spread = body.log_period_s.tolist(), body.period_spread.tolist()
     most = length + 10
     # Real breaths stray far more often than a normal distribution allows.
-    noise = wander(rng, most, rng.uniform(0.3, 1.3)) * rng.lognormal(-0.1, 0.3, most)
+    noise = red_noise(rng, most, rng.uniform(0.3, 1.3)) * rng.lognormal(-0.1, 0.3, most)
     noise = noise.clip(-3.5, 3.5)
     shocks, draws = noise.tolist(), rng.random(most).tolist()
     onsets_s: list[float] = []

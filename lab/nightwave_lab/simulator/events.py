@@ -7,7 +7,7 @@ import numpy as np
 from nightwave.sleep.events import MIN_EVENT_S, EventKind
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_lab.simulator.body import Body
-from nightwave_lab.simulator.chance import fitted, lag, log_uniform, wander
+from nightwave_lab.simulator.draws import fitted, log_uniform, low_pass, red_noise
 from nightwave_lab.simulator.person import Person
 from nightwave_lab.simulator.stages import REM, WAKE, Stages
 
@@ -40,7 +40,7 @@ def draw_dips(
     cycles = []
     # Events lengthen in REM, but also towards morning and with posture.
     stretches = np.exp(
-        0.15 * wander(rng, length, 1200)
+        0.15 * red_noise(rng, length, 1200)
         + rng.normal(0.15, 0.15) * np.linspace(-1, 1, length)
         + rng.normal(0, 0.12, body.posture[-1] + 1)[body.posture]
         + rng.uniform(0.05, 0.6) * (body.stage == REM)
@@ -64,7 +64,7 @@ def draw_dips(
     weakness = (
         pull[body.stage[at]]
         + person.posture_pull * rng.standard_normal(body.posture[-1] + 1)[body.posture[at]]
-        + wander(rng, len(at), 12)
+        + red_noise(rng, len(at), 12)
         + log_uniform(rng, 0.25, 1.6) * rng.standard_normal(len(at))
     )
     asleep = stages[at // EPOCH_S] != WAKE
@@ -73,8 +73,8 @@ def draw_dips(
     limit = ranked[min(wanted, len(ranked)) - 1] if wanted and len(ranked) else np.inf
     # Dozing between the scored epochs of sleep keeps the cycle going, in a milder form.
     sleeping = (body.stage != WAKE) * 1.0
-    dozing = np.maximum(lag(sleeping, 50), lag(sleeping[::-1], 120)[::-1])[at]
-    centrality = wander(rng, len(at), 30)
+    dozing = np.maximum(low_pass(sleeping, 50), low_pass(sleeping[::-1], 120)[::-1])[at]
+    centrality = red_noise(rng, len(at), 30)
     idle_share = log_uniform(rng, 0.003, 0.08)
     skip_share = 0.4 * rng.beta(0.35, 2)
 

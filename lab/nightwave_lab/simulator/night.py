@@ -47,6 +47,8 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedNight:
+    """A simulated recording with its true stages and events."""
+
     recording: Recording
     # In a night of one signal, unscored where that was lost.
     hypnogram: Hypnogram
@@ -81,7 +83,7 @@ def simulate_night(
         None if latency is None else round(latency * 60 / EPOCH_S),
         None if efficiency is None else efficiency / 100,
     )
-    return breathe(
+    return simulate_from_stages(
         seed,
         profile,
         stages,
@@ -92,7 +94,7 @@ def simulate_night(
     )
 
 
-def breathe(
+def simulate_from_stages(
     seed: int,
     profile: Profile,
     stages: Stages,
@@ -152,4 +154,5 @@ def breathe(
 
 
 def person_of(seed: int) -> Person:
+    """The sleeper that a seed stands for."""
     return draw_person(np.random.default_rng([seed, 3]))

@@ -12,7 +12,7 @@ from nightwave.signal.windows import Floats
 from nightwave.sleep.events import Event
 from nightwave_lab.simulator.body import Body
 from nightwave_lab.simulator.breaths import Breaths
-from nightwave_lab.simulator.chance import lag, log_uniform, wander
+from nightwave_lab.simulator.draws import log_uniform, low_pass, red_noise
 from nightwave_lab.simulator.stages import REM, WAKE
 
 _INSPIRED_MMHG = 150.0
@@ -25,11 +25,13 @@ def arterial_saturation(
     length = len(body.stage)
     breath = np.searchsorted(breaths.onset_s, np.arange(length), side="right") - 1
     # Relative to the depth that the body asks for at the time, which keeps its gases steady.
-    ventilation = (breaths.flow[breath] / np.exp(lag(body.log_depth, 20))).clip(0, 3)
+    ventilation = (breaths.flow[breath] / np.exp(low_pass(body.log_depth, 20))).clip(0, 3)
     # Ventilation varies less than depth does, because a shallow breath is also a short one.
     ventilation = np.where(ventilation > 0.7, 0.7 + 0.3 * (ventilation / 0.7) ** 0.6, ventilation)
-    resting = traits.uniform(72, 96) + 2 * wander(rng, length, 1500)
-    resting += 4 * lag((body.stage == WAKE) * 1.0, 60) - 3 * lag((body.stage == REM) * 1.0, 60)
+    resting = traits.uniform(72, 96) + 2 * red_noise(rng, length, 1500)
+    resting += 4 * low_pass((body.stage == WAKE) * 1.0, 60) - 3 * low_pass(
+        (body.stage == REM) * 1.0, 60
+    )
     store_s = log_uniform(traits, 36, 80)
     pressure, pressures = float(resting[0]), []
     for share, rest in zip(ventilation.tolist(), resting.tolist(), strict=True):
@@ -53,8 +55,8 @@ def heart_rate(
     for event in events:
         change[int(event.onset_s) : int(event.end_s)] -= 3
         change[int(event.end_s) : int(event.end_s) + 10] += rng.uniform(4, 18)
-    drift = 2 * wander(rng, length, 2000) + 1.2 * wander(rng, length, 10)
-    return np.asarray(traits.uniform(50, 76) + lag(change, 4) + drift)
+    drift = 2 * red_noise(rng, length, 2000) + 1.2 * red_noise(rng, length, 10)
+    return np.asarray(traits.uniform(50, 76) + low_pass(change, 4) + drift)
 
 
 def readings(
@@ -63,8 +65,8 @@ def readings(
     """SpO2 and pulse in whole numbers: late, averaged, and with the faults of a finger probe."""
     length, delay_s = len(saturation), int(rng.integers(10, 28))
     late = np.pad(saturation, (delay_s, 0), mode="edge")[:length]
-    spo2 = lag(late, rng.uniform(2, 6)) + rng.normal(0, 0.6) + 0.25 * wander(rng, length, 8)
-    both = np.stack([spo2.clip(max=100), lag(pulse, 3)])
+    spo2 = low_pass(late, rng.uniform(2, 6)) + rng.normal(0, 0.6) + 0.25 * red_noise(rng, length, 8)
+    both = np.stack([spo2.clip(max=100), low_pass(pulse, 3)])
     no_reading = rng.choice((0, 127))
     for second in np.flatnonzero(rng.random(length) < 0.02 * body.movement.clip(max=2)).tolist():
         span = slice(second, second + int(rng.integers(2, 15)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightwave.signal.windows import Floats
-from nightwave_lab.simulator.chance import log_uniform
+from nightwave_lab.simulator.draws import log_uniform
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from nightwave.signal.recording import Samples, Sensor
 from nightwave.signal.windows import Floats
 from nightwave_lab.simulator.body import Body
 from nightwave_lab.simulator.breaths import Breaths
-from nightwave_lab.simulator.chance import lag, log_uniform, wander
+from nightwave_lab.simulator.draws import log_uniform, low_pass, red_noise
 
 _LOWEST_RATE_HZ = 4.0
 
@@ -40,14 +40,14 @@ def sense(
         signal, jolt = _airflow(rng, breaths, time_s, fine_hz), log_uniform(rng, 0.08, 0.9)
     else:
         signal = breaths.wave(time_s, breaths.effort)
-        heartbeat = np.cumsum(np.exp(0.06 * fine(wander(rng, len(seconds), 20))))
+        heartbeat = np.cumsum(np.exp(0.06 * fine(red_noise(rng, len(seconds), 20))))
         heartbeat *= 2 * np.pi * rng.uniform(0.85, 1.35) / fine_hz
         signal += log_uniform(rng, 0.004, 0.06) * np.sin(heartbeat)
         jolt = log_uniform(rng, 0.8, 4) if sensor is Sensor.RADAR else log_uniform(rng, 0.3, 2.5)
         # A body's shape makes its surface move out of proportion to its volume.
         signal += fine(by_posture(0.2)) * np.tanh(signal - 0.4) ** 2
 
-    gain = np.exp(by_posture(rng.uniform(0.1, 0.6)) + 0.08 * wander(rng, len(seconds), 2000))
+    gain = np.exp(by_posture(rng.uniform(0.1, 0.6)) + 0.08 * red_noise(rng, len(seconds), 2000))
     for second in rng.integers(len(seconds), size=rng.poisson(len(seconds) / 15000)):
         gain[second:] *= rng.lognormal(0, 0.45)
     if sensor is Sensor.RADAR or (sensor is Sensor.BELT and rng.random() < 0.15):
@@ -57,21 +57,23 @@ def sense(
         gain *= 1 - rng.uniform(0, 0.8) * body.busy
     signal *= fine(gain)
 
-    shaking = gaussian_filter1d(wander(rng, len(time_s), 2 * fine_hz), 0.3 * fine_hz)
+    shaking = gaussian_filter1d(red_noise(rng, len(time_s), 2 * fine_hz), 0.3 * fine_hz)
     signal += jolt * fine(body.movement) * shaking
-    swaying = gaussian_filter1d(wander(rng, len(seconds), log_uniform(rng, 2, 15)), 1)
+    swaying = gaussian_filter1d(red_noise(rng, len(seconds), log_uniform(rng, 2, 15)), 1)
     signal += fine(log_uniform(rng, 0.1, 1.2) * body.busy * swaying)
     if sensor is not Sensor.AIRFLOW:
-        signal += fine(lag(by_posture(rng.uniform(0, 2.5)), 3))
+        signal += fine(low_pass(by_posture(rng.uniform(0, 2.5)), 3))
     # How much of the signal is not breathing depends on how the sensor happens to lie.
-    murk = log_uniform(rng, 0.003, 0.14) * np.exp(
-        by_posture(0.45) + 0.2 * wander(rng, len(seconds), 600)
+    interference = log_uniform(rng, 0.003, 0.14) * np.exp(
+        by_posture(0.45) + 0.2 * red_noise(rng, len(seconds), 600)
     )
-    signal += fine(murk) * wander(rng, len(time_s), log_uniform(rng, 1, 12) * fine_hz) * 1.5
+    signal += (
+        fine(interference) * red_noise(rng, len(time_s), log_uniform(rng, 1, 12) * fine_hz) * 1.5
+    )
     if sensor is Sensor.BELT and recorder_rng.random() < 0.8:
         # AC coupling; at its shortest, a piezo belt that senses speed more than position.
         memory_s = log_uniform(recorder_rng, 0.4, 25)
-        signal = (signal - lag(signal, memory_s * fine_hz)) * np.hypot(1, 0.65 / memory_s)
+        signal = (signal - low_pass(signal, memory_s * fine_hz)) * np.hypot(1, 0.65 / memory_s)
     signal = signal[::step][:length]
     signal += log_uniform(rng, 0.002, 0.03) * rate_hz**0.25 * rng.standard_normal(length)
     if sensor is not Sensor.RADAR and rng.random() < 0.6 and length:
@@ -100,9 +102,9 @@ def _airflow(rng: np.random.Generator, breaths: Breaths, time_s: Floats, rate_hz
         # A thermistor warms slowly, and hardly more for a deep breath than for a shallow one.
         warmth = np.sign(flow) * np.abs(flow) ** rng.uniform(0.5, 0.9)
         memory_s = rng.uniform(0.4, 2.5)
-        return np.asarray(lag(warmth, memory_s * rate_hz) * np.hypot(1, 1.5 * memory_s) * 0.8)
+        return np.asarray(low_pass(warmth, memory_s * rate_hz) * np.hypot(1, 1.5 * memory_s) * 0.8)
     if style < 0.7:
         # Nasal pressure grows with the square of the flow.
-        return lag(flow * np.abs(2 * flow) ** rng.uniform(0.4, 1), 0.15 * rate_hz)
+        return low_pass(flow * np.abs(2 * flow) ** rng.uniform(0.4, 1), 0.15 * rate_hz)
     # A flow meter, as in a CPAP machine.
-    return lag(flow, 0.15 * rate_hz)
+    return low_pass(flow, 0.15 * rate_hz)

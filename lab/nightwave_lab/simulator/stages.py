@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.signal.windows import runs
-from nightwave_lab.simulator.chance import fitted
+from nightwave_lab.simulator.draws import fitted
 
 WAKE, N1, N2, N3, REM = range(5)
 Stages = NDArray[np.intp]

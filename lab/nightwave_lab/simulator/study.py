@@ -36,23 +36,23 @@ def record_study(
     Each signal has its own random numbers, so none depends on which others are asked for.
     """
 
-    def chance(*key: int) -> np.random.Generator:
+    def rng_of(*key: int) -> np.random.Generator:
         return np.random.default_rng([seed, 5, *key])
 
     traits = np.random.default_rng([person, 6])
     # Against a closed airway, most chests cave in as the abdomen swells; some move with it.
     chest_strain = traits.uniform(0.2, 0.8) if traits.random() < 0.2 else -traits.uniform(0.3, 1.1)
-    breaths, events = _with_mixed_apneas(chance(0), breaths, events, traits.beta(0.6, 3))
-    saturation = oximeter.arterial_saturation(traits, chance(1), body, breaths)
-    pulse = oximeter.heart_rate(traits, chance(2), body, events)
-    spo2, shown_pulse = oximeter.readings(chance(3), body, saturation, pulse)
+    breaths, events = _with_mixed_apneas(rng_of(0), breaths, events, traits.beta(0.6, 3))
+    saturation = oximeter.arterial_saturation(traits, rng_of(1), body, breaths)
+    pulse = oximeter.heart_rate(traits, rng_of(2), body, events)
+    spo2, shown_pulse = oximeter.readings(rng_of(3), body, saturation, pulse)
     seconds = max(round(duration_s), 1)
 
     def breathing(kind: SignalKind, label: str, key: int, strain: float) -> Signal:
         sensor = Sensor.AIRFLOW if kind is SignalKind.AIRFLOW else Sensor.BELT
         moved = replace(breaths, effort=breaths.flow + strain * (breaths.effort - breaths.flow))
-        rng, length = chance(key), round(duration_s * rate_hz)
-        values = sense(rng, body, moved, sensor, rate_hz, length, recorder_rng=chance(4))
+        rng, length = rng_of(key), round(duration_s * rate_hz)
+        values = sense(rng, body, moved, sensor, rate_hz, length, recorder_rng=rng_of(4))
         if sensor_loss:
             lose_signal(rng, values, rate_hz)
         return Signal(kind, values, rate_hz, label, sensor)
@@ -71,7 +71,7 @@ def record_study(
         for kind, label, values in (
             (SignalKind.SPO2, "SpO2", spo2),
             (SignalKind.PULSE, "Pulse", shown_pulse),
-            (SignalKind.POSITION, "Position", _positions(chance(8), body, events)),
+            (SignalKind.POSITION, "Position", _positions(rng_of(8), body, events)),
         )
         if kind in kinds
     ]

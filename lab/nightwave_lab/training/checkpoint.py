@@ -16,6 +16,8 @@ Tensors = dict[str, Tensor]
 
 
 class Progress(BaseModel):
+    """How far a training has come."""
+
     format_version: Literal[1] = 1
     # Everything that must be equal for a later run to go on from here.
     settings: dict[str, Any]
@@ -26,6 +28,7 @@ class Progress(BaseModel):
 
 
 def write(path: Path, progress: Progress, groups: Mapping[str, Tensors]) -> None:
+    """Replace the checkpoint in one step, so that an interruption leaves the old one whole."""
     tensors = {
         f"{group}/{name}": tensor.detach().cpu().contiguous().clone()
         for group, members in groups.items()
@@ -41,6 +44,7 @@ def write(path: Path, progress: Progress, groups: Mapping[str, Tensors]) -> None
 
 
 def read(path: Path, settings: Mapping[str, Any]) -> tuple[Progress, dict[str, Tensors]]:
+    """Read a checkpoint, and refuse one that was made with other settings."""
     groups: dict[str, Tensors] = {}
     try:
         with safe_open(path, framework="pt") as file:

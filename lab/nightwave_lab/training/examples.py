@@ -15,7 +15,7 @@ from torch import Tensor
 
 from nightwave.errors import InputError
 from nightwave.signal.recording import Recording
-from nightwave_lab.dataset import Night, Reference
+from nightwave_lab.dataset import NightFiles, Reference
 from nightwave_lab.labels import canonical
 from nightwave_lab.provenance import fingerprint
 from nightwave_lab.training import processes
@@ -23,7 +23,7 @@ from nightwave_lab.training import processes
 # Each has a row per epoch. Integers are labels, and everything else is a signal.
 Arrays = Mapping[str, NDArray[Any]]
 # Raises InputError for a night that it cannot use.
-Extract = Callable[[Night, Recording, Reference], Arrays]
+Extract = Callable[[NightFiles, Recording, Reference], Arrays]
 
 # The label of an epoch or sample that has none.
 IGNORED = -1
@@ -34,8 +34,10 @@ _TEST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Example:
-    night: Night
+class PreparedNight:
+    """A night whose arrays are on disk; indexing by name maps one into memory."""
+
+    night: NightFiles
     fingerprint: str
     epochs: int
     ahi: float | None
@@ -46,14 +48,14 @@ class Example:
 
 
 def prepare_examples(
-    nights: Sequence[Night],
+    nights: Sequence[NightFiles],
     extract: Extract,
     folder: Path,
     *,
     settings: object,
     channel: str | None,
     on_night: Callable[[int], None],
-) -> tuple[list[Example], dict[str, str]]:
+) -> tuple[list[PreparedNight], dict[str, str]]:
     """The usable nights, and why each other is not. `settings` is all that `extract` depends on."""
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     stems = [folder / _key(night, (settings, channel)) for night in nights]
@@ -61,24 +63,26 @@ def prepare_examples(
         if not stems[index].exists():
             _prepare(nights[index], extract, stems[index], channel)
         on_night(index + 1)
-    processes.meet()
+    processes.barrier()
     examples, left_out = [], {}
     for night, stem in zip(nights, stems, strict=True):
         facts = json.loads(stem.read_bytes())
         if "error" in facts:
             left_out[night.name] = facts["error"]
         else:
-            examples.append(Example(night, facts["marks"], facts["epochs"], facts["ahi"], stem))
+            examples.append(
+                PreparedNight(night, facts["marks"], facts["epochs"], facts["ahi"], stem)
+            )
     return examples, left_out
 
 
-def _key(night: Night, settings: object) -> str:
+def _key(night: NightFiles, settings: object) -> str:
     files = [path.stat() for path in (night.recording, *night.scorings) if path.exists()]
     stamps = [(file.st_size, file.st_mtime_ns) for file in files]
     return hashlib.sha256(repr((night, stamps, settings)).encode()).hexdigest()[:32]
 
 
-def _prepare(night: Night, extract: Extract, stem: Path, channel: str | None) -> None:
+def _prepare(night: NightFiles, extract: Extract, stem: Path, channel: str | None) -> None:
     facts: dict[str, object]
     try:
         recording = night.read(channel)
@@ -98,7 +102,7 @@ def _prepare(night: Night, extract: Extract, stem: Path, channel: str | None) ->
     draft.replace(stem)
 
 
-def split_by_patient(nights: Sequence[Night], seed: int) -> dict[str, str]:
+def split_by_patient(nights: Sequence[NightFiles], seed: int) -> dict[str, str]:
     """Each sleeper's part: the manifest's `split` column, or else 70%, 10% and 20% at random."""
     if any("split" in night.details for night in nights):
         parts: dict[str, str] = {}
@@ -124,7 +128,7 @@ def split_by_patient(nights: Sequence[Night], seed: int) -> dict[str, str]:
 
 def draw_crops(
     rng: np.random.Generator,
-    examples: Sequence[Example],
+    examples: Sequence[PreparedNight],
     names: Sequence[str],
     *,
     count: int,

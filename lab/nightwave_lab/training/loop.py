@@ -113,7 +113,7 @@ def train(
     device = processes.pick_device(schedule.device)
     fixed = {k: v for k, v in asdict(schedule).items() if k not in ("steps", "device")}
     progress = Progress(settings=json.loads(json.dumps({**fixed, **(identity or {})})))
-    with processes.joined(device), torch.random.fork_rng(devices=[]):
+    with processes.process_group(device), torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         recipe = make_recipe()
         learner = _Learner(recipe, schedule, device)
@@ -123,7 +123,7 @@ def train(
             learner.restore(saved)
             best = saved.get("best", {})
         resumed_at_step = progress.step
-        processes.copy_from_first(learner.weights().values())
+        processes.broadcast(learner.weights().values())
 
         logged = defaultdict(list)
         for step in range(progress.step, schedule.steps):
@@ -149,7 +149,7 @@ def train(
 
         if best:
             learner.networks.load_state_dict(best)
-        processes.copy_from_first(learner.weights().values())
+        processes.broadcast(learner.weights().values())
         learner.networks.cpu().eval()
     return Trained(recipe, progress.history, resumed_at_step)
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from nightwave.errors import InputError
 
 # The others wait while the first process validates, which takes long on a large cohort.
-_PATIENCE = timedelta(hours=6)
+_TIMEOUT = timedelta(hours=6)
 
 
 def rank() -> int:
@@ -24,7 +24,7 @@ def count() -> int:
 
 
 def pick_device(wanted: str) -> torch.device:
-    """`auto` is this process's own GPU where there is one, else the CPU."""
+    """The device to train on; `auto` is this process's own GPU where there is one, else the CPU."""
     if wanted == "auto":
         wanted = "cuda" if torch.cuda.is_available() else "cpu"
     if wanted == "cuda":
@@ -37,14 +37,14 @@ def pick_device(wanted: str) -> torch.device:
 
 
 @contextmanager
-def joined(device: torch.device) -> Iterator[None]:
+def process_group(device: torch.device) -> Iterator[None]:
     """Be in the process group. Enter this once around several trainings in a row."""
     if count() == 1 or dist.is_initialized():
         yield
         return
     if device.type == "cuda":
         torch.cuda.set_device(device)
-    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=_PATIENCE)
+    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=_TIMEOUT)
     try:
         yield
     finally:
@@ -62,13 +62,14 @@ def average(tensors: list[Tensor]) -> None:
         tensor.copy_(mean.view_as(tensor))
 
 
-def copy_from_first(tensors: Iterable[Tensor]) -> None:
+def broadcast(tensors: Iterable[Tensor]) -> None:
+    """Overwrite each tensor with the first process's."""
     if count() > 1:
         for tensor in tensors:
             dist.broadcast(tensor, src=0)
 
 
-def meet() -> None:
+def barrier() -> None:
     """Wait until every process has come this far."""
     if count() > 1:
         dist.barrier()

@@ -12,21 +12,24 @@ from nightwave.errors import InputError
 from nightwave.models.waveform import StagerConfig, WaveformStager, prepare
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import SCORED_STAGES
-from nightwave_lab.dataset import Night, Reference
+from nightwave_lab.dataset import NightFiles, Reference
 from nightwave_lab.evaluation import metrics
-from nightwave_lab.training.examples import IGNORED, Arrays, Example, Extract, draw_crops
+from nightwave_lab.training.examples import IGNORED, Arrays, Extract, PreparedNight, draw_crops
 from nightwave_lab.training.loop import Batch, Recipe
 
 FIVE_STAGES = ("W", "N1", "N2", "N3", "R")
 
 
 def class_indices(stages: Iterable[object], classes: Sequence[str]) -> NDArray[np.int8]:
+    """Each stage's index in `classes`, or IGNORED."""
     place: dict[object, int] = {stage: index for index, stage in enumerate(classes)}
     return np.array([place.get(stage, IGNORED) for stage in stages], np.int8)
 
 
 def signal_and_stages(config: StagerConfig) -> Extract:
-    def extract(_: Night, recording: Recording, reference: Reference) -> Arrays:
+    """An extractor of the prepared waveform and its scored stages."""
+
+    def extract(_: NightFiles, recording: Recording, reference: Reference) -> Arrays:
         if reference.hypnogram is None:
             raise InputError(" ".join(["it has no scored stages.", *reference.warnings]))
         if getattr(config, "classes", 4) == 4:
@@ -56,9 +59,9 @@ def cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
 
 
 def confusion_on(
-    network: WaveformStager, examples: Iterable[Example], signal: str = "signal"
+    network: WaveformStager, examples: Iterable[PreparedNight], signal: str = "signal"
 ) -> metrics.Confusion:
-    """In the network's own classes, and without the analysis's masking of poor epochs."""
+    """The confusion of a network's own classes, without the analysis's masking of poor epochs."""
     total: Any = 0
     for example in examples:
         found = network.classify(example[signal])
@@ -72,8 +75,8 @@ class Staging(Recipe):
     def __init__(
         self,
         network: WaveformStager,
-        training: Sequence[Example],
-        validation: Sequence[Example],
+        training: Sequence[PreparedNight],
+        validation: Sequence[PreparedNight],
         batch_size: int,
         signal: str = "signal",
     ) -> None:

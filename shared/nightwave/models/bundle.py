@@ -27,7 +27,7 @@ _PROTOCOLS: dict[Role, type] = {"stager": Stager, "events": EventDetector, "live
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A role that the bundle does not fill is filled by the model shipped with Nightwave."""
+    """A card and its networks. The model shipped with Nightwave fills any role that it lacks."""
 
     card: Card
     networks: Mapping[Role, nn.Module]
@@ -59,6 +59,7 @@ class Bundle:
 
 
 def build_network(part: Part) -> nn.Module:
+    """The network that a card's part describes, with random weights."""
     known = sorted(module.name for module in pkgutil.iter_modules(architectures.__path__))
     if part.architecture not in known:
         raise InputError(
@@ -80,6 +81,7 @@ def read_card(folder: Path) -> Card:
 
 
 def load_bundle(folder: Path) -> Bundle:
+    """Read a bundle's folder, and check its weights against its card."""
     card = read_card(folder)
     try:
         weights = load_file(folder / WEIGHTS_FILE)
@@ -103,4 +105,5 @@ def load_bundle(folder: Path) -> Bundle:
 
 @cache
 def bundled() -> Bundle:
+    """The model shipped with Nightwave."""
     return load_bundle(BUNDLED_DIR)

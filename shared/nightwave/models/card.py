@@ -8,12 +8,16 @@ Role = Literal["stager", "events", "live"]
 
 
 class Part(BaseModel, frozen=True):
+    """The architecture that fills one role, and its settings."""
+
     # A module of nightwave.models.architectures; a card can never name other code.
     architecture: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
     config: dict[str, Any] = {}
 
 
 class Evaluation(BaseModel, frozen=True):
+    """Nights that the model met, how it met them, and any figures measured on them."""
+
     what: str
     nights: list[str]
     real: bool

@@ -27,7 +27,7 @@ class EpochInputs(nn.Module):
         self.spread.copy_(features.std(dim=0))
 
     def forward(self, features: Tensor, usual: Tensor, usable: Tensor) -> Tensor:
-        """`usual` is the sleeper's mean; the last axis of it and of `features` is the features."""
+        """Embed each epoch. Features are the last axis, and `usual` is the sleeper's mean."""
         absolute = ((features - self.centre) / self.spread)[..., 1:]
         relative = (features - usual) / self.spread
         # Amplitude has no absolute meaning, and a turn in bed changes it more than any stage.

@@ -57,6 +57,7 @@ def installed_cards() -> dict[str, Card]:
 
 
 def name_in_use() -> str:
+    """The name of the default model."""
     path = models_dir() / _CHOICE_FILE
     try:
         return _Choice.model_validate_json(path.read_bytes()).name
@@ -125,7 +126,7 @@ def _installed_names() -> list[str]:
 
 
 def _folder_of(name_or_path: str) -> Path | None:
-    """None stands for the bundled model."""
+    """The folder of a model; None stands for the bundled one."""
     from nightwave.models.bundle import BUNDLED_DIR, read_card
 
     if name_or_path == BUNDLED:

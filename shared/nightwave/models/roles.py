@@ -15,6 +15,8 @@ Probabilities = NDArray[np.float32]
 
 @runtime_checkable
 class Stager(Protocol):
+    """Stages a whole night at once."""
+
     def stage(self, recording: Recording) -> Probabilities:
         """Stage a recording of at least one epoch. The analysis masks unusable epochs itself."""
         ...
@@ -22,11 +24,15 @@ class Stager(Protocol):
 
 @runtime_checkable
 class EventDetector(Protocol):
+    """Finds apneas and hypopneas in a recording's one breathing signal."""
+
     def detect(self, recording: Recording) -> list[Event]: ...
 
 
 @runtime_checkable
 class CausalStager(Protocol):
+    """Stages each epoch from its past alone."""
+
     def new_state(self) -> Any:
         """What is remembered of one bed's past; `advance` updates it in place."""
         ...

@@ -1,6 +1,7 @@
 """The bundled networks' inputs. None depends on the signal's unit, offset or polarity.
 
-Trained weights depend on every number here: a change needs a new architecture name.
+Trained weights depend on every number here: a change needs a new architecture name, or a switch in
+the architecture's config.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from nightwave.signal.breathing import Breathing
+from nightwave.signal.pace import REACH, night_speeds, played_at
+from nightwave.signal.rate import epoch_rates_per_min
 from nightwave.signal.spectrum import TINY, smoother
 from nightwave.signal.windows import EPOCH, GRID_HZ, WINDOW, Floats, Mask, bridge, cut
 
@@ -32,13 +35,14 @@ _Analytic = NDArray[np.complex64]
 
 
 @dataclass
-class LastWhole:
-    """A gap would pass for a held breath, so for a while the last whole minute stands in for it."""
+class GapFiller:
+    """Repeats the features of the last whole minute over a gap, which looks like a held breath."""
 
     features: NDArray[np.float32] | None = None
     age_epochs: int = 0
 
-    def mend(self, features: NDArray[np.float32], gaps: Mask) -> None:
+    def fill(self, features: NDArray[np.float32], gaps: Mask) -> None:
+        """Overwrite, in place, the rows of `features` whose window has a gap."""
         for row, gap in zip(features, gaps.tolist(), strict=True):
             self.age_epochs = self.age_epochs + 1 if gap else 0
             if not gap:
@@ -56,10 +60,17 @@ def epoch_features(windows: Floats) -> NDArray[np.float32]:
     return np.concatenate([np.empty((0, EPOCH_FEATURES)), *parts]).astype(np.float32)
 
 
-def night_features(breathing: Breathing) -> NDArray[np.float32]:
-    windows = cut(breathing.grid, len(breathing.usable), lead=EPOCH)
+def night_features(breathing: Breathing, *, own_pace: bool = False) -> NDArray[np.float32]:
+    """`epoch_features` of a whole night; with `own_pace`, as `signal.pace` describes."""
+    count = len(breathing.usable)
+    if own_pace:
+        padded = np.pad(breathing.grid, (REACH - EPOCH, REACH), constant_values=np.nan)
+        speeds = night_speeds(epoch_rates_per_min(breathing.epochs, breathing.usable))
+        windows = played_at(sliding_window_view(padded, REACH)[::EPOCH][:count], speeds)
+    else:
+        windows = cut(breathing.grid, count, lead=EPOCH)
     features = epoch_features(windows)
-    LastWhole().mend(features, np.asarray(np.isnan(windows).any(axis=1)))
+    GapFiller().fill(features, np.asarray(np.isnan(windows).any(axis=1)))
     return features
 
 

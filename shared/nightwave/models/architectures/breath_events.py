@@ -22,7 +22,7 @@ class BreathEvents(nn.Module):
     def __init__(self, width: int = 24, threshold: float = 0.8, members: int = 1) -> None:
         """An event lasts while it is likelier than not, and counts if it reaches `threshold`.
 
-        `members` are networks side by side that share nothing; their chances are averaged.
+        `members` are networks side by side that share nothing; their probabilities are averaged.
         """
         super().__init__()
         self.threshold = threshold
@@ -48,8 +48,8 @@ class BreathEvents(nn.Module):
         if len(grid) < 2 * MIN_EVENT_S * GRID_HZ:
             return []
         logits: Tensor = self(torch.from_numpy(envelope_features(grid))[None])
-        chances = logits[0].softmax(dim=1).mean(dim=0)[1:].numpy()
-        either = chances.sum(axis=0)
+        probabilities = logits[0].softmax(dim=1).mean(dim=0)[1:].numpy()
+        either = probabilities.sum(axis=0)
         events = []
         for first, last in runs(
             ~lasting(either <= 0.5, _SHORTEST_RECOVERY_S / ENVELOPE_STEP_S)
@@ -59,7 +59,7 @@ class BreathEvents(nn.Module):
                 MIN_EVENT_S <= duration_s <= _LONGEST_EVENT_S
                 and either[first:last].max() >= self.threshold
             ):
-                kind = KINDS[int(chances[:, first:last].sum(axis=1).argmax())]
+                kind = KINDS[int(probabilities[:, first:last].sum(axis=1).argmax())]
                 events.append(Event(float(first * ENVELOPE_STEP_S), duration_s, kind))
         return events
 

@@ -80,10 +80,10 @@ class BoostedTrees(nn.Module):
         return self.leaf.gather(1, node - self.feature.shape[1]).sum(0)
 
 
-def onset_window(chances: Probabilities, epochs: Samples) -> tuple[range, Samples]:
+def onset_window(probabilities: Probabilities, epochs: Samples) -> tuple[range, Samples]:
     """The epochs that may be the sleep onset, and what the trees are told about each."""
     seen = epochs.any(axis=1)
-    asleep = (1 - chances[:, WAKE]) * seen
+    asleep = (1 - probabilities[:, WAKE]) * seen
     if not (asleep > 0.5).any():
         return range(0), np.empty((0, 0), np.float32)
     first = int((asleep > 0.5).argmax())
@@ -107,26 +107,26 @@ class HsuSleep(WaveformStager):
         self.head = nn.Linear(8 * config.width, len(SCORED_STAGES))
         self.onset = BoostedTrees(config.trees)
 
-    def find_onset(self, chances: Probabilities, epochs: Samples) -> int | None:
+    def find_onset(self, probabilities: Probabilities, epochs: Samples) -> int | None:
         """None for a night without sleep, and while the trees have not been fitted."""
-        window, rows = onset_window(chances, epochs)
+        window, rows = onset_window(probabilities, epochs)
         if not window or not self.onset.leaf.any():
             return None
         return window[int(self.onset(torch.tensor(rows, device=self.onset.leaf.device)).argmax())]
 
     def stage(self, recording: Recording) -> Probabilities:
         epochs = prepare(recording, self.config.samples_per_epoch)
-        chances = self.classify(epochs)
-        if (onset := self.find_onset(chances, epochs)) is not None:
+        probabilities = self.classify(epochs)
+        if (onset := self.find_onset(probabilities, epochs)) is not None:
             # The trees overrule the network, by no more than it takes.
-            wake = chances[:, WAKE].copy()
+            wake = probabilities[:, WAKE].copy()
             wake[:onset] = np.maximum(wake[:onset], 0.51)
             wake[onset] = min(wake[onset], 0.24)
-            chances[:, WAKE] = 0
-            chances += np.float32(1e-9)
-            chances *= ((1 - wake) / chances.sum(axis=1))[:, None]
-            chances[:, WAKE] = wake
-        return chances
+            probabilities[:, WAKE] = 0
+            probabilities += np.float32(1e-9)
+            probabilities *= ((1 - wake) / probabilities.sum(axis=1))[:, None]
+            probabilities[:, WAKE] = wake
+        return probabilities
 
 
 def build(config: Mapping[str, Any]) -> nn.Module:

@@ -18,7 +18,7 @@ from nightwave.models.waveform import (
 from nightwave.signal.recording import Samples
 from nightwave.sleep.hypnogram import SCORED_STAGES
 
-# The AHI head works in units of this many events an hour, so that it starts near its targets.
+# The AHI head works in units of this many events an hour, which keeps its weights near 1.
 _AHI_SCALE = 20.0
 
 
@@ -89,6 +89,13 @@ def night_summary(
 
 
 class _AhiHead(nn.Module):
+    """The paper's deep head, and beside it a linear layer on the mean of the epochs' features.
+
+    An AHI is a mean over time. Through twelve convolutions, four maxima and four norms its
+    gradient is too faint to shape the features, and the deep head alone answers with a constant
+    for an unforeseeable number of steps.
+    """
+
     def __init__(self, config: StagerConfig) -> None:
         super().__init__()
         channels = [factor * config.width for factor in (8, 4, 4, 2, 1)]
@@ -104,10 +111,23 @@ class _AhiHead(nn.Module):
         ]
         sizes = [16 * config.width, 64, 32, 16, 1]
         self.layers = night_summary(blocks, channels[-1], config.window_epochs, sizes)
+        self.shortcut = nn.Linear(channels[0], 1)
+        self.register_load_state_dict_pre_hook(_add_idle_shortcut)  # type: ignore[no-untyped-call]
+
+    @torch.no_grad()
+    def start_at(self, ahi: float) -> None:
+        """Make an untrained head answer about `ahi`, so that it need not first learn the mean."""
+        self.shortcut.bias.fill_(ahi / _AHI_SCALE)
 
     def forward(self, features: Tensor) -> Tensor:
-        ahi: Tensor = _AHI_SCALE * self.layers(features)[:, 0]
+        ahi: Tensor = _AHI_SCALE * (self.layers(features) + self.shortcut(features.mean(1)))[:, 0]
         return ahi
+
+
+def _add_idle_shortcut(head: _AhiHead, weights: dict[str, Tensor], prefix: str, *_: object) -> None:
+    """Let weights that were saved without the shortcut load, and give what they gave."""
+    for name, tensor in head.shortcut.state_dict().items():
+        weights.setdefault(f"{prefix}shortcut.{name}", torch.zeros_like(tensor))
 
 
 class ResSleepNet(WaveformStager):

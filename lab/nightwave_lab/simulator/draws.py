@@ -20,7 +20,7 @@ def fitted() -> dict[str, Any]:
     return parameters
 
 
-def wander(rng: np.random.Generator, length: int, memory: float) -> Floats:
+def red_noise(rng: np.random.Generator, length: int, memory: float) -> Floats:
     """Noise of unit variance that forgets its past in `memory` samples."""
     keep = np.exp(-1 / memory)
     shocks = rng.standard_normal(length) * np.sqrt(1 - keep**2)
@@ -28,7 +28,7 @@ def wander(rng: np.random.Generator, length: int, memory: float) -> Floats:
     return np.asarray(lfilter([1.0], [1.0, -keep], shocks))
 
 
-def lag(track: Floats, memory: float) -> Floats:
+def low_pass(track: Floats, memory: float) -> Floats:
     """`track` through a first-order low-pass with a time constant of `memory` samples."""
     keep = np.exp(-1 / memory)
     return np.asarray(lfilter([1 - keep], [1.0, -keep], track - track[0]) + track[0])

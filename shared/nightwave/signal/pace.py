@@ -1,0 +1,77 @@
+"""Breathing that is unusually fast or slow, played back at a rate that the stagers know.
+
+The stagers learned from adults, in whom 30 or 7 breaths a minute mean wake. A sleeper whose usual
+rate is outside `KNOWN_PER_MIN` is judged on a stretch of signal that is shorter or longer than a
+minute, but holds a usual minute's breaths. Trained weights depend on every number here.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from nightwave.signal.windows import EPOCH, WINDOW, Floats, bridge
+
+KNOWN_PER_MIN = (11.0, 19.0)
+# The samples that a window can be drawn from, which is enough for the slowest breathing.
+REACH = 2 * WINDOW
+
+# An hour: long enough that a spell of wake or REM does not set the pace.
+_USUAL_EPOCHS = 121
+_FEWEST_EPOCHS = 6
+_KERNEL_REACH = 6
+
+
+def night_speeds(rates_per_min: Floats) -> Floats:
+    """How fast to play each epoch, from the rates of the hour around it. NaN is an unknown rate."""
+    known = np.flatnonzero(~np.isnan(rates_per_min))
+    if len(known) == 0:
+        return np.ones(len(rates_per_min))
+    padded = np.pad(rates_per_min[known], _USUAL_EPOCHS // 2, mode="symmetric")
+    usual = np.median(sliding_window_view(padded, _USUAL_EPOCHS), axis=1)
+    speeds = usual.clip(*KNOWN_PER_MIN) / usual
+    return np.asarray(np.interp(np.arange(len(rates_per_min)), known, speeds))
+
+
+@dataclass
+class StreamPace:
+    """The usual rate of a stream so far, and the minute before its latest window."""
+
+    rates_per_min: deque[float] = field(default_factory=lambda: deque(maxlen=_USUAL_EPOCHS))
+    earlier: Floats = field(default_factory=lambda: np.full(REACH - WINDOW, np.nan))
+
+    def follow(self, window: Floats, rate_per_min: float) -> tuple[Floats, float]:
+        """The `REACH` samples that end with the next epoch's window, and how fast to play them."""
+        samples = np.concatenate([self.earlier, window])
+        self.earlier = samples[EPOCH:-EPOCH]
+        if rate_per_min > 0:
+            self.rates_per_min.append(rate_per_min)
+        if len(self.rates_per_min) < _FEWEST_EPOCHS:
+            return samples, 1.0
+        usual = median(self.rates_per_min)
+        return samples, min(max(usual, KNOWN_PER_MIN[0]), KNOWN_PER_MIN[1]) / usual
+
+
+def played_at(samples: Floats, speeds: Floats) -> Floats:
+    """From each row of `REACH` samples, the window that ends with it when played at its speed."""
+    windows = samples[:, -WINDOW:].copy()
+    changed = np.flatnonzero(speeds != 1)
+    for first in range(0, len(changed), 128):
+        rows = changed[first : first + 128]
+        windows[rows] = _resampled(samples[rows], speeds[rows].clip(max=REACH / WINDOW))
+    return windows
+
+
+def _resampled(samples: Floats, speeds: Floats) -> Floats:
+    """Lanczos interpolation, which also takes out what would alias at a higher speed."""
+    positions = REACH - 1 - speeds[:, None] * np.arange(WINDOW)[::-1]
+    taps = positions.astype(np.intp)[..., None] + np.arange(1 - _KERNEL_REACH, _KERNEL_REACH + 1)
+    lags = (taps - positions[..., None]).astype(np.float32)
+    cutoffs = (1 / speeds.clip(min=1)).astype(np.float32)[:, None, None]
+    kernels = (np.sinc(lags * cutoffs) * np.sinc(lags / _KERNEL_REACH)).astype(np.float64)
+    rows = np.arange(len(samples))[:, None]
+    values = bridge(samples)[rows[..., None], taps.clip(0, REACH - 1)]
+    windows = (values * kernels).sum(axis=2) / kernels.sum(axis=2)
+    return np.where(np.isnan(samples[rows, positions.round().astype(np.intp)]), np.nan, windows)
