@@ -133,6 +133,3 @@ def detection_is_done(session: Session) -> bool:
     """Whether night detection has gone through every block that is stored."""
     pending = Stream.changed_from_us.is_not(None) | Stream.survey_from_us.is_not(None)
     return session.scalar(select(Stream.id).where(pending).limit(1)) is None
-
-
-all_surveyed = detection_is_done

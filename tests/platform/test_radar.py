@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from sqlalchemy.orm import Session
 
+from nightwave.beds import Site
+from nightwave.signal.evidence import epoch_evidence
 from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
 from nightwave_api.devices.assignments import assign, stream_of
 from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
+from nightwave_platform.store.demodulation import RadarBreathing
 from nightwave_platform.store.tables import Device, Patient
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 
@@ -69,3 +72,19 @@ def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(
         assert night["summary"]["tib_min"] == pytest.approx(
             (leaving - entry).total_seconds() / 60, abs=4
         )
+
+
+def test_frames_that_a_locating_radar_never_sent_are_no_data_and_not_an_empty_bed():
+    home = simulate_home(1001, days=1, beds=1, rate_hz=2)
+    entry_s, exit_s = max(home.beds[0].stays_s, key=lambda stay: stay[1] - stay[0])
+    assert exit_s - entry_s > 3600
+    frames = home.between(entry_s - 600, entry_s + 3000)
+    blocks = blocks_of(frames.values, NOON, kind=Kind.LOCATION, rate_hz=2)
+    corners_m = home.beds[0].centre_m + 0.5 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    site = Site(BedArea(outline_m=corners_m.tolist()), ())
+    bed = RadarBreathing(blocks[0].start_us, blocks[-1].end_us, site)
+    # Five minutes are lost, and later twenty.
+    bed.add(blocks[:20] + blocks[25:35] + blocks[55:])
+    states = epoch_evidence(bed.result())
+    assert set(states[:15]) == {"empty"}
+    assert set(states[41:49] + states[71:109]) == {"no_data"}

@@ -9,7 +9,7 @@ import typer
 from nightwave.errors import NightwaveError
 from nightwave_cli.foreground import interrupt_on_signals
 from nightwave_cli.output import JsonFlag, out, print_json
-from nightwave_cli.recording_options import Channel, Rate
+from nightwave_cli.recording_options import Channel, Night, Rate
 
 
 def register(app: typer.Typer) -> None:
@@ -20,6 +20,7 @@ def smoke(
     file: Annotated[Path | None, typer.Argument(help="Without it, a simulated night.")] = None,
     channel: Channel = None,
     rate_hz: Rate = None,
+    night: Night = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Stream a night through a temporary full stack, and read it back."""
@@ -33,7 +34,7 @@ def smoke(
     source = (
         simulate_night(1, rate_hz=10).recording
         if file is None
-        else read_signal(file, channel=channel, rate_hz=rate_hz)
+        else read_signal(file, channel=channel, rate_hz=rate_hz, night=night)
     )
     result = run_smoke(source)
     if as_json:

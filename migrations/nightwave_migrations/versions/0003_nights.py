@@ -83,6 +83,7 @@ def _create_uploads() -> None:
         sa.Column("upload_id", sa.Uuid(), nullable=False),
         sa.Column("date", sa.Date(), nullable=False),
         sa.Column("used_h", sa.Double(), nullable=False),
+        sa.Column("session", sa.Text()),
         sa.PrimaryKeyConstraint("upload_id", "date", name="pk_cpap_days"),
         sa.ForeignKeyConstraint(
             ["upload_id"], ["uploads.id"], name="fk_cpap_days_upload_id", ondelete="CASCADE"

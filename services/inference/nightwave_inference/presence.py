@@ -18,6 +18,7 @@ from nightwave.epochs import EPOCH_S
 from nightwave.signal.evidence import Evidence, epoch_evidence
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Signal
+from nightwave.signal.spo2 import saturation_of
 from nightwave.signal.windows import Mask
 from nightwave.sleep.room import summarize
 from nightwave.wire.assembly import assemble, runs, usual_layout
@@ -124,13 +125,10 @@ def _judge(
 
 
 def _oximeter_worn(signals: Sequence[Signal]) -> Mask:
-    worn = np.zeros(TILE_EPOCHS, bool)
-    for signal in signals:
-        if signal.kind == "spo2":
-            each_s = signal.values.take((np.arange(_WINDOW_S) * signal.rate_hz).astype(int))
-            valid = ((each_s >= 45) & (each_s <= 100)).reshape(-1, EPOCH_S)
-            worn |= valid[_OWN_EPOCHS].mean(axis=1) >= 0.5
-    return worn
+    if (saturation := saturation_of(signals)) is None:
+        return np.zeros(TILE_EPOCHS, bool)
+    valid = saturation.valid_at(np.arange(_WINDOW_S)).reshape(-1, EPOCH_S)
+    return np.asarray(valid[_OWN_EPOCHS].mean(axis=1) >= 0.5)
 
 
 def _filling_window(tracks: Tracks, start_us: int) -> Tracks:

@@ -15,7 +15,7 @@ _WEEK_DAYS = 7
 
 
 def sites_in(session: Session, room_ids: Iterable[int | None]) -> dict[int, Site]:
-    """By the id of each discovered bed's stream."""
+    """Where each discovered bed of these rooms stands, by the id of the bed's stream."""
     rooms: dict[int | None, dict[int, BedArea]] = defaultdict(dict)
     if wanted := [room_id for room_id in room_ids if room_id is not None]:
         beds = select(Stream.room_id, Stream.id, Stream.area).order_by(Stream.id)
@@ -31,7 +31,7 @@ def sites_in(session: Session, room_ids: Iterable[int | None]) -> dict[int, Site
 
 
 def last_week(session: Session, room: Stream) -> list[RoomSummary]:
-    """The seven times 24 hours up to the room's latest block, oldest first."""
+    """Summarize each of the seven days up to the room's latest block, oldest first."""
     from_us = room.head_us - _WEEK_DAYS * DAY_US
     days = [RoomSummary()] * _WEEK_DAYS
     tiles = select(Tile.start_us, Tile.occupancy).where(

@@ -89,6 +89,8 @@ def load_night(session: Session, night: Night) -> Loaded | None:
     recording = replace(
         recording,
         age_years=_age_years(session.get_one(Patient, night.patient_id).birth_date, night.date),
+        entry_observed=night.entry_observed,
+        exit_observed=night.exit_observed,
     )
     return Loaded(recording, Samples(parts=tuple(parts)), tracks.radar)
 

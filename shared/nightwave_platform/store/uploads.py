@@ -1,5 +1,6 @@
 """What uploads have put into a patient's record, beside nights."""
 
+from collections import defaultdict
 from datetime import date
 from uuid import UUID
 
@@ -20,14 +21,19 @@ def cpap_hours(
     withdrawn = nights.exists() & ~nights.where(Night.withdrawn_at.is_(None)).exists()
     # A card that is uploaded again has the same days, and its last one more fully.
     days = (
-        select(CpapDay.date, func.max(CpapDay.used_h))
+        select(CpapDay.date, CpapDay.session, func.max(CpapDay.used_h))
         .join(Upload)
         .where(Upload.patient_id == patient_id, Upload.cancelled_at.is_(None), ~withdrawn)
         .where(CpapDay.date.between(since, until))
-        .group_by(CpapDay.date)
+        .group_by(CpapDay.date, CpapDay.session)
         .order_by(CpapDay.date)
     )
-    return {day: used_h for day, used_h in session.execute(days)}  # noqa: C416
+    hours: dict[date, float] = {}
+    sessions_h: dict[date, float] = defaultdict(float)
+    for day, began, used_h in session.execute(days):
+        sessions_h[day] += 0 if began is None else used_h
+        hours[day] = max(hours.get(day, 0), used_h, sessions_h[day])
+    return hours
 
 
 def moved_streams(session: Session, patient_id: UUID) -> list[int]:

@@ -12,9 +12,7 @@ from nightwave_api.fields import Day, Name
 from nightwave_api.nights import service
 from nightwave_api.nights.dependencies import TheRevision
 from nightwave_api.nights.schemas import NightView, Signals, Waveform, Withdrawal
-from nightwave_api.paging import Page, Paging, Slice
-from nightwave_platform.store.reports import read_report
-from nightwave_platform.store.tables import Night, Patient
+from nightwave_api.paging import Page, Paging
 
 router = APIRouter(tags=["nights"])
 
@@ -22,8 +20,8 @@ _Seconds = Annotated[float, Query(ge=0, le=10**6, description="Seconds from the 
 _Points = Annotated[int, Query(ge=1, le=100_000, description="The most points to give.")]
 
 
-@router.get("/patients/{patient_id}/nights", name="list_nights")
-def _list_nights(
+@router.get("/patients/{patient_id}/nights")
+def list_nights(
     caller: SignedIn,
     patient: ThePatient,
     paging: Paging,
@@ -36,14 +34,14 @@ def _list_nights(
     return service.list_nights(db, caller, patient, paging, since, until, withdrawn=withdrawn)
 
 
-@router.get("/nights/{night_id}", name="get_night")
-def _get_night(caller: SignedIn, night: TheNight, db: Db) -> NightView:
+@router.get("/nights/{night_id}")
+def get_night(caller: SignedIn, night: TheNight, db: Db) -> NightView:
     """One night, with the figures of its current report."""
     return service.get_night(db, caller, night)
 
 
-@router.get("/nights/{night_id}/report", name="get_report")
-def _get_report(caller: SignedIn, revision: TheRevision, db: Db) -> Report:
+@router.get("/nights/{night_id}/report")
+def get_report(caller: SignedIn, revision: TheRevision, db: Db) -> Report:
     """The current report, or the numbered revision."""
     return service.get_report(db, caller, revision)
 
@@ -93,18 +91,3 @@ def withdraw_night(caller: Staff, night: TheNight, body: Withdrawal, db: Db) -> 
 def restore_night(caller: Staff, night: TheNight, db: Db) -> NightView:
     """Put a withdrawn night back."""
     return service.restore_night(db, caller, night)
-
-
-# The pages call these until they have switched to the service.
-__all__ = ["TheRevision", "get_night", "get_report", "list_nights", "router"]
-
-
-def list_nights(patient: Patient, paging: Slice, db: Db) -> Page[NightView]:
-    return vars(service.list_nights)["__wrapped__"](db, None, patient, paging)  # type: ignore[no-any-return]
-
-
-def get_night(night: Night, db: Db) -> NightView:
-    return vars(service.get_night)["__wrapped__"](db, None, night)  # type: ignore[no-any-return]
-
-
-get_report = read_report

@@ -1,74 +1,94 @@
-import re
-import tempfile
-from datetime import datetime
+"""The routes of uploads."""
+
 from http import HTTPStatus
-from pathlib import Path
 from typing import Annotated
+from uuid import UUID
 
-import anyio
 from fastapi import APIRouter, Query, Request
-from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
-from nightwave.errors import InputError
-from nightwave.formats import read_signal
 from nightwave_api.access import Staff, ThePatient
 from nightwave_api.context import Ctx, Db
-from nightwave_api.fields import ClockTime, Name
-from nightwave_api.uploads.service import store_recording
+from nightwave_api.uploads import service
+from nightwave_api.uploads.reading import (
+    inspect_contents,
+    read_contents,
+    received_file,
+    refuse_if_hung_up,
+)
+from nightwave_api.uploads.schemas import (
+    FileOptions,
+    Move,
+    Preview,
+    Uploaded,
+    UploadOptions,
+    UploadView,
+)
 
-router = APIRouter(tags=["nights"])
+router = APIRouter(prefix="/patients/{patient_id}", tags=["nights"])
 
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-_STALLED_S = 60
+_FILE_BODY = {"requestBody": {"required": True, "content": _FILE}}
 
 
-class Uploaded(BaseModel):
-    starts_at: datetime
-    ends_at: datetime
-
-
-@router.post(
-    "/patients/{patient_id}/uploads",
-    status_code=HTTPStatus.ACCEPTED,
-    openapi_extra={"requestBody": {"required": True, "content": _FILE}},
-)
+@router.post("/uploads", status_code=HTTPStatus.ACCEPTED, openapi_extra=_FILE_BODY)
 async def upload(
-    _: Staff,
+    caller: Staff,
     patient: ThePatient,
     request: Request,
     context: Ctx,
     db: Db,
-    filename: Name,
-    start: ClockTime | None = None,
-    channel: Name | None = None,
-    rate_hz: Annotated[float | None, Query(gt=0, le=100_000)] = None,
+    options: Annotated[UploadOptions, Query()],
 ) -> Uploaded:
-    """The body is the file itself. Its night appears among the patient's within seconds."""
-    with context.heavy_work(), tempfile.TemporaryDirectory(prefix="nightwave-upload-") as folder:
-        # The name tells the format and appears in messages, and must lead nowhere else.
-        path = Path(folder) / (re.sub(r"[^\w. -]", "_", filename)[-50:].lstrip(". ") or "recording")
-        await _receive(request, path)
-        try:
-            source = await run_in_threadpool(read_signal, path, channel=channel, rate_hz=rate_hz)
-        except InputError as error:
-            # The readers name the command line's flags.
-            cause = str(error).replace("--channel", "channel").replace("--rate", "rate_hz")
-            raise InputError(cause.replace(f"{folder}/", "")) from error
-        period = await run_in_threadpool(store_recording, db, patient, source, start)
-    return Uploaded(starts_at=period.start, ends_at=period.end)
+    """Store a file, which is the body. Its night appears among the patient's within seconds."""
+    with context.heavy_work():
+        # The file may take an hour to arrive, and no transaction is to wait for it.
+        await run_in_threadpool(db.commit)
+        async with received_file(request, options.filename) as path:
+            await refuse_if_hung_up(request)
+            contents = await run_in_threadpool(read_contents, path, options)
+        uploaded = await run_in_threadpool(
+            service.store_upload, db, caller, patient, contents, options.start, options.upload_id
+        )
+    await refuse_if_hung_up(request)
+    return uploaded
 
 
-async def _receive(request: Request, path: Path) -> None:
-    chunks = request.stream()
-    async with await anyio.open_file(path, "wb") as file:
-        try:
-            while True:
-                with anyio.fail_after(_STALLED_S):
-                    chunk = await anext(chunks, None)
-                if chunk is None:
-                    return
-                await file.write(chunk)
-        except (TimeoutError, ClientDisconnect) as error:
-            raise InputError("the upload broke off") from error
+@router.post("/upload-previews", openapi_extra=_FILE_BODY)
+async def preview_upload(
+    caller: Staff,
+    patient: ThePatient,
+    request: Request,
+    context: Ctx,
+    db: Db,
+    options: Annotated[FileOptions, Query()],
+) -> Preview:
+    """Show the channels and dates of a file, which is the body, and store nothing."""
+    with context.heavy_work():
+        await run_in_threadpool(db.commit)
+        async with received_file(request, options.filename) as path:
+            found, cpap_days = await run_in_threadpool(inspect_contents, path, options)
+    return await run_in_threadpool(
+        service.preview, db, caller, patient, found, cpap_days, options.start
+    )
+
+
+@router.get("/uploads/{upload_id}")
+def get_upload(caller: Staff, patient: ThePatient, upload_id: UUID, db: Db) -> UploadView:
+    """How far an upload has come, with its nights."""
+    return service.get_upload(db, caller, service.find_upload(db, caller, patient, upload_id))
+
+
+@router.delete("/uploads/{upload_id}", status_code=HTTPStatus.NO_CONTENT)
+def cancel_upload(caller: Staff, patient: ThePatient, upload_id: UUID, db: Db) -> None:
+    """Cancel an upload that is stored or still on its way, unless a clinician has reviewed it."""
+    service.cancel_upload(db, caller, patient, upload_id)
+
+
+@router.post("/uploads/{upload_id}/move", status_code=HTTPStatus.ACCEPTED)
+def move_upload(
+    caller: Staff, patient: ThePatient, upload_id: UUID, body: Move, db: Db
+) -> Uploaded:
+    """Give an upload to another patient or another start. The answer is the new upload."""
+    upload = service.find_upload(db, caller, patient, upload_id)
+    return service.move_upload(db, caller, upload, body)

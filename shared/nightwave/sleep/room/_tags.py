@@ -23,7 +23,7 @@ _LEAST_BREATH_RAD = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Tags:
-    """Seconds by tracks, but for the last two."""
+    """What each track is doing. Arrays are seconds by tracks, except for the last two."""
 
     # (x, y); a stationary person's is averaged over their stay, which cancels most of its error.
     places_m: Floats
@@ -35,6 +35,7 @@ class Tags:
 
 
 def tag(frames: Frames) -> Tags:
+    """Tell moving and stationary people from fans and furniture."""
     places, echoes = follow(frames)
     time_s = np.arange(len(places)) / frames.rate_hz + 1e-6
     second = time_s.astype(np.intp)
@@ -69,7 +70,7 @@ def tag(frames: Frames) -> Tags:
 
 
 def _breathes(steps: NDArray[np.float32], time_s: Floats, calm: Mask, breaks: Mask) -> Mask:
-    """A breath keeps its direction for half a second; noise and vibration turn back at once."""
+    """Where a track breathes: keeps its direction for half a second, as noise does not."""
     phase = np.cumsum(np.nan_to_num(steps), axis=0, dtype=np.float64)
     halves = _held(_cell_means(phase, (2 * time_s).astype(np.intp), 2 * len(calm)))
     speed = np.diff(halves, axis=0, prepend=halves[:1])

@@ -14,9 +14,13 @@ from nightwave.signal.windows import Floats
 _SAME_BED_M = 0.6
 
 
-class BedArea(BaseModel, frozen=True):
+class BedArea(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The outline of a bed on the floor of its room, in metres."""
+
     version: Literal[1] = 1
+    """The version of this format."""
     outline_m: tuple[tuple[FiniteFloat, FiniteFloat], ...] = Field(min_length=3, max_length=256)
+    """Its corners, each as (x, y) in metres from the radar."""
 
     @property
     def centre_m(self) -> tuple[float, float]:
@@ -25,7 +29,7 @@ class BedArea(BaseModel, frozen=True):
         return float(x), float(y)
 
     def distance_m(self, places_m: Floats) -> Floats:
-        """From each row of (x, y) to the outline: negative inside it."""
+        """The distance from each row of (x, y) to the outline, which is negative inside it."""
         corners = np.array(self.outline_m) @ [1, 1j]
         points = places_m @ [1, 1j]
         nearest = np.full(len(points), np.inf)

@@ -30,13 +30,13 @@ class _View:
 
 
 def bed_recording(frames: Frames, area: BedArea, others: Sequence[BedArea] = ()) -> Recording:
-    """From location frames. Whoever is nearer to one of `others` is not this bed's."""
+    """One bed's breathing from location frames, without people who are nearer to `others`."""
     view = _view(frames, area, others)
     return _combine(view, demodulate(view.echo))
 
 
 class LiveBed:
-    """One bed's stream. An epoch's result depends on nothing after that epoch's end."""
+    """One bed's breathing as frames arrive. No epoch depends on anything after its end."""
 
     def __init__(self, area: BedArea, others: Sequence[BedArea] = ()) -> None:
         self._area, self._others = area, tuple(others)
@@ -65,7 +65,7 @@ class LiveBed:
 def _view(
     frames: Frames, area: BedArea, others: Sequence[BedArea], first: int = 0, lead: float = 0.0
 ) -> _View:
-    """Of the frames from `first` on; those before only help to tag them."""
+    """What the bed holds in the frames from `first` on. Those before only help to tag them."""
     tags = tag(frames)
     nearest = nearest_person(tags, area, [other for other in others if other != area])
     second = tags.second_of_frame[first:]

@@ -26,6 +26,8 @@ _LEAST_MOVING_S = 10
 
 
 class Candidate(NamedTuple):
+    """An area that may be a bed, and how it was used."""
+
     area: BedArea
     # One entry a day.
     stationary_s: Floats
@@ -52,7 +54,7 @@ def discover_beds(days: Sequence[RoomSummary]) -> list[BedArea]:
 
 
 def candidates(days: Sequence[RoomSummary]) -> list[Candidate]:
-    """Beds, couches and desks alike."""
+    """Find the areas in which people stay, be they beds, couches or desks."""
     rows = [np.array(day.cells, dtype=np.int64).reshape(-1, 4) for day in days]
     if not any(day[:, 2].any() for day in rows):
         return []

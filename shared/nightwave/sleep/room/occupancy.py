@@ -16,6 +16,8 @@ BUFFER_M = 0.5
 
 
 class Zone(IntEnum):
+    """Where a person is, seen from one bed."""
+
     CENTRE = 0
     BUFFER = 1
     OUTER = 2
@@ -41,6 +43,7 @@ class Observations(NamedTuple):
 
 
 def nearest_person(tags: Tags, area: BedArea, others: Sequence[BedArea]) -> Nearest:
+    """Follow the person who is nearest to a bed, and to no other."""
     person = tags.moving | tags.stationary
     places_m = tags.places_m[person]
     own_m = area.distance_m(places_m)
@@ -60,6 +63,7 @@ def nearest_person(tags: Tags, area: BedArea, others: Sequence[BedArea]) -> Near
 
 
 def observe(zone: NDArray[np.intp], moving: Mask) -> Observations:
+    """Turn seconds into the model's steps."""
     first = np.arange(0, len(zone), STEP_S)
     last = np.minimum(first + STEP_S, len(zone)) - 1
     moved = np.logical_or.reduceat(moving, first).astype(np.intp)

@@ -18,7 +18,7 @@ _Index = Annotated[int, Field(ge=-round(REACH_M / CELL_M), le=round(REACH_M / CE
 
 
 class RoomSummary(BaseModel, frozen=True):
-    """`RoomSummary()` is empty, so a day is `sum(parts, RoomSummary())`."""
+    """Where in a room people were. Summaries add up: a day is `sum(parts, RoomSummary())`."""
 
     version: Literal[1] = 1
     # x and y in cells, then the seconds of stationary and of moving tags.
@@ -38,7 +38,7 @@ class HeatCell(NamedTuple):
 
 
 def summarize(frames: Frames) -> RoomSummary:
-    """Of location frames. Telling a fan from a person takes two minutes of them."""
+    """Summarize location frames. Telling a fan from a person takes two minutes of them."""
     tags = tag(frames)
     person = tags.stationary | tags.moving
     cells = np.round(tags.places_m[person] / CELL_M).astype(np.int64)

@@ -39,3 +39,5 @@ class CpapDay(Base):
     )
     date: Mapped[dt.date] = mapped_column(primary_key=True)
     used_h: Mapped[float]
+    # Of a single session's file, when that began; None where the hours are the whole day's.
+    session: Mapped[str | None]

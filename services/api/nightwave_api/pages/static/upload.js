@@ -89,7 +89,9 @@ function addChoice(entry, text, options, overlap) {
 function showPreview(entry, preview) {
   const { card } = entry;
   card.querySelector("[data-format]").textContent = preview.format;
-  for (const night of preview.nights) addChoice(entry, describe(night), { night: night.number }, night.overlap);
+  for (const night of preview.nights) {
+    addChoice(entry, describe(night), { night: night.number, start: night.starts_at }, night.overlap);
+  }
   if (preview.cpap_days) {
     addChoice(entry, `Hours of CPAP use on ${plural(preview.cpap_days, "day")}`, { cpap_use_only: true });
   }
