@@ -29,6 +29,14 @@ class EventDetector(Protocol):
     def detect(self, recording: Recording) -> list[Event]: ...
 
 
+def stands_alone(detector: EventDetector) -> bool:
+    """Whether a detector's events count even where the depth of breathing does not bear them out.
+
+    That is so for one that was taught and judged at a site, against airflow or a scorer.
+    """
+    return bool(getattr(detector, "stands_alone", False))
+
+
 @runtime_checkable
 class CausalStager(Protocol):
     """Stages each epoch from its past alone."""

@@ -19,13 +19,16 @@ _SHORTEST_RECOVERY_S = 6
 
 
 class BreathEvents(nn.Module):
-    def __init__(self, width: int = 24, threshold: float = 0.8, members: int = 1) -> None:
+    def __init__(
+        self, width: int = 24, threshold: float = 0.8, members: int = 1, stands_alone: bool = False
+    ) -> None:
         """An event lasts while it is likelier than not, and counts if it reaches `threshold`.
 
         `members` are networks side by side that share nothing; their probabilities are averaged.
+        For `stands_alone`, see `roles.stands_alone`.
         """
         super().__init__()
-        self.threshold = threshold
+        self.threshold, self.stands_alone = threshold, stands_alone
         width *= members
         self.first = nn.Conv1d(ENVELOPE_FEATURES, width, 5, padding=2)
         self.blocks = nn.ModuleList(
