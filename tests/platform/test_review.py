@@ -49,9 +49,9 @@ def test_an_upload_becomes_a_night_like_any_other(clinic):
 
 def test_a_bad_upload_says_why_and_stores_nothing(clinic):
     patient = clinic.patient()
-    refused = upload(clinic, patient, "time_s,pulse,spo2\n0,60,97\n1,61,97\n", filename="x.csv")
+    refused = upload(clinic, patient, "time_s,humidity,voltage\n0,60,9\n1,61,9\n", filename="x.csv")
     assert refused.status_code == 422
-    assert "spo2" in refused.json()["detail"]
+    assert "humidity" in refused.json()["detail"]
     assert upload(clinic, patient, b"0" * (8 * 2**20 + 1), filename="x.edf").status_code == 413
     assert clinic.admin.get(f"/patients/{patient}/nights")["total"] == 0
 

@@ -132,7 +132,7 @@ def test_the_fuller_analysis_alerts_until_it_is_reviewed(clinic):
 
 def test_joined_nights_keep_every_signature_comment_and_note(clinic):
     patient = clinic.patient()
-    device, blocks = clinic.device(patient), blocks_of(steady(450), EVENING, block_s=300, last=True)
+    device, blocks = clinic.device(patient), blocks_of(steady(450), EVENING, block_s=300)
     device.send(blocks[:6] + blocks[84:])
     halves = clinic.nights(patient, 2)
     for name, half in zip(("first", "second"), halves, strict=True):
