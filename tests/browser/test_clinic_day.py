@@ -23,6 +23,7 @@ def test_from_a_diary_note_through_the_worklist_to_discharge(browse, clinic):
 
     phone = browse(clinic.account("patient", patient).email, expected_status=409)
     expect(phone.get_by_text("Do not drive").first).to_be_visible()
+    expect(phone.locator("#sensor")).to_contain_text("Never connected")
     phone.check("me-severe")
     follow(phone, link(phone, "Diary"))
     expect(phone.get_by_text("not for emergencies")).to_be_visible()

@@ -13,7 +13,6 @@ from tests.browser.steps import button, downloaded, fill, follow, link, shown_on
 from tests.platform.support import (
     AWKWARD_NAME,
     PASSWORD,
-    WEBHOOK_ORIGIN,
     Device,
     as_csv,
     blocks_of,
@@ -33,16 +32,17 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     button(page, "Create an invitation").click()
     code = shown_once(page)
 
-    button(page, "Upload a recording").click()
+    button(page, "Upload recordings").click()
     recording = {
         "name": "night.csv",
         "mimeType": "text/csv",
         "buffer": as_csv(sleeping(190)).encode(),
     }
-    page.locator("[name=file]").set_input_files(recording)
+    page.get_by_label("Files").set_input_files(recording)
     fill(page, start="2025-03-01T23:00")
+    page.keyboard.press("Tab")
     button(page, "Upload").click()
-    shown_once(page)
+    expect(page.get_by_text("Ready.")).to_be_visible()
     (night,) = clinic.nights(clinic.admin.get("/patients")["items"][0]["id"], 1)
     page.reload()
     (row,) = csv.DictReader(io.StringIO(downloaded(page, link(page, "CSV")).decode("utf-8-sig")))
@@ -164,45 +164,3 @@ def test_a_paired_bed_goes_live_looks_stale_and_reconnects(browse, clinic):
     expect(card).not_to_have_class(re.compile("stale"))
     assert len(sockets) == 2
     page.check_width()
-
-
-def test_an_admin_runs_the_clinic(browse, clinic):
-    page, email = browse(clinic.admin.email, expected_status=422), new_email()
-    follow(page, link(page, "Users"))
-    button(page, "Add a colleague").click()
-    fill(page, name="Colleague", email=email, password=PASSWORD)
-    follow(page, button(page, "Add"))
-    page.check_width()
-    button(page, "Reset password").click()
-    colleague = browse(email, password := shown_once(page))
-    follow(colleague, link(colleague, "Account"))
-    colleague.get_by_label("Appearance").select_option("Dark")
-    fill(colleague, current_password=password, new_password="something else entirely")
-    button(colleague, "Change password").click()
-    shown_once(colleague)
-    expect(colleague.locator("body")).to_have_css("background-color", "rgb(15, 21, 32)")
-    follow(colleague, button(colleague, "Sign out"))
-    colleague.goto("/worklist")
-    expect(colleague).to_have_url(re.compile("/login"))
-
-    follow(page, link(page, "Settings"))
-    fill(page, ahi_high="20")
-    follow(page, button(page, "Save thresholds"))
-    assert clinic.admin.get("/clinic/thresholds")["own"] == {"ahi_high": 20}
-    fill(page, url="https://receiver.invalid/")
-    button(page, "Add webhook").click()
-    expect(page.get_by_text("NIGHTWAVE_WEBHOOK_ORIGINS")).to_be_visible()
-    fill(page, url=WEBHOOK_ORIGIN)
-    button(page, "Add webhook").click()
-    assert shown_once(page).startswith("whsec_")
-    page.check_width()
-
-    page.goto(f"/patients/{clinic.patient('Leaving')}/setup")
-    follow(page, button(page, "Erase this patient"))
-    follow(page, link(page, "Audit log"))
-    expect(page.locator("tbody tr").first).to_contain_text(
-        re.compile(r"An erased patient\s*Deleted")
-    )
-    page.check_width()
-    page.goto("/api/v1/docs")
-    expect(page.get_by_text("/api/v1/worklist").first).to_be_visible()

@@ -55,7 +55,8 @@ def test_the_demo_tells_its_stories_through_the_real_pipeline(installed):
     command = [sys.executable, "-m", "nightwave_cli", "demo"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, **installed) as demo:
         try:
-            banner = "".join(demo.stdout.readline() for _ in range(7))
+            banner = "".join(demo.stdout.readline() for _ in range(8))
+            assert "still analysing its history" in banner
             assert "past nights are reported" in banner
             url, password = (
                 re.search(pattern, banner)[1] for pattern in (r"is at (\S+)", r"Password: +(\S+)")
@@ -71,6 +72,11 @@ def test_the_demo_tells_its_stories_through_the_real_pipeline(installed):
             assert changes["cpap"]["ahi"]["before"]["value"] >= 30
             assert changes["cpap"]["ahi"]["after"]["value"] < 10
             assert changes["cbti"]["se_percent"]["difference"]["low"] > 0
+            assert api.get("/clinic")["name"] == "Demo clinic"
+            oxygen = [
+                api.get(f"/patients/{each['id']}/trend")["means"]["odi3"] for each in patients
+            ]
+            assert [each["nights"] for each in oxygen if each] == [14]
             assert sum(len(bed["stages"]) > 100 for bed in api.get("/ward")["items"]) == 5
 
             night = api.get(f"/patients/{patients[0]['id']}/nights")["items"][-1]["id"]

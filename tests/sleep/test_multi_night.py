@@ -85,6 +85,12 @@ def test_a_lower_bound_has_no_upper_end():
     assert reasons(*sleeps) == {"high_ahi": "AHI 22 or more over 3 nights (at least moderate)"}
 
 
+def test_a_week_gets_no_grade_that_its_nights_were_denied():
+    sleeps = [sleep(day, 45, severity=None, unsupported={"severity": "holes"}) for day in range(3)]
+    assert reasons(*sleeps) == {"high_ahi": "AHI 45 over 3 nights"}
+    assert "uncertain" in told(sleeps[0])
+
+
 def test_low_oxygen_alerts_and_its_week_is_never_normal():
     sleeps = [sleep(day, 0.5) for day in range(3)]
     assert weekly_ahi(sleeps).grade == "normal"

@@ -29,6 +29,7 @@ _BETWEEN_NIGHTS_US = 2 * HOUR_US
 
 @contextmanager
 def streaming(engine: Engine, settings: Settings, demo: Demo) -> Iterator[None]:
+    """Stream each working bed for as long as the context lasts."""
     # The address that devices are told may be out of reach from here, as in a container.
     broker = BrokerAddress.parse(settings.mqtt_url.get_secret_value())
     near = {"host": broker.host, "port": broker.port, "tls": broker.tls}

@@ -27,6 +27,9 @@ class Case:
     treatment: tuple[str, str, int] | None = None
     # Days since their device last worked.
     silent_days: int = 0
+    has_oximeter: bool = False
+    # The questionnaire, its total, and how many days ago it was filled in.
+    questionnaires: tuple[tuple[str, int, int], ...] = ()
 
 
 def _insomnia(days_ago: int) -> Sleep:
@@ -44,7 +47,12 @@ def _on_cpap(days_ago: int) -> Sleep:
 
 
 INSOMNIA = Case(
-    "Insomnia, in CBT-I", 20, _insomnia, 21, ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1)
+    "Insomnia, in CBT-I",
+    20,
+    _insomnia,
+    21,
+    ("cbti", "sleep restriction", CBTI_DAYS_AGO + 1),
+    questionnaires=(("isi", 21, CBTI_DAYS_AGO + 2), ("isi", 11, 1)),
 )
 CAST = (
     INSOMNIA,
@@ -54,8 +62,16 @@ CAST = (
         _on_cpap,
         21,
         ("cpap", "auto, 6 to 12 cmH2O", CPAP_DAYS_AGO + 1),
+        questionnaires=(("stop_bang", 6, 21), ("ess", 16, 21), ("ess", 8, 1)),
     ),
-    Case("Apnea, getting worse", 29, lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85), 14),
+    Case(
+        "Apnea, getting worse",
+        29,
+        lambda ago: Sleep(-1.5, 6, max(14, 48 - 3 * ago), 8, 85),
+        14,
+        has_oximeter=True,
+        questionnaires=(("ess", 13, 7),),
+    ),
     Case("Insomnia, untreated", 14, lambda _: Sleep(-1.25, 7, 2, 65, 70)),
     Case("Healthy sleeper", 32, lambda _: Sleep()),
     Case("Sensor unplugged", 22, lambda _: Sleep(-0.5, 7, ahi=7), silent_days=3),

@@ -7,17 +7,18 @@ from datetime import date, datetime, time, timedelta
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Engine, select
+from sqlalchemy import Engine, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.signal.recording import Sensor
+from nightwave.signal.recording import Sensor, SignalKind
 from nightwave.sleep.statistics import sleep_statistics
 from nightwave_api.auth.passwords import generate_password, hash_password
-from nightwave_api.clinics.service import NewClinic, create_clinic_with_admin
+from nightwave_api.clinics.schemas import NewClinic
+from nightwave_api.clinics.service import create_clinic_with_admin
 from nightwave_api.fields import time_zones
-from nightwave_api.uploads.service import store_recording
-from nightwave_api.users.service import Account
+from nightwave_api.uploads.storing import store_recording
+from nightwave_api.users.schemas import Account
 from nightwave_cli.client import Client
 from nightwave_cli.demo.cast import CAST, CBTI_DAYS_AGO, INSOMNIA, Case
 from nightwave_lab.simulator import Profile, SimulatedNight, simulate_night
@@ -27,6 +28,8 @@ LOGINS = {role: f"{role}@demo.example" for role in ("clinician", "patient", "adm
 PAST_NIGHTS = sum(case.nights for case in CAST)
 
 _RATE_HZ = 4
+_NAME = "Demo clinic"
+_WITH_OXIMETER = (SignalKind.BREATHING, SignalKind.SPO2, SignalKind.PULSE)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Demo:
 
 
 def open_demo(engine: Engine, url: str) -> Demo:
-    """Makes the clinic unless it is there; either way its accounts get a new password."""
+    """Make the clinic unless it is there; either way its accounts get a new password."""
     password = generate_password()
     with Session(engine) as db, db.begin():
         users = db.scalars(select(User).where(User.email.in_(LOGINS.values()))).all()
@@ -47,12 +50,18 @@ def open_demo(engine: Engine, url: str) -> Demo:
         if not users:
             admin = Account(email=LOGINS["admin"], name="Demo admin", password=password)
             create_clinic_with_admin(
-                db, NewClinic(name="Demo clinic", time_zone=_where_it_is_night(), admin=admin)
+                db, NewClinic(name=_NAME, time_zone=_where_it_is_night(), admin=admin)
             )
     api = Client(url, LOGINS["admin"], password)
     zone = ZoneInfo(api.get("/clinic")["time_zone"])
+    show_analysing(url, password, is_analysing=not users)
     if not users:
         _enrol(api, url, password, clock.now().astimezone(zone).date())
+    with Session(engine) as db, db.begin():
+        # Or each page would ask the visitor to choose a password first.
+        db.execute(
+            update(User).where(User.email.in_(LOGINS.values())).values(has_own_password=True)
+        )
     ids = {
         each["name"]: UUID(each["id"])
         for each in api.get("/patients", limit=500)["items"]
@@ -66,8 +75,14 @@ def open_demo(engine: Engine, url: str) -> Demo:
     )
 
 
+def show_analysing(url: str, password: str, *, is_analysing: bool) -> None:
+    """Say whether the history is still being analysed, in the name at the top of every page."""
+    name = f"{_NAME}: still analysing its history" if is_analysing else _NAME
+    Client(url, LOGINS["admin"], password).call("PATCH", "/clinic", json={"name": name})
+
+
 def store_past(engine: Engine, url: str, demo: Demo, on_night: Callable[[], object]) -> None:
-    """Only the breathing is stored; the workers make the reports."""
+    """Store the signals of the past nights, newest first. The workers make the reports."""
     api = Client(url, LOGINS["patient"], demo.password)
     today = clock.now().astimezone(demo.zone).date()
     for days_ago in range(1, max(case.silent_days + case.nights for case in CAST) + 1):
@@ -75,19 +90,20 @@ def store_past(engine: Engine, url: str, demo: Demo, on_night: Callable[[], obje
             if not 0 < days_ago - case.silent_days <= case.nights:
                 continue
             morning = today - timedelta(days=days_ago)
-            start, night = simulate(case, morning, days_ago, demo.zone)
+            start, night = simulate(case, morning, days_ago, demo.zone, oximeter=case.has_oximeter)
             with Session(engine) as db, db.begin():
                 store_recording(db, db.get_one(Patient, patient_id), night.recording, start)
             if case is INSOMNIA:
-                api.call(
-                    "PUT", f"/patients/{patient_id}/diary/{morning}", json=_remembered(start, night)
-                )
+                note = "Very sleepy after lunch this week." if days_ago == 1 else ""
+                entry = _remembered(start, night) | {"note": note}
+                api.call("PUT", f"/patients/{patient_id}/diary/{morning}", json=entry)
             on_night()
 
 
 def simulate(
-    case: Case, morning: date, days_ago: int, zone: ZoneInfo
+    case: Case, morning: date, days_ago: int, zone: ZoneInfo, *, oximeter: bool = False
 ) -> tuple[datetime, SimulatedNight]:
+    """One night of a case, and when it began."""
     seed = 1000 * case.person + days_ago
     vary, sleep = random.Random(seed), case.sleep(days_ago)
     to_bed_h, up_h = (hours + vary.gauss(0, 0.25) for hours in (sleep.to_bed_h, sleep.up_h))
@@ -104,11 +120,12 @@ def simulate(
         duration_s=round(120 * (up_h - to_bed_h)) * 30,
         rate_hz=_RATE_HZ,
         sensor=Sensor.RADAR,
+        signals=_WITH_OXIMETER if oximeter else (SignalKind.BREATHING,),
     )
 
 
 def _where_it_is_night() -> str:
-    """So that whenever the demo is opened, its patients are in bed."""
+    """A time zone in which it is about 02:00 now, so that the patients are in bed."""
     cities = (
         name
         for name in time_zones()
@@ -118,7 +135,7 @@ def _where_it_is_night() -> str:
 
 
 def _enrol(api: Client, url: str, password: str, today: date) -> None:
-    api.post(
+    responsible = api.post(
         "/users",
         email=LOGINS["clinician"],
         name="Demo clinician",
@@ -128,10 +145,18 @@ def _enrol(api: Client, url: str, password: str, today: date) -> None:
     clinician = Client(url, LOGINS["clinician"], password)
     for number, case in enumerate(CAST, 1):
         patient_id = api.post(
-            "/patients", name=case.name, record_number=f"DEMO-{number}", simulated=True
+            "/patients",
+            name=case.name,
+            record_number=f"DEMO-{number}",
+            birth_date=str(date(1950 + 6 * number, number, 4 * number)),
+            responsible_id=responsible["id"] if case.treatment else None,
+            simulated=True,
         )["id"]
         since = clock.now() - timedelta(days=case.silent_days, hours=6)
         api.new_bed(patient_id, f"Simulated radar {number}", since)
+        for kind, total, days_ago in case.questionnaires:
+            day = str(today - timedelta(days=days_ago))
+            api.post(f"/patients/{patient_id}/questionnaires", kind=kind, total=total, date=day)
         if case.treatment is not None:
             kind, label, days_ago = case.treatment
             starts_on = str(today - timedelta(days=days_ago))

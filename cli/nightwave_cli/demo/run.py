@@ -12,7 +12,14 @@ from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave_cli import foreground
 from nightwave_cli.client import wait_for
 from nightwave_cli.demo.beds import streaming
-from nightwave_cli.demo.clinic import LOGINS, PAST_NIGHTS, Demo, open_demo, store_past
+from nightwave_cli.demo.clinic import (
+    LOGINS,
+    PAST_NIGHTS,
+    Demo,
+    open_demo,
+    show_analysing,
+    store_past,
+)
 from nightwave_cli.output import err, progress
 from nightwave_cli.stack.stack import run_stack
 from nightwave_platform.settings import load_settings
@@ -23,6 +30,7 @@ _SERVERS = ("NIGHTWAVE_DATABASE_URL", "NIGHTWAVE_REDIS_URL", "NIGHTWAVE_MQTT_URL
 
 
 def run_demo(folder: Path | None, env: Mapping[str, str], attach_to: str | None) -> None:
+    """Start the demo clinic, on a stack of its own or on the platform at `attach_to`."""
     with ExitStack() as running:
         if attach_to is None:
             folder = folder or Path(
@@ -47,6 +55,9 @@ def run_demo(folder: Path | None, env: Mapping[str, str], attach_to: str | None)
             f"Its patients are simulated. {NOT_A_MEDICAL_DEVICE} Ctrl-C stops it.",
         )
         if demo.is_new:
+            foreground.announce(
+                "It is still analysing its history: alerts and trends are not complete yet."
+            )
             with progress("Analysing their past nights", PAST_NIGHTS) as advance:
 
                 def all_reported() -> bool:
@@ -55,6 +66,7 @@ def run_demo(folder: Path | None, env: Mapping[str, str], attach_to: str | None)
 
                 store_past(engine, url, demo, on_night=all_reported)
                 wait_for("the reports", all_reported, timeout_s=1200)
+            show_analysing(url, demo.password, is_analysing=False)
             foreground.announce(f"All {PAST_NIGHTS} past nights are reported.")
         foreground.wait_for_interrupt()
 

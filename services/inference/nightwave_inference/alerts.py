@@ -8,7 +8,7 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
 from nightwave import clock
-from nightwave.sleep.attention import Concern, Finding, Thresholds, findings, silence
+from nightwave.sleep.attention import NO_PERSON, Concern, Finding, Thresholds, findings, silence
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.history import recent_sleeps, thresholds_of
 from nightwave_platform.store.jobs import JobKind, enqueue
@@ -21,6 +21,7 @@ from nightwave_platform.store.tables import (
     Stream,
     Webhook,
 )
+from nightwave_platform.store.tiles import sends_nothing_useful
 
 
 def update_alerts(session: Session, _: Settings, subject: str) -> None:
@@ -69,6 +70,12 @@ def _findings(session: Session, patient: Patient) -> Iterator[Finding]:
     limits = thresholds_of(session, patient)
     sleeps = recent_sleeps(session, patient)
     yield from findings(sleeps, limits, child=bool(sleeps) and patient.is_child_on(sleeps[-1].date))
+    current = select(Assignment).filter_by(patient_id=patient.id, ends_at=None)
+    if any(
+        sends_nothing_useful(session, a.stream_id, a.starts_at)
+        for a in session.scalars(current).all()
+    ):
+        yield NO_PERSON
     if heard := session.execute(_last_heard().where(Assignment.patient_id == patient.id)).first():
         yield from silence(clock.now() - heard.at, limits)
 

@@ -15,7 +15,6 @@ from nightwave.sleep.multi_night import (
     ahi_text,
     change_in,
     has_low_oxygen,
-    is_oximetry_alone,
     latest_week,
     nightly_values,
     weekly_ahi,
@@ -80,6 +79,12 @@ class Finding(NamedTuple):
     reason: str
 
 
+# A device that sends only such signal makes no night, so the nights cannot tell of it.
+NO_PERSON = Finding(
+    Concern.POOR_SIGNAL, 1, "The device sends hours of hum, a machine's rhythm or lost samples"
+)
+
+
 def findings(
     sleeps: Sequence[DatedNight], limits: Thresholds, *, child: bool = False
 ) -> Iterator[Finding]:
@@ -101,7 +106,7 @@ def silence(silent_for: timedelta, limits: Thresholds) -> Iterator[Finding]:
 
 
 def _poor_signal(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:
-    last = [each for each in sleeps if each.is_main and not is_oximetry_alone(each)][-3:]
+    last = [each for each in sleeps if each.is_main and each.has_breathing][-3:]
     poor = [night for night in last if night.unscored_percent > limits.unscored_percent]
     if len(poor) >= min(2, len(last)) > 0:
         reason = f"Over {limits.unscored_percent:g}% unscored on {_count(poor, last, 'last ')}"

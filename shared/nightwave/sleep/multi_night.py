@@ -90,8 +90,9 @@ def ahi_estimate(sleeps: Sequence[DatedNight], *, child: bool = False) -> AhiEst
     # Added, and not in quadrature: the model errs the same way on each night of one person.
     margin = ahi_error(value) + (0 if by_night.high is None else by_night.high - by_night.value)
     low, high = max(0.0, value - margin), value + margin
-    at_least = any("ahi" in (each.unsupported or {}) for each, _ in counted)
+    at_least = any(is_lower_bound(each) for each, _ in counted)
     too_few = by_night.high is None
+    in_doubt_min = sum(_weight_min(each, "ahi") for each, _ in counted if _may_be_too_high(each))
 
     why_no_grade = None
     if child:
@@ -100,6 +101,8 @@ def ahi_estimate(sleeps: Sequence[DatedNight], *, child: bool = False) -> AhiEst
         why_no_grade = "oxygen was abnormal"
     elif severity(low) is Severity.NORMAL and at_least:
         why_no_grade = "events may have been missed"
+    elif in_doubt_min > sum(minutes) / 2:
+        why_no_grade = "too much of the signal was lost"
     elif too_few and low < CLEAR_AHI:
         why_no_grade = "too few nights"
     return AhiEstimate(
@@ -133,14 +136,14 @@ def latest_week(sleeps: Sequence[DatedNight], measure: Measure) -> list[DatedNig
     return [each for each in sleeps if each.date >= since]
 
 
-def is_oximetry_alone(sleep: Summary) -> bool:
-    """Whether it is an oximeter's own recording, which was never meant to show sleep."""
-    return sleep.oximetry is not None and not sleep.quality
-
-
 def has_low_oxygen(sleep: Summary) -> bool:
     """Whether its oximetry was plainly abnormal."""
     return sleep.oximetry is not None and sleep.oximetry.abnormal
+
+
+def is_lower_bound(sleep: Summary) -> bool:
+    """Whether the verdict on its AHI is that the truth is at least as high."""
+    return "ahi" in (sleep.unsupported or {})
 
 
 def ahi_text(ahi: float) -> str:
@@ -168,6 +171,10 @@ def _is_long(sleep: DatedNight, measure: Measure) -> bool:
 
 def _is_full(sleep: DatedNight, measure: Measure) -> bool:
     return _is_long(sleep, measure) if measure == "breathing_rate_per_min" else sleep.is_main
+
+
+def _may_be_too_high(sleep: DatedNight) -> bool:
+    return sleep.severity is None and not is_lower_bound(sleep)
 
 
 def _shows_illness(sleep: DatedNight) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from nightwave.sleep.attention import Concern
 from nightwave.sleep.events import CLEAR_AHI, Severity
-from nightwave.sleep.multi_night import has_low_oxygen, is_oximetry_alone
+from nightwave.sleep.multi_night import has_low_oxygen, is_lower_bound
 from nightwave.sleep.summary import Summary
 
 NOT_RULED_OUT = (
@@ -48,10 +48,11 @@ _GRADES = {
 
 def advice_for(concerns: Iterable[Concern]) -> list[str]:
     """What the patient should know and do about these alerts, each thing once."""
-    messages = (
-        f"{_ADVICE[each]} {DRIVING}" if each in _MAKE_SLEEPY else _ADVICE[each] for each in concerns
-    )
-    return list(dict.fromkeys(messages))
+    concerns = list(concerns)
+    messages = list(dict.fromkeys(_ADVICE[each] for each in concerns))
+    if sleepy := [_ADVICE[each] for each in concerns if each in _MAKE_SLEEPY]:
+        messages[messages.index(sleepy[0])] += f" {DRIVING}"
+    return messages
 
 
 def describe_night(
@@ -61,7 +62,7 @@ def describe_night(
     headline, *sentences = _sleep(night, is_main)
     ahi = night.supported("ahi")
     low_oxygen = has_low_oxygen(night)
-    if not is_oximetry_alone(night):
+    if night.has_breathing:
         sentences.append(_breathing(night, child, doubt_low=low_oxygen or low_oxygen_week))
     if low_oxygen:
         sentences.append(
@@ -81,7 +82,7 @@ def describe_night(
 def _sleep(night: Summary, is_main: bool) -> Iterator[str]:
     """The headline, and then the sentences about sleep."""
     asleep_min = night.supported("tst_min")
-    if is_oximetry_alone(night):
+    if not night.has_breathing:
         yield "Only your oxygen was recorded"
         yield "Sleep cannot be estimated from an oximeter alone."
     elif asleep_min is None:
@@ -100,7 +101,7 @@ def _sleep(night: Summary, is_main: bool) -> Iterator[str]:
         if (latency_min := night.supported("lps_min")) is not None:
             parts.append(f"Falling asleep took {_about(latency_min)}.")
         if (awake_min := night.supported("waso_min")) is not None:
-            parts.append(f"After first dozing off you were awake for {_about(awake_min)} in all.")
+            parts.append(f"After first dozing off you lay awake for {_about(awake_min)}.")
         yield " ".join(parts)
 
 
@@ -111,10 +112,12 @@ def _breathing(night: Summary, child: bool, *, doubt_low: bool) -> str:
     times = round(ahi)
     often = {0: "less than once", 1: "about once"}.get(times, f"about {times} times")
     sentence = f"It is estimated that your breathing paused or became shallow {often} an hour."
-    if night.severity is None:
+    if is_lower_bound(night):
         return f"{sentence} The true figure may be higher."
     if child or (doubt_low and night.severity is Severity.NORMAL):
         return sentence
+    if night.severity is None:
+        return f"{sentence} That is uncertain, because the sensor missed some of the night."
     return f"{sentence} {_GRADES[night.severity]}"
 
 

@@ -16,9 +16,10 @@ OPEN_ALERT = Alert.resolved_at.is_(None)
 NEW_ALERT = OPEN_ALERT & Alert.acknowledged_at.is_(None)
 UNREAD_NOTE = (DiaryEntry.note != "") & DiaryEntry.acknowledged_at.is_(None)
 TO_REVIEW_AGAIN = LISTED & NEEDS_NEW_REVIEW
-# Of a night joined to its patient.
-TO_SIGN = TO_REVIEW_AGAIN | (
+# The other nights to sign, joined to their patients. One condition for both would be much slower.
+UNSIGNED = (
     COUNTS
+    & ~NEEDS_NEW_REVIEW
     & NEEDS_SIGNATURE
     & (Night.is_main | (Night.ends_at - Night.starts_at >= _SHORTEST_SIGNED_NAP))
     & (Patient.discharged_at.is_(None) | (Night.created_at > Patient.discharged_at))
@@ -49,6 +50,6 @@ def waiting_counts(session: Session, user: User) -> WaitingCounts:
     return WaitingCounts(
         count(Alert, NEW_ALERT),
         count(DiaryEntry, UNREAD_NOTE),
-        count(Night, TO_SIGN),
+        count(Night, TO_REVIEW_AGAIN) + count(Night, UNSIGNED),
         session.execute(deletions).scalar_one(),
     )

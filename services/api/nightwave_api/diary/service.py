@@ -38,12 +38,6 @@ def list_entries(
     until: dt.date | None = None,
 ) -> Page[EntryView]:
     """List diary entries, newest first; both dates are included."""
-    return entries_between(db, patient, paging, since, until)
-
-
-def entries_between(
-    db: Session, patient: Patient, paging: Slice, since: dt.date | None, until: dt.date | None
-) -> Page[EntryView]:
     own = select(DiaryEntry).where(
         DiaryEntry.patient_id == patient.id,
         DiaryEntry.date.between(since or dt.date.min, until or dt.date.max),

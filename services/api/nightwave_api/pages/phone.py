@@ -5,12 +5,15 @@ from typing import Annotated
 from uuid import UUID
 
 from fastapi import APIRouter, Depends, Response
+from sqlalchemy.orm import Session
 
 from nightwave.display.hypnogram import draw_hypnogram
 from nightwave.sleep.summary import DatedNight
 from nightwave.sleep.words import NOT_RULED_OUT
-from nightwave_api.access import PatientUser
+from nightwave_api.access import Caller, PatientUser
 from nightwave_api.context import Db
+from nightwave_api.devices.schemas import DeviceView
+from nightwave_api.devices.service import patient_devices
 from nightwave_api.diary.service import entry_on, list_entries
 from nightwave_api.fields import Day
 from nightwave_api.live.service import live_bed
@@ -60,7 +63,7 @@ def last_night(
         "today": today_for(patient),
         "advice": advice(db, caller, patient),
         "therapy": get_therapy(db, caller, patient),
-        "devices": [],
+        "devices": _devices(db, caller, patient),
     }
     if not recent:
         return screen("me", **values, night=None)
@@ -102,7 +105,12 @@ def trends(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Respons
 
 @router.get("/live")
 def live(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
-    return screen("me_live", bed=live_bed(db, caller, patient), bed_charts=bed_charts, devices=[])
+    return screen(
+        "me_live",
+        bed=live_bed(db, caller, patient),
+        bed_charts=bed_charts,
+        devices=_devices(db, caller, patient),
+    )
 
 
 @router.get("/diary")
@@ -125,7 +133,11 @@ def diary(
 
 @router.get("/settings")
 def settings(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
-    return screen("me_settings", patient=patient, devices=[])
+    return screen("me_settings", patient=patient, devices=_devices(db, caller, patient))
+
+
+def _devices(db: Session, caller: Caller, patient: Patient) -> list[DeviceView]:
+    return patient_devices(db, caller, patient, EVERYTHING).items
 
 
 def _worth_showing(over_time: Trend) -> list[DatedNight]:

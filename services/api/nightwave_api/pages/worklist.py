@@ -10,7 +10,8 @@ from nightwave_api.pages.rendering import Screen
 from nightwave_api.paging import EVERYTHING, Paging
 from nightwave_api.patients.service import list_clinicians
 from nightwave_api.worklist.schemas import Show, Sort, Whose
-from nightwave_api.worklist.service import reports_to_sign, worklist
+from nightwave_api.worklist.service import nights_being_analysed, reports_to_sign, worklist
+from nightwave_api.worklist.tasks import tasks_without_patient
 
 router = APIRouter(prefix="/worklist")
 
@@ -32,6 +33,8 @@ def worklist_page(
         page=worklist(db, caller, paging, whose, show, sort),
         clinicians=list_clinicians(db, caller, EVERYTHING).items,
         whose=whose,
+        analysing=nights_being_analysed(db, caller),
+        tasks=tasks_without_patient(db, caller),
         show=show,
         sort=sort,
     )

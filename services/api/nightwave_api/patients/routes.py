@@ -3,11 +3,10 @@
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Depends, Query, Request
 
 from nightwave_api.access import Admin, SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
-from nightwave_api.fields import Search
 from nightwave_api.paging import Page, Paging
 from nightwave_api.patients import service
 from nightwave_api.patients.birth_dates import DateOrder
@@ -18,6 +17,7 @@ from nightwave_api.patients.schemas import (
     ImportResult,
     NewPatient,
     PatientChange,
+    PatientSearch,
     PatientView,
     TimeZoneChange,
 )
@@ -38,9 +38,9 @@ async def _content(request: Request) -> bytes:
 
 @router.get("/patients")
 def list_patients(
-    caller: SignedIn, paging: Paging, db: Db, search: Search = ""
+    caller: SignedIn, paging: Paging, db: Db, search: PatientSearch = ""
 ) -> Page[PatientView]:
-    """List patients by name. `search` takes words of a name, a record number or a birth date."""
+    """List patients by name."""
     return service.list_patients(db, caller, paging, search)
 
 
@@ -56,7 +56,7 @@ def preview_import(
     content: Annotated[bytes, Depends(_content)],
     caller: Staff,
     db: Db,
-    date_order: DateOrder | None = None,
+    date_order: Annotated[DateOrder | None, Query(description="How to read 04/05/1970.")] = None,
 ) -> ImportPreview:
     """Read a spreadsheet of patients (CSV or xlsx, up to 1 MB) without storing anything."""
     return service.preview_import(db, caller, content, date_order)

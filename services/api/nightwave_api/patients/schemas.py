@@ -4,10 +4,11 @@ from datetime import date, datetime, timedelta
 from typing import Annotated, Literal
 from uuid import UUID
 
+from fastapi import Query
 from pydantic import AfterValidator, BaseModel, Field
 
 from nightwave import clock
-from nightwave_api.fields import Body, Day, Name, TimeZone, View
+from nightwave_api.fields import Body, Day, Name, Search, TimeZone, View
 from nightwave_api.patients.birth_dates import DateOrder
 
 Sex = Literal["female", "male", "other"]
@@ -23,6 +24,9 @@ def _not_in_future(day: date) -> date:
     return day
 
 
+PatientSearch = Annotated[
+    Search, Query(description="Words of a name, a record number or a birth date.")
+]
 _BirthDate = Annotated[Day, AfterValidator(_not_in_future)]
 _ZoneSince = Annotated[
     Day | None,

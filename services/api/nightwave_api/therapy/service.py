@@ -8,6 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave.errors import InputError
+from nightwave.sleep.summary import Measure
 from nightwave.sleep.therapy import (
     FEWEST_NIGHTS_A_WEEK,
     LONGEST_LIKELY_IN_BED_MIN,
@@ -104,7 +105,7 @@ def weekly_suggestion(db: Session, caller: Caller, patient: Patient) -> WeeklySu
         return WeeklySuggestion(
             why_none=f"The next suggestion is due on {current.starts_on + _WEEK}."
         )
-    source, week = _last_week(db, caller, patient)
+    source, week = _last_week(db, caller, patient, "se_percent" if current else "tst_min")
     made = suggest_window(
         Window(current.bedtime, current.rise_time) if current else None, week, limits
     )
@@ -139,8 +140,10 @@ def _end(windows: Sequence[BedWindow], day: dt.date) -> None:
         window.ends_on = window.ends_on or day
 
 
-def _last_week(db: Session, caller: Caller, patient: Patient) -> tuple[Source, list[Slept]]:
-    """The last seven nights from the diary, or from the sensor if the diary has too few."""
+def _last_week(
+    db: Session, caller: Caller, patient: Patient, needed: Measure
+) -> tuple[Source, list[Slept]]:
+    """The last seven nights from the diary, or else those whose evidence supports `needed`."""
     since = today_for(patient) - _WEEK + dt.timedelta(days=1)
     remembered = [
         Slept(clock_min(entry.rise_time), entry.tib_min, entry.tst_min)
@@ -149,14 +152,11 @@ def _last_week(db: Session, caller: Caller, patient: Patient) -> tuple[Source, l
     ]
     if len(remembered) >= FEWEST_NIGHTS_A_WEEK:
         return "diary", remembered
-    return "sensor", [
-        Slept(
-            clock_min(night.out_of_bed_at.astimezone(ZoneInfo(night.time_zone))),
-            100 * asleep_min / efficiency if efficiency else night.tib_min,
-            asleep_min,
-        )
-        for night in sleeps_between(db, patient, since)
-        if night.is_main
-        and (efficiency := night.supported("se_percent")) is not None
-        and (asleep_min := night.supported("tst_min")) is not None
-    ]
+    observed = []
+    for night in sleeps_between(db, patient, since):
+        if night.is_main and (value := night.supported(needed)) is not None:
+            rise_min = clock_min(night.out_of_bed_at.astimezone(ZoneInfo(night.time_zone)))
+            # Efficiency is over the observed time, so a gap counts neither as sleep nor as wake.
+            asleep_min = value if needed == "tst_min" else night.tib_min * value / 100
+            observed.append(Slept(rise_min, night.tib_min, asleep_min))
+    return "sensor", observed

@@ -3,14 +3,17 @@
 import datetime as dt
 from typing import Annotated
 
+from fastapi import Query
 from pydantic import BaseModel, Field
 
 from nightwave.sleep.multi_night import AhiEstimate
 from nightwave.sleep.nights import Period
 from nightwave.sleep.summary import DatedNight, Measure
 from nightwave.sleep.trends import Estimate
+from nightwave_api.fields import Day
 
-DayCount = Annotated[int, Field(ge=1, le=3660)]
+DayCount = Annotated[int, Query(ge=1, le=3660, description="How many dates to cover.")]
+Until = Annotated[Day | None, Query(description="The last date; the latest night's unless given.")]
 
 
 class Days(BaseModel):

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from nightwave.sleep.multi_night import is_oximetry_alone, mean_of, weekly_ahi
+from nightwave.sleep.multi_night import mean_of, weekly_ahi
 from nightwave.sleep.nights import Period
 from nightwave.sleep.summary import DatedNight, Measure
 from nightwave.sleep.trends import (
@@ -144,7 +144,7 @@ def _cpap_use(db: Session, patient: Patient) -> CpapUse | None:
 
 def _is_left_out(night: DatedNight) -> bool:
     lacking = night.supported("tst_min") is None or night.supported("ahi") is None
-    return lacking and not is_oximetry_alone(night)
+    return lacking and night.has_breathing
 
 
 def _regularity(moments: Iterable[tuple[DatedNight, dt.datetime | None]]) -> Regularity | None:

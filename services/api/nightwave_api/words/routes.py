@@ -1,6 +1,8 @@
 """Routes for what the patient is told."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, Query
 
 from nightwave_api.access import SignedIn, TheNight, ThePatient
 from nightwave_api.context import Db
@@ -10,11 +12,11 @@ from nightwave_api.words.schemas import Advice, Words
 
 router = APIRouter()
 
+_Revision = Annotated[Serial | None, Query(description="The number of an earlier report.")]
+
 
 @router.get("/nights/{night_id}/words", tags=["nights"])
-def night_in_words(
-    caller: SignedIn, night: TheNight, db: Db, revision: Serial | None = None
-) -> Words:
+def night_in_words(caller: SignedIn, night: TheNight, db: Db, revision: _Revision = None) -> Words:
     """Describe a night in plain words, for the person who slept it."""
     return service.night_in_words(db, caller, night, revision)
 

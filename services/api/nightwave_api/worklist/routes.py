@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Query
 
 from nightwave_api.access import Staff
 from nightwave_api.context import Db
@@ -19,8 +19,12 @@ def worklist(
     paging: Paging,
     db: Db,
     whose: Annotated[Whose, Depends()],
-    show: Show = "current",
-    sort: Sort = "urgency",
+    show: Annotated[
+        Show, Query(description="Whom to list: a word, or a kind of alert.")
+    ] = "current",
+    sort: Annotated[
+        Sort, Query(description="The order; by `last_night`, the oldest comes first.")
+    ] = "urgency",
 ) -> Page[WorklistEntry]:
     """List patients, with those who have something new first and the most urgent on top.
 

@@ -10,9 +10,8 @@ from pydantic import BaseModel, Field
 from nightwave.sleep.attention import Concern
 from nightwave_api.alerts.schemas import AlertView
 from nightwave_api.diary.schemas import NoteView
-from nightwave_api.fields import Search
 from nightwave_api.nights.schemas import NightView
-from nightwave_api.patients.schemas import PatientView
+from nightwave_api.patients.schemas import PatientSearch, PatientView
 
 Show = Literal["current", "new", "alerts", "notes", "discharged"] | Concern
 Sort = Literal["urgency", "name", "ahi", "last_night"]
@@ -23,9 +22,7 @@ Responsible = Literal["anybody", "me", "nobody"] | UUID
 class Whose:
     """Which patients a list is about."""
 
-    search: Annotated[
-        Search, Query(description="Words of a name, a record number or a birth date.")
-    ] = ""
+    search: PatientSearch = ""
     responsible: Annotated[
         Responsible, Query(description="Whose patients: a word, or a clinician's user id.")
     ] = "anybody"
@@ -52,4 +49,3 @@ class WorklistEntry(BaseModel):
 class ReportToSign(BaseModel):
     patient: PatientView = Field(description="The patient.")
     night: NightView = Field(description="The night, with the figures that alerts read.")
-    needs_new_review: bool = Field(description="Late data changed it after it was reviewed.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Select, case, false, func, select, true
+from sqlalchemy import ColumnElement, Select, Text, case, cast, false, func, select, true, union_all
 from sqlalchemy.orm import Session
 
 from nightwave.sleep.attention import Concern
@@ -20,15 +20,16 @@ from nightwave_api.patients.schemas import PatientView
 from nightwave_api.patients.search import matching
 from nightwave_api.worklist.schemas import ReportToSign, Show, Sort, Whose, WorklistEntry
 from nightwave_api.worklist.tasks import open_tasks
+from nightwave_platform.store.jobs import JobKind
 from nightwave_platform.store.nights import COUNTS
 from nightwave_platform.store.reports import ASSESSED
-from nightwave_platform.store.tables import Alert, DiaryEntry, Night, Patient, Revision, User
+from nightwave_platform.store.tables import Alert, DiaryEntry, Job, Night, Patient, Revision, User
 from nightwave_platform.store.worklist import (
     NEW_ALERT,
     OPEN_ALERT,
     TO_REVIEW_AGAIN,
-    TO_SIGN,
     UNREAD_NOTE,
+    UNSIGNED,
 )
 
 _NOTES_SHOWN = 3
@@ -119,26 +120,32 @@ def worklist(
 @allow(STAFF)
 def reports_to_sign(db: Session, caller: Caller, paging: Slice, whose: Whose) -> Page[ReportToSign]:
     """List the nights that need a new review, and then the unsigned ones, newest first."""
-    queue = (
-        select(Night.id, Patient, TO_REVIEW_AGAIN.label("again"))
-        .join(Patient, Patient.id == Night.patient_id)
-        .where(_chosen(db, caller, whose), TO_SIGN)
-        .order_by(TO_REVIEW_AGAIN.desc(), Night.date.desc(), Night.id)
-    )
+    theirs = select(Night.id, Night.date).join(Patient)
+    theirs = theirs.where(_chosen(db, caller, whose))
+    both = union_all(
+        theirs.add_columns(true().label("again")).where(TO_REVIEW_AGAIN),
+        theirs.add_columns(false()).where(UNSIGNED),
+    ).subquery()
+    queue = select(both.c.id).order_by(both.c.again.desc(), both.c.date.desc(), both.c.id)
 
-    def reports(rows: Sequence[Any]) -> list[ReportToSign]:
-        caller.touch(db, (patient.id for _, patient, _ in rows))
-        nights = {night.id: night for night in _nights(db, [row.id for row in rows])}
-        return [
-            ReportToSign(
-                patient=PatientView.model_validate(patient),
-                night=nights[night_id],
-                needs_new_review=again,
-            )
-            for night_id, patient, again in rows
-        ]
+    def reports(night_ids: Sequence[UUID]) -> list[ReportToSign]:
+        nights = sorted(_nights(db, night_ids), key=lambda night: night_ids.index(night.id))
+        theirs = select(Patient).where(Patient.id.in_({night.patient_id for night in nights}))
+        patients = {each.id: each for each in PatientView.each(db.scalars(theirs))}
+        caller.touch(db, patients)
+        return [ReportToSign(patient=patients[night.patient_id], night=night) for night in nights]
 
     return paging.of(db, queue, reports)
+
+
+@allow(STAFF)
+def nights_being_analysed(db: Session, caller: Caller) -> int:
+    """Count the finished nights that wait for their first report."""
+    working = select(Job.subject).where(Job.kind == JobKind.ANALYZE, ~Job.failed)
+    waiting = select(func.count()).select_from(Night).join(Patient).where(caller.patients, COUNTS)
+    return db.execute(
+        waiting.where(cast(Night.id, Text).in_(working), Night.revision.is_(None))
+    ).scalar_one()
 
 
 def as_assessed(db: Session, nights: Sequence[NightView]) -> list[NightView]:
