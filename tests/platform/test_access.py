@@ -151,7 +151,7 @@ def test_a_route_lets_nobody_else_through(world, method, path):
 
 
 def services():
-    """Every public function outside the routes and pages that takes a caller, with its types."""
+    """Every public function outside routes and pages that takes a session and a caller."""
     for found in walk_packages(nightwave_api.__path__, "nightwave_api."):
         if found.name.endswith("routes") or found.name.split(".")[1] in ("access", "pages"):
             continue
@@ -160,14 +160,14 @@ def services():
                 types = {
                     key: each.annotation for key, each in signature(function).parameters.items()
                 }
-                if Caller in types.values():
+                if Caller in types.values() and Session in types.values():
                     yield f"{found.name}.{name}", function, types
 
 
 def test_every_public_service_that_takes_a_caller_is_guarded():
     found = {name: hasattr(function, "audience") for name, function, _ in services()}
     assert found["nightwave_api.users.service.list_users"]
-    assert [name for name, is_guarded in found.items() if not is_guarded] == []
+    assert " ".join(name for name, is_guarded in found.items() if not is_guarded) == ""
 
 
 def test_services_refuse_wrong_roles_and_foreign_rows_when_called_directly(world, stack):

@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed
 from nightwave_api.audit.words import describe
 from nightwave_api.auth.signatures import signature_caveat
 from nightwave_api.auth.throttle import Source
-from nightwave_api.users.service import reset_password, reset_totp
+from nightwave_api.users.service import account_for, reset_password, reset_totp
 from nightwave_cli.client import Client
 from nightwave_platform.store.tables import AuditEvent, LoginAttempt, User
 from nightwave_platform.store.tables.people import PasswordLink
@@ -207,8 +207,8 @@ def test_a_clinic_can_require_a_second_factor_of_staff(clinic, http):
 def test_the_command_line_lets_a_lone_admin_back_in_and_leaves_a_trace(clinic, http, db):
     enrol(clinic.clinician)
     email = clinic.clinician.email
-    reset_totp(db, email)
-    password = reset_password(db, email)
+    reset_totp(db, account_for(db, email))
+    password = reset_password(db, account_for(db, email))
     db.commit()
     assert log_in(http, email, password).status_code == 200
     assert sum("the server's command line" in words for words in audit_of(clinic)) == 2

@@ -16,7 +16,7 @@ def test_schemathesis_finds_no_server_error(clinic, tmp_path):
     known = {
         "patient_id": patient,
         "night_id": clinic.night(patient, steady(10))["id"],
-        "device_id": clinic.device().id,
+        "device_id": clinic.admin.get("/devices")["items"][0]["id"],
         "treatment_id": treatment["id"],
         "user_id": clinic.account("clinician").get("/auth/me")["id"],
     }

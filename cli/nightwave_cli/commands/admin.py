@@ -49,7 +49,7 @@ def reset_password(email: str) -> None:
     from nightwave_cli.site import database
 
     with database() as engine, Session(engine) as session, session.begin():
-        password = service.reset_password(session, email)
+        password = service.reset_password(session, service.account_for(session, email))
     out.print(password)
 
 
@@ -61,7 +61,7 @@ def reset_totp(email: str) -> None:
     from nightwave_cli.site import database
 
     with database() as engine, Session(engine) as session, session.begin():
-        service.reset_totp(session, email)
+        service.reset_totp(session, service.account_for(session, email))
     out.print("Two-step sign-in is removed. Its owner can set it up again in their account.")
 
 

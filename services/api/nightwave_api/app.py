@@ -1,5 +1,6 @@
 """Puts the features together into one application."""
 
+from fnmatch import fnmatch
 from importlib import import_module
 from importlib.metadata import version
 from pkgutil import iter_modules
@@ -46,6 +47,7 @@ _FIRST_FEATURES = (
 
 
 def create_app(context: Context) -> FastAPI:
+    """Build the application from every feature's routes.py and every module of pages."""
     app = DocumentedApp(
         title="Nightwave",
         version=version("nightwave"),
@@ -58,10 +60,10 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     _add_middleware(app, context.settings)
     handle_errors(app, _error_response)
-    routers = {id(router): router for feature in _features() for router in _routers(feature)}
-    for router in routers.values():
-        app.include_router(router, prefix=PREFIX, responses=PROBLEM_RESPONSES)
-    for router in _routers("pages"):
+    for feature in _features():
+        for router in _routers(feature, "*routes"):
+            app.include_router(router, prefix=PREFIX, responses=PROBLEM_RESPONSES)
+    for router in _routers("pages", "*"):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=entrance.STATIC_DIR))
     app.mount("/swagger", StaticFiles(directory=entrance.SWAGGER_DIR))
@@ -89,10 +91,10 @@ def _features() -> list[str]:
     return [*_FIRST_FEATURES, *sorted(packages - {*_FIRST_FEATURES, "pages"})]
 
 
-def _routers(package_name: str) -> list[APIRouter]:
-    """Return the `router` of each of a package's modules that has one, that of routes.py first."""
+def _routers(package_name: str, pattern: str) -> list[APIRouter]:
+    """Return the routers of a package's modules whose names match, that of routes.py first."""
     package = import_module(f"nightwave_api.{package_name}")
-    names = [each.name for each in iter_modules(package.__path__)]
+    names = [each.name for each in iter_modules(package.__path__) if fnmatch(each.name, pattern)]
     names.sort(key=lambda name: (name != "routes", name))
     modules = [import_module(f"{package.__name__}.{name}") for name in names]
     return [module.router for module in modules if hasattr(module, "router")]

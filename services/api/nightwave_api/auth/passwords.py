@@ -55,7 +55,7 @@ def refuse_common(password: str, email: str, field: str, *, is_own: bool = True)
     with _judging:
         guesses = zxcvbn(_normal(password)[:_JUDGED_CHARACTERS], ["nightwave", email])["guesses"]
     if guesses < (_LEAST_GUESSES if is_own else _LEAST_GUESSES_IF_TEMPORARY):
-        raise InvalidField(field, "is too common or too easy to guess; try a few unrelated words")
+        raise InvalidField(field, "must not be too common or easy to guess; try unrelated words")
 
 
 def set_password(

@@ -189,23 +189,22 @@ def take_totp(db: Session, caller: Caller, user: User) -> None:
     caller.audit(db, "Removed an account's two-step sign-in", account=user)
 
 
-def reset_password(db: Session, email: str) -> str:
+def reset_password(db: Session, user: User) -> str:
     """Give an account a generated password, for the server's command line."""
-    user = _account_for(db, email)
     _audit_command(db, user, "Had their password reset from the server's command line")
     return _generate_for(db, user)
 
 
-def reset_totp(db: Session, email: str) -> None:
+def reset_totp(db: Session, user: User) -> None:
     """Remove an account's second factor, for the server's command line."""
-    user = _account_for(db, email)
     if not user.has_totp:
-        raise InputError(f"{email} has no two-step sign-in")
+        raise InputError(f"{user.email} has no two-step sign-in")
     _remove_totp_of(db, user)
     _audit_command(db, user, "Had their two-step sign-in removed from the server's command line")
 
 
-def _account_for(db: Session, email: str) -> User:
+def account_for(db: Session, email: str) -> User:
+    """Find an account of any clinic, for the server's command line."""
     user = db.scalar(select(User).where(User.email == email.strip().lower()))
     if user is None:
         raise InputError(f"there is no account for {email}")
