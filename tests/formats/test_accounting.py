@@ -134,6 +134,11 @@ def test_what_is_not_accounted_for_is_named_with_the_option_that_settles_it(
     assert minutes(read_scoring(path, **options)) == RUN_MINUTES
 
 
+def test_a_night_that_passes_in_seconds_is_refused(tmp_path):
+    text = listing("stage,end_s", lambda a, b, x: (x, f"{b / 1000:.3f}"))
+    assert "no night" in refusal(read_scoring, saved(tmp_path, text))
+
+
 def test_changes_of_stage_by_epoch_number_or_by_a_time_that_may_be_the_end(tmp_path):
     changes = listing("epoch,stage", lambda a, b, x: (a // 30 + 1, x))
     assert minutes(read_scoring(saved(tmp_path, changes))) == RUN_MINUTES | {"wake": 16.5}

@@ -133,7 +133,8 @@ def test_the_shared_nights(reference_data):
     assert len(read_scoring(nights / "cpap_vauto.events.csv").events) == 12
     severe = read_recording(nights / "a02.edf")
     belts = [read_channel(nights / "a02.edf", f"Resp {name}")[0] for name in ("chest", "abdomen")]
-    assert_allclose(severe.values, sum(belts), atol=0.01)
+    assert_allclose([each.values for each in severe.signals[:2]], belts, atol=0.01)
+    assert [each.kind for each in severe.signals] == ["chest", "abdomen", "airflow", "spo2"]
     assert read_signal(reference_data / "radar/breathing-sitting.h5").kind == "iq_bins"
 
 

@@ -110,6 +110,12 @@ def test_oximetry_alone(tmp_path):
     assert "If one of 'Aux' is breathing" in recording.warnings[0]
 
 
+def test_a_pulse_wave_is_no_pulse_rate(tmp_path):
+    wave = Signal("Pulse", 100 + 40 * np.sin(np.arange(6000) / 7), 50)
+    recording = read_recording(saved(tmp_path, edf(PSG[1], wave), "night.edf"))
+    assert list(by_kind(recording)) == ["chest"] and "it is a wave" in recording.warnings[0]
+
+
 def test_zeros_and_held_values_stay_exact(tmp_path):
     values = WAVE + 511.37
     values[200:300], values[600:700] = 0, values[599]

@@ -1,6 +1,5 @@
 """Our own parsers as fuzzing targets. Each takes bytes, and may only return or refuse them."""
 
-import struct
 import zlib
 from contextlib import suppress
 
@@ -30,10 +29,8 @@ def _file(name, *readers):
 
 
 def _wire(data, _):
-    # A second try with a right checksum, so that the damage reaches past it.
-    for message in (data, data[:-4] + struct.pack("<I", zlib.crc32(data[:-4]))):
-        with suppress(wire.WireError):
-            wire.decode(message)
+    with suppress(wire.WireError):
+        wire.decode(data)
 
 
 def _chunk(data, _):
@@ -62,11 +59,9 @@ def _sound(*suffixes):
 
 
 _MESSAGES = [
-    wire.encode(block(seq, 5), precision) for seq, precision in enumerate(("int16", "float32"))
+    wire.encode(block(seq), precision) for seq, precision in enumerate(("int16", "float32"))
 ]
-_JSON = (
-    b'{"boot":1,"seq":2,"start":"2026-01-01T00:00:00Z","rate_hz":5,"kind":"iq","values":[[1,2]]}'
-)
+_JSON = b'{"boot":1,"seq":2,"start":1773526200.5,"rate_hz":5,"kind":"iq","values":[[1,2]]}'
 _NSRR = (
     b"<a><ScoredEvents><ScoredEvent><EventConcept>Wake|0</EventConcept><Start>0</Start>"
     b"<Duration>30</Duration></ScoredEvent><ScoredEvent><ClockTime>00.00.00 22.30.00</ClockTime>"

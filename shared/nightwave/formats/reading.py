@@ -165,6 +165,8 @@ def _named(found: Opened) -> Path | None:
 
 def _edf_scoring(path: Path, reading: Reading) -> Scoring:
     header = read_header(path)
+    if path.name.upper().endswith("_CSL.EDF"):
+        raise InputError("it is ResMed's log of periodic breathing; the events are in *_EVE.edf")
     if resmed.has_events_layout(header):
         return resmed.events_of([header], reading)
     reading.warnings += header.warnings

@@ -56,8 +56,12 @@ def fault_of(signal: Signal) -> str | None:
     if signal.kind in _READINGS:
         low, high = _READINGS[signal.kind]
         readings = np.count_nonzero((values >= low) & (values <= high))
-        few = readings < 0.01 * np.count_nonzero(np.isfinite(values))
-        return f"it holds no readings from {low} to {high}" if few else None
+        if readings < 0.01 * np.count_nonzero(np.isfinite(values)):
+            return f"it holds no readings from {low} to {high}"
+        # A pulse wave under such a name swings within each heartbeat, and a reading does not.
+        lag = round(rate_hz / 3)
+        swing = typical(np.abs(values[lag::lag] - values[:-lag:lag])) if rate_hz >= 8 else 0
+        return "it is a wave, and no reading" if swing > high / 50 else None
     if not signal.kind.is_breathing:
         return None
     if not is_sampled(signal):

@@ -54,13 +54,14 @@ class TextFile:
         with closing(self.lines()) as lines:
             some = list(islice(lines, limits.MAX_ANNOTATIONS + 1))
         limits.check(len(some), limits.MAX_ANNOTATIONS, "lines")
-        return [(n, text) for n, line in enumerate(some, 1) if (text := _trimmed(line))]
+        numbered = enumerate(map(_trimmed, some), 1)
+        return [(number, text) for number, text in numbered if text and not text.startswith("```")]
 
     @cached_property
     def head(self) -> list[str]:
         """The first lines, trimmed."""
         with closing(self.lines()) as lines:
-            return [_trimmed(line) for line in islice(lines, _HEAD_LINES)]
+            return [_trimmed(line) for line in islice(lines, _HEAD_LINES)] or [""]
 
     @cached_property
     def head_cells(self) -> list[list[str]]:

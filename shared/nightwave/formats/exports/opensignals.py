@@ -27,13 +27,13 @@ _BELTS = re.compile(r"resp(bit|iration|iratory)?|rip|pzt")
 
 
 def _recognises(file: TextFile) -> bool:
-    return any("opensignals text file format" in line.lower() for line in file.head[:3])
+    return any("opensignals text file format" in line.lower() for line in file.head[:10])
 
 
 def _source(file: TextFile, reading: Reading) -> Source:
     labels, belts = [], []
     with parsing("OpenSignals header"):
-        header = next((line for line in file.head[:5] if line.lstrip("# ").startswith("{")), "")
+        header = next((line for line in file.head[:12] if line.lstrip("# ").startswith("{")), "")
         devices = sorted(
             json.loads(header.lstrip("# ")).values(), key=lambda d: d.get("position", 0)
         )
@@ -54,7 +54,7 @@ def _source(file: TextFile, reading: Reading) -> Source:
         raise InputError("its devices have different sampling rates; export them one by one")
     rate_hz, names = rates_hz.pop(), distinct(labels, "column")
     breathing = [name for name, is_belt in zip(names, belts, strict=True) if is_belt]
-    skipped = next((i for i, line in enumerate(file.head) if line and line[0] != "#"), 0)
+    skipped = max(i for i, line in enumerate(file.head[:14], 1) if line.startswith(("#", "{")))
     table = described_sheet(file, skipped, names, reading, [*breathing, *names[:1]])
     counts = _counts(table) if names[0] == "nSeq" and rate_hz > 0 else None
     source = described_source(

@@ -51,6 +51,8 @@ def _scoring(file: TextFile, reading: Reading) -> Scoring:
     numbers, names = table.numbers("Data/Duration").values, table.text("Event")
     marks = []
     for row in np.flatnonzero((stamps_s >= night.begin_s) & (stamps_s <= night.end_s)).tolist():
+        if not names[row]:
+            raise InputError(f"line {table.lines[row]} names no event")
         if _OTHERS.fullmatch(name := fold(names[row])):
             continue
         if name in _EVENTS and not numbers[row] >= 0:

@@ -30,6 +30,13 @@ def _is_starred(file: TextFile) -> bool:
     return any(map(_STARRED.match, file.head[:10]))
 
 
+def _is_described(file: TextFile) -> bool:
+    if integer_of(file.head[-1] or file.head[0]) is None or not _description(file).is_file():
+        return False
+    sidecar = TextFile(_description(file), _description(file))
+    return any(_pair(line)[0] == "time" for line in sidecar.head)
+
+
 def _pair(line: str) -> tuple[str, float]:
     """A line's name and its number, or NaN."""
     found = re.fullmatch(r'"?(.*?)"?[\t;, ]+"?(-?\d+(?:[.,]\d*)?(?:[eE][+-]?\d\d?)?)"?', line[:200])
@@ -76,6 +83,6 @@ def _steps(file: TextFile) -> list[Annotation]:
 
 EXPORT = Export(
     "Visbrain hypnogram",
-    lambda file: _is_starred(file) or _description(file).is_file(),
+    lambda file: _is_starred(file) or _is_described(file),
     scoring=_scoring,
 )

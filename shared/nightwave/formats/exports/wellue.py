@@ -27,7 +27,7 @@ _NO_READING = {"SpO2": "255", "Pulse": "65535"}
 
 
 def _recognises(file: TextFile) -> bool:
-    titles = file.head_cells[0] if file.head else []
+    titles = file.head_cells[0]
     if titles[:4] in (
         ["time", "oxygenlevel", "pulserate", "motion"],
         ["time", "spo2", "pulseratebpm", "motion"],

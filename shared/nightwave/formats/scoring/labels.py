@@ -128,7 +128,7 @@ def is_lights_mark(label: str) -> bool:
 
 
 def integer_of(label: str) -> int | None:
-    found = re.fullmatch(r"([+-]?\d{1,3})(?:[.,]0*(?:[eE][+-]?0+)?)?", label.strip())
+    found = re.fullmatch(r"([+-]?\d{1,3})(?:[.,]0*)?(?:[eE][+-]?0+)?", label.strip())
     return int(found[1]) if found else None
 
 

@@ -86,12 +86,7 @@ def scoring_of(
         return Scoring(None, found_events, start, tuple(dict.fromkeys(warnings)))
 
     epochs, length_s = _epochs(staged, codes, reading.epoch_s, warnings)
-    changes = sum(one != other for one, other in pairwise(epochs))
-    if len(epochs) * length_s < _SHORTEST_NIGHT_S and changes >= 10 and {"N3", "R"} <= set(epochs):
-        warnings.append(
-            f"Its {changes} changes of stage lie within {len(epochs) * length_s / 60:.3g} min, "
-            "which is no night; check the unit of its times."
-        )
+    _check_is_a_night(staged, codes, len(epochs) * length_s, warnings)
     start = start + timedelta(seconds=zero_s) if start else None
     return Scoring(
         Hypnogram(tuple(STAGES[code] for code in epochs), length_s, start),
@@ -101,6 +96,24 @@ def scoring_of(
         None if "light" in epochs else tuple(None if code == "?" else code for code in epochs),
         zero_s,
     )
+
+
+def _check_is_a_night(
+    staged: list[Annotation], codes: dict[str, str], duration_s: float, warnings: list[str]
+) -> None:
+    """Object to the stages of a whole night that pass within minutes."""
+    changes = sum(one.text != other.text for one, other in pairwise(staged))
+    cycled = {"N3", "R"} <= {codes.get(mark.text) for mark in staged}
+    if duration_s >= _SHORTEST_NIGHT_S or changes < 8 or not cycled:
+        return
+    doubt = (
+        f"{changes} changes of stage lie within {duration_s / 60:.3g} min, which is no night; "
+        "check the unit of its times, and that they have no thousands separators"
+    )
+    lengths_s = np.diff([mark.onset_s for mark in staged])
+    if duration_s < 10 * changes and np.ptp(lengths_s) > np.mean(lengths_s) / 10:
+        raise InputError(f"its {doubt}")
+    warnings.append(f"Its {doubt}.")
 
 
 def _one_night(

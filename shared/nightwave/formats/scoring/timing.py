@@ -5,16 +5,15 @@ and cannot be placed is never passed over in silence.
 """
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from nightwave.errors import InputError, Message, Option
-from nightwave.formats.channels.names import match_name
 from nightwave.formats.channels.source import Floats, typical
 from nightwave.formats.files.messages import counted, listed, quoted
 from nightwave.formats.files.nights import DAY_S
 from nightwave.formats.files.reading import UNKNOWN_DATE, ChannelUse, Reading
+from nightwave.formats.scoring.columns import TimeColumns
 from nightwave.formats.scoring.labels import event_kind, integer_of, is_stage_word
 from nightwave.formats.tables.columns import TIME_STEMS
 from nightwave.formats.tables.sheet import Sheet
@@ -32,88 +31,11 @@ from nightwave.formats.tables.times import (
 )
 from nightwave.sleep.hypnogram import EPOCH_S
 
-_ONSETS = (
-    *("onset", "start", "starttime", "begin", "from", "epochstart", "heurededebut", "debut"),
-    *("anfangszeit", "startzeit", "beginn", "inizio", "oradiinizio", "inicio", "horadeinicio"),
-    *("startdate", "begintime", "onsettime", "starttimestamp"),
-    *TIME_STEMS,
-)
-_ENDS = (
-    "end",
-    "endtime",
-    "stop",
-    "to",
-    "offset",
-    "heuredefin",
-    "fin",
-    "endzeit",
-    "ende",
-    "fine",
-    "enddate",
-    "stoptime",
-    "endtimestamp",
-    "until",
-)
-_DURATIONS = ("duration", "dur", "length", "duree", "dauer", "durata", "duracion", "duur")
-_EPOCHS = ("epoch", "epochs", "epochnumber", "epochno", "epochindex", "epoche", "epoque", "epoca")
-TIME_NAMES = (*_ONSETS, *_ENDS, *_DURATIONS, *_EPOCHS)
 _TIME_WORD = re.compile(r"time|start|begin|onset|stop|end$|^end|dur|length")
 # Stages that change this often in under half an hour are not timed in seconds.
 _MANY_RUNS = 8
 _SHORTEST_NIGHT_S = 1800
 _LONGEST_LIST_S = 26 * 3600
-
-
-@dataclass
-class TimeColumns:
-    onset: str | None
-    end: str | None
-    duration: str | None
-    counter: str | None
-
-    @property
-    def names(self) -> set[str]:
-        return {name for name in vars(self).values() if name}
-
-
-def named_column(table: Sheet, wanted: str, option: str) -> str:
-    """The column that an option names."""
-    if found := match_name(wanted, list(table.names)):
-        return found
-    raise InputError(
-        f"there is no column {quoted(wanted)}; ",
-        Option(option, choices=table.names),
-        f" takes one of {listed(table.names)}",
-    )
-
-
-def time_columns(table: Sheet, reading: Reading) -> TimeColumns:
-    """The columns that the user or their own names declare to be times."""
-    onset, end, duration = (
-        wanted and named_column(table, wanted, option)
-        for wanted, option in (
-            (reading.onset_column, "onset_column"),
-            (reading.end_column, "end_column"),
-            (reading.duration_column, "duration_column"),
-        )
-    )
-    names = [
-        n for n in table.names if n not in (onset, end, duration) and (table.columns[n] != "").any()
-    ]
-    end, duration = end or find_column(names, _ENDS), duration or find_column(names, _DURATIONS)
-    counter = find_column(names, _EPOCHS)
-    names = [name for name in names if name not in (end, duration)]
-    while not onset and (name := find_column(names, _ONSETS)):
-        if is_clock_column(table, name) or not find_column([name], ("date", "datum", "startdate")):
-            onset = name
-        names.remove(name)
-    onset = onset or next((name for name in names if is_clock_column(table, name)), None)
-    if onset and not name_and_unit(onset)[0] and not reading.onset_column and not duration:
-        # A bare unit, as in "stage,minutes", is a length unless it rises.
-        steps = np.diff(table.numbers(onset).values)
-        if np.sum(steps < 0) > 0.2 * len(steps) < np.sum(steps > 0):
-            onset, duration = None, onset
-    return TimeColumns(onset, end, duration, counter)
 
 
 class Timing:

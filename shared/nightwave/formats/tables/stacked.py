@@ -12,7 +12,7 @@ from nightwave.formats.channels.names import fold, is_not_breathing, is_reading,
 from nightwave.formats.channels.selection import asked_names
 from nightwave.formats.channels.source import Channel, Floats, Source, Trace, trace_of, typical
 from nightwave.formats.files import limits
-from nightwave.formats.files.messages import listed, quoted
+from nightwave.formats.files.messages import counted, listed, quoted
 from nightwave.formats.files.reading import ChannelUse, Reading
 from nightwave.formats.tables.columns import in_seconds, night_rows, timed_grid
 from nightwave.formats.tables.numbers import is_number
@@ -77,6 +77,11 @@ def stacked_source(
         if is_reading(parts[entity][1]):
             return _held(times.seconds[rows] - first_s, values[rows], last_s - first_s, held_s)
         rows = rows[times.seconds[rows] >= first_s]
+        if len(missing := rows[np.isnan(values[rows])]):
+            reading.warnings.append(
+                f"A gap was left for {counted(len(missing), 'row')} of {quoted(entity)} without a "
+                f"number, first on line {table.lines[missing[0]]}."
+            )
         own = Times(times.seconds[rows], times.origin)
         grid = timed_grid(own, lambda: [values[rows]], replace(reading, whole=True))
         trace = trace_of(grid.resample(values[rows]), grid.rate_hz)

@@ -86,7 +86,7 @@ def read_table(path: Path | str, *, expect: Collection[str] = ()) -> Table:
         return len(cell) <= 200 and not hoped.isdisjoint((fold(cell), fold(without_brackets(cell))))
 
     with about(path):
-        sheet = _without_total(read_sheet(path, is_name))
+        sheet = without_total(read_sheet(path, is_name))
         columns = {name: _plain(cells) for name, cells in sheet.columns.items()}
         return Table(replace(sheet, columns=columns, warnings=_warnings(sheet, path)), path)
 
@@ -118,7 +118,8 @@ def _warnings(sheet: Sheet, path: Path) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _without_total(sheet: Sheet) -> Sheet:
+def without_total(sheet: Sheet) -> Sheet:
+    """The sheet without a last row that sums up the others."""
     last = [cell for cells in sheet.columns.values() for cell in cells[-1:].tolist() if cell]
     if len(sheet) < 3 or not last or fold(last[0]) not in _TOTALS:
         return sheet
