@@ -21,6 +21,7 @@ from nightwave.signal.windows import shares
 from nightwave.signal_use import epoch_positions, epoch_saturation, signal_uses, unused_signals
 from nightwave.sleep.event_statistics import EventStatistics
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Hypnogram, Stage, whole_epochs
+from nightwave.sleep.nights import LONGEST_RECORDING
 from nightwave.sleep.oximetry import saturation_levels
 from nightwave.sleep.time_in_bed import epochs_in_bed
 from nightwave.sleep.verdict import is_child
@@ -181,10 +182,10 @@ def _epochs_present(recording: Recording, count: int) -> list[bool] | None:
 
 
 def _about_the_signal(report: Report, stages: Sequence[Stage]) -> Iterator[str]:
+    if not report.has_breathing:
+        return
     if not stages:
         yield f"No stages: the recording is shorter than one {EPOCH_S} s epoch."
-    elif report.signals and not any(each.kind.is_breathing for each in report.signals):
-        yield "No stages or events: the recording has no breathing signal."
     elif unscored := stages.count(Stage.UNSCORED):
         causes = ", ".join(
             f"{count} {cause}"
@@ -197,7 +198,7 @@ def _about_the_signal(report: Report, stages: Sequence[Stage]) -> Iterator[str]:
     if report.epoch_in_bed and any(
         stage.asleep and not in_bed
         for stage, in_bed in zip(stages, report.epoch_in_bed, strict=True)
-        if report.duration_s > 14 * 3600
+        if report.duration_s > LONGEST_RECORDING.total_seconds()
     ):
         yield "The figures are of the recording's longest night; it has other sleep besides."
     if report.filled_percent >= 0.5:

@@ -22,15 +22,16 @@ _NO_AHI = f"No AHI: it needs at least {MIN_SLEEP_FOR_AHI_S / 60:g} minutes of sc
 _NO_ODI = f"No desaturation index: it needs at least {MIN_VALID_FOR_ODI_MIN} minutes of valid SpO2."
 _NO_SLEEP = "No sleep latency, WASO or REM latency: no sleep was found."
 _NO_REM = "No REM latency: no REM sleep was found."
+_NO_BREATHING = "No stages, events or breathing rate: the recording has no breathing signal."
+_PARTIAL = "The AHI is that of the part of the night that was observed; the rest may have differed."
 _LOW_OXYGEN = "Oxygen saturation was plainly abnormal."
-_ODI_OF_RECORDING = (
-    "The oximetry indices are per hour recorded: too little of that time was staged."
-)
+_ODI_OF_RECORDING = "The oximetry indices are per hour recorded, and not per hour of sleep."
 # A new scoring drops these and finds its own. The last two are in reports that were stored before.
 _OF_THE_SCORING = (
     _NO_AHI,
     _NO_SLEEP,
     _NO_REM,
+    _PARTIAL,
     _LOW_OXYGEN,
     _ODI_OF_RECORDING,
     "No sleep statistics: no epoch could be scored.",
@@ -150,6 +151,11 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     def quality(self) -> float | None:
         return round(fmean(self.epoch_quality), 3) if self.epoch_quality else None
 
+    @property
+    def has_breathing(self) -> bool:
+        """False for a recording of oximetry alone."""
+        return not self.signals or any(each.kind.is_breathing for each in self.signals)
+
     def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
         """This report with a model's or a clinician's scoring, and all that follows from it."""
         night = self._observation(hypnogram)
@@ -175,12 +181,16 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
             )
         else:
             unsupported |= {"ahi": _NO_AHI, "severity": _NO_AHI}
+        if not self.has_breathing:
+            unsupported = dict.fromkeys(unsupported, _NO_BREATHING)
         if oximetry and oximetry.odi3 is None:
             unsupported |= dict.fromkeys(("odi3", "odi4", "hypoxic_burden"), _NO_ODI)
 
         stale = {*_OF_THE_SCORING, *self.unsupported.values()}
         warnings = [warning for warning in self.warnings if warning not in stale]
         warnings += [*unsupported.values(), *_absences(statistics, unsupported, oximetry)]
+        if grade and verdict.is_partial(night):
+            warnings.append(_PARTIAL)
         return self.model_copy(
             update={
                 "stages": list(hypnogram.stages),

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nightwave.models.roles import EventDetector
+from nightwave.models.roles import EventDetector, stands_alone
 from nightwave.signal.breathing import breathing_of
 from nightwave.signal.depth import Depth, depth_of
 from nightwave.signal.evidence import Assessment, assess_signal
@@ -32,7 +32,7 @@ from nightwave.sleep.event_candidates import (
 )
 from nightwave.sleep.event_causes import cause_of, periodic_breathing_s
 from nightwave.sleep.event_selection import select_events
-from nightwave.sleep.events import Event, EventKind
+from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
 from nightwave.sleep.oximetry import falls_after
 
 # An event that begins later before a hole cannot last its ten seconds; one that seems to begin
@@ -95,7 +95,9 @@ class _Track:
     def observed(self) -> Mask:
         """Where an event could be seen to begin."""
         seen, margin = self.judged.seen, _BESIDE_UNSCORED_S * GRID_HZ
-        unscored = np.append(~self.judged.body, False).repeat(EPOCH)[: len(seen)]
+        unscored = np.append(~self.judged.body | self.judged.obscured, False).repeat(EPOCH)[
+            : len(seen)
+        ]
         blind = widen(
             ~seen | widen(unscored, margin, margin),
             _BEFORE_HOLE_S * GRID_HZ,
@@ -110,11 +112,20 @@ class _Track:
     def candidates(self, detector: EventDetector, has_oximetry: Mask) -> list[Candidate]:
         clean = self.judged.clean
         moved = (replace(e, onset_s=e.onset_s + self.onset_s) for e in detector.detect(clean))
-        seen = self.placed(self.judged.seen)
-        # The detector takes the straight line across a hole for a pause.
-        detected = [e for e in moved if e.onset_s >= 0 and _is_mostly(seen, e, share=0.8)]
+        seen, detected = self.placed(self.judged.seen), []
+        for event in moved:
+            # The detector takes the straight line across a hole for more of the pause.
+            seen_s = np.append(seen[span_of(event)], False).argmin() / GRID_HZ
+            if event.onset_s >= 0 and seen_s >= MIN_EVENT_S:
+                detected.append(replace(event, duration_s=min(event.duration_s, float(seen_s))))
         is_airflow = clean.sensor is Sensor.AIRFLOW
-        return find_candidates(self.depth, detected, has_oximetry, is_airflow=is_airflow)
+        return find_candidates(
+            self.depth,
+            detected,
+            has_oximetry,
+            is_airflow=is_airflow,
+            trust_model=stands_alone(detector) and not is_airflow,
+        )
 
 
 def score_respiration(
@@ -207,9 +218,9 @@ def _beginning_in(mask: Mask, candidates: Sequence[Candidate]) -> list[Candidate
     return [each for each in candidates if mask[span_of(each.event).start :][:1].any()]
 
 
-def _is_mostly(mask: Mask, event: Event, share: float = 0.5) -> bool:
+def _is_mostly(mask: Mask, event: Event) -> bool:
     during = mask[span_of(event)]
-    return bool(np.count_nonzero(during) > share * len(during))
+    return bool(2 * np.count_nonzero(during) > len(during))
 
 
 def _with_desaturations(

@@ -31,11 +31,12 @@ def signal_uses(
             if stages and is_only and len(judged.body)
             else _usable_share(signal)
         )
+        is_spo2 = signal.kind is SignalKind.SPO2
         purposes = {
             "stages": stages,
-            "events": stages or signal is respiration.airflow,
+            "events": stages or signal is respiration.airflow or (is_spo2 and judged.body.any()),
             "cause": signal in respiration.efforts,
-            "oximetry": signal.kind is SignalKind.SPO2,
+            "oximetry": is_spo2,
             "position": signal.kind is SignalKind.POSITION,
         }
         uses.append(

@@ -1,3 +1,4 @@
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -124,7 +125,8 @@ def test_replaying_the_warm_up_nearly_restores_a_real_night(stager, reference_da
 
 
 def test_stepping_gives_what_the_network_was_trained_to_give():
-    source, network = part(night().recording, 1800, 5400), bundled().networks["live"]
+    source, network = part(night().recording, 1800, 5400), deepcopy(bundled().networks["live"])
+    network.own_pace = False
     source = replace(source, values=np.concatenate([sine(120).values, source.values]))
     latest = follow_streams([(StreamState(), source)])
     assert latest.usable[0]

@@ -23,13 +23,14 @@ from nightwave.signal.windows import (
     Floats,
     Mask,
     at_rate,
-    lasting,
     moving_mean,
     runs,
     shares,
+    widen,
 )
 
 _MOSTLY = 0.4
+_SAME_RATE_HZ = 0.03
 # What is left of a machine once its tone is taken out is smaller than this share of it.
 _LEAST_REMAINDER = 0.12
 
@@ -56,6 +57,8 @@ class Assessment:
     # At GRID_HZ: samples that were filled in, and pauses that may be lost samples.
     filled: Mask
     doubtful: Mask
+    # Per epoch: a tone could not be told from the breathing well enough to see events.
+    obscured: Mask
     warnings: tuple[str, ...]
 
     @property
@@ -89,7 +92,7 @@ def assess(recording: Recording) -> Assessment:
     as_sent = breathing_of(clean)
     machine = as_sent.machine
     with_tones = measured
-    if tones := find_tones(as_sent.grid):
+    if tones := find_tones(as_sent.grid, rate_hz):
         hum = at_rate(sum((tone.wave for tone in tones), np.zeros(1)), GRID_HZ, rate_hz, len(raw))
         measured = measured - hum
         clean, filled = _filled(recording, measured, absent)
@@ -112,7 +115,9 @@ def assess(recording: Recording) -> Assessment:
     filled, doubtful = (
         at_rate(mask, rate_hz, GRID_HZ, len(breathing.grid)) for mask in (filled, false.doubtful)
     )
-    return Assessment(states, measured, clean, filled, doubtful, warnings)
+    return Assessment(
+        states, measured, clean, filled, doubtful, _obscured(tones, breathing), warnings
+    )
 
 
 _of_signals: WeakKeyDictionary[Signal, Assessment] = WeakKeyDictionary()
@@ -173,10 +178,22 @@ def _filled(recording: Recording, measured: Samples, absent: Mask) -> tuple[Reco
 
 def _machine_alone(as_sent: Breathing, without_tones: Breathing) -> Mask:
     """A steady rhythm is no body unless a person's breathing is left when it is taken out."""
-    remainder = without_tones.epochs.amplitude / (as_sent.epochs.amplitude + 1e-300)
-    person = without_tones.usable & (moving_mean(remainder.clip(max=1), 9) > _LEAST_REMAINDER)
-    # Where a tone starts or stops, a few minutes of it are left over.
-    return without_tones.machine | as_sent.machine & ~lasting(person | ~as_sent.machine, 20)
+    before, after = as_sent.epochs, without_tones.epochs
+    # Where a tone starts or stops, some of it is left over, at its own rate.
+    person = without_tones.usable & (np.abs(after.peak_hz - before.peak_hz) > 0.01)
+    person &= after.amplitude > _LEAST_REMAINDER * before.amplitude
+    return without_tones.machine | as_sent.machine & (moving_mean(person * 1.0, 15) < 0.6)
+
+
+def _obscured(tones: list[Tone], breathing: Breathing) -> Mask:
+    """A tone that drifts about the sleeper's own rate takes some of the breathing out with it."""
+    epochs = breathing.epochs
+    near = np.zeros(len(epochs.peak_hz), bool)
+    for tone in (tone for tone in tones if tone.drifts):
+        middles = np.arange(len(near)) * EPOCH + EPOCH // 2
+        apart_hz = np.abs(epochs.peak_hz - tone.rate_hz[middles])
+        near |= (tone.wave[middles] != 0) & (apart_hz < _SAME_RATE_HZ)
+    return widen(moving_mean(near * 1.0, 11) > 0.5, 3, 3) if near.any() else near
 
 
 def _of_false_samples(false: FalseSamples, rate_hz: float) -> Iterator[str]:
@@ -206,8 +223,9 @@ def _of_rhythms(machine: Mask, tones: list[Tone], breathing: Breathing) -> Itera
     for tone in tones:
         size = np.abs(tone.wave[: len(machine) * EPOCH]).reshape(-1, EPOCH).mean(axis=1)
         if np.count_nonzero(breathing.usable & (size > 0.1 * breathing.epochs.amplitude)) >= 30:
+            per_min = 60 * np.median(tone.rate_hz[tone.wave != 0])
             yield (
-                f"A steady tone at {tone.rate_per_min:.0f} a minute, as from hum or a fan, lay "
+                f"A steady tone at {per_min:.0f} a minute, as from hum or a fan, lay "
                 "over the breathing and was removed."
             )
 

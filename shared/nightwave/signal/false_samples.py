@@ -53,8 +53,9 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
         is_zero_flow = is_airflow and abs(value) <= step and from_rest < 0.3
         beside = (values[max(first - second, 0) : first], values[last : last + second])
         quiet = [bool((np.abs(part - value) <= 3 * step).all()) for part in beside]
+        is_clipped = not around.min() < value < around.max()
         # A pause that is flat only for the sensor's rounding fades in and out.
-        if all(quiet) or (any(quiet) and length_s < FROZEN_S):
+        if all(quiet) or (length_s < FROZEN_S and (any(quiet) or (is_clipped and from_rest < 6))):
             paused[first:last] = True
         elif is_zero_flow or (size < _COARSE_STEPS * step and from_rest < 1.5):
             paused[first:last] = True
@@ -67,7 +68,9 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
         some = some[~_excerpt(frozen | paused, rate_hz)]
     for filler in _fill_values(values, some, rate_hz):
         fill |= (values == filler) & ~paused & ~frozen
-    frozen |= _straight_lines(values, rate_hz, step)
+    if len(levels) > 1:
+        rounding = 3e-7 * float(np.percentile(np.abs(levels), 90))
+        frozen |= _straight_lines(values, rate_hz, max(1.5 * step, rounding))
     return FalseSamples(frozen, fill, doubtful)
 
 
@@ -104,7 +107,10 @@ def _fill_values(values: Samples, some: Samples, rate_hz: float) -> list[np.floa
                 found += [levels[end], levels[at]]
     for at in {int(counts.argmax()), int(np.searchsorted(levels, 0))}:
         # A sensor that clips is often at its lowest and highest values, and rightly.
-        if at >= len(levels) - 1 or (at == 0 and (levels[0] != 0 or gaps[0] < 0.05 * spread)):
+        if at == len(levels):
+            continue
+        is_at_rail = min(wide[at] - wide[0], wide[-1] - wide[at]) < 0.02 * (wide[-1] - wide[0])
+        if is_at_rail and not (wide[at] == 0 and gaps[min(at, len(gaps) - 1)] > 0.05 * spread):
             continue
         near = np.delete(counts[max(at - 5, 0) : at + 6], min(at, 5))
         if counts[at] > 5 * near.max() + 5 and _is_jumped_to(values, levels[at], rate_hz):
@@ -124,18 +130,17 @@ def _is_jumped_to(values: Samples, value: np.float32, rate_hz: float) -> bool:
     return bool(len(usual) and len(jumps) and np.median(jumps) > least * np.median(usual))
 
 
-def _straight_lines(values: Samples, rate_hz: float, step: float) -> Mask:
+def _straight_lines(values: Samples, rate_hz: float, tolerance: float) -> Mask:
     """Sloping stretches without any bend, which only interpolation makes."""
     found = np.zeros(len(values), bool)
     stride = max(1, int(rate_hz / 2))
     slow = values[::stride].astype(np.float64)
     with np.errstate(invalid="ignore"):
-        tolerance = np.maximum(1.5 * step, 3e-7 * np.abs(slow[1:-1]))
         straight = runs(np.abs(np.diff(slow, 2)) <= tolerance)
     long = straight[np.diff(straight).ravel() + 1 >= FROZEN_S * rate_hz / stride]
     for first, last in long.tolist():
         line = slow[first : last + 2]
         bend = np.abs(line - np.linspace(line[0], line[-1], len(line))).max()
-        if bend <= tolerance[first] and abs(line[-1] - line[0]) > 10 * tolerance[first]:
+        if bend <= tolerance and abs(line[-1] - line[0]) > 10 * tolerance:
             found[first * stride + 1 : (last + 1) * stride] = True
     return found

@@ -91,9 +91,8 @@ def desaturations(saturation: Saturation) -> list[Desaturation]:
     percent = saturation.percent
     if len(percent) < 3:
         return []
-    # A median of three, which also steps over a single lost reading.
-    three = np.sort(sliding_window_view(np.pad(percent, 1, mode="edge"), 3), axis=1)
-    levels = three[:, 1].tolist()
+    # A median of five: a level must hold for three seconds, and a lost reading is stepped over.
+    levels = np.sort(sliding_window_view(np.pad(percent, 2, mode="edge"), 5), axis=1)[:, 2].tolist()
     found: list[Desaturation] = []
     peak = nadir = -1
     for time, level in enumerate([*levels, math.nan]):

@@ -18,9 +18,10 @@ _MOST_TONES = 4
 
 
 class Tone(NamedTuple):
-    # On the grid; zero where the tone is not heard.
+    # Both on the grid; the wave is zero where the tone is not heard.
     wave: Floats
-    rate_per_min: float
+    rate_hz: Floats
+    drifts: bool
 
 
 class _Search(NamedTuple):
@@ -43,8 +44,8 @@ _STEADY = _Search(1024, 3, 1, 16, np.inf)
 _STEADY_WITHIN_HZ = 0.001
 
 
-def find_tones(grid: Floats) -> list[Tone]:
-    """The tones in a signal at GRID_HZ, to be subtracted from it."""
+def find_tones(grid: Floats, sampled_hz: float) -> list[Tone]:
+    """The tones to be subtracted from a signal that was brought from `sampled_hz` to GRID_HZ."""
     known = ~np.isnan(grid)
     if known.sum() < _STEADY.frame_s * GRID_HZ:
         return []
@@ -52,13 +53,13 @@ def find_tones(grid: Floats) -> list[Tone]:
     rest = (rest - smooth(rest, 6 * GRID_HZ)) * known
     tones: list[Tone] = []
     for search in (_DRIFTING, _STEADY):
-        while len(tones) < _MOST_TONES and (tone := _strongest(rest, known, search)):
+        while len(tones) < _MOST_TONES and (tone := _strongest(rest, known, search, sampled_hz)):
             tones.append(tone)
             rest = rest - tone.wave * known
     return tones
 
 
-def _strongest(signal: Floats, known: Mask, search: _Search) -> Tone | None:
+def _strongest(signal: Floats, known: Mask, search: _Search, sampled_hz: float) -> Tone | None:
     length = search.frame_s * GRID_HZ
     if len(signal) < (search.frames + 1) * length // 2:
         return None
@@ -68,7 +69,7 @@ def _strongest(signal: Floats, known: Mask, search: _Search) -> Tone | None:
     frames = sliding_window_view(signal * np.sqrt(weights), length)[:: length // 2]
     spectra = np.abs(np.fft.rfft((frames * np.hanning(length)).astype(np.float32), 2 * length)) ** 2
     bin_hz = GRID_HZ / (2 * length)
-    first, last = (round(edge / bin_hz) for edge in _BAND_HZ)
+    first, last = (round(min(edge, sampled_hz / 2) / bin_hz) for edge in _BAND_HZ)
     totals = spectra[:, first - 15 : last + 15].cumsum(axis=1, dtype=np.float64)
     nine = totals[:, 9:] - totals[:, :-9]
     contrast = spectra[:, first:last] * 18 / (nine[:, :-21] + nine[:, 20:-1] + 1e-6)
@@ -82,14 +83,19 @@ def _strongest(signal: Floats, known: Mask, search: _Search) -> Tone | None:
         return None
     # Longer frames fit a tone that keeps its rate better, and take less breathing out with it.
     keeps_rate = np.ptp(np.percentile(rate_hz[heard], [20, 80])) < _STEADY_WITHIN_HZ
-    if search is _DRIFTING and keeps_rate and (steady := _strongest(signal, known, _STEADY)):
+    if (
+        search is _DRIFTING
+        and keeps_rate
+        and (steady := _strongest(signal, known, _STEADY, sampled_hz))
+    ):
         return steady
 
     centres, time = (rows + 1) * length / 2, np.arange(len(signal))
     covered = np.interp(time, centres, heard) > 0
-    phase = 2 * np.pi / GRID_HZ * np.interp(time, centres[heard], rate_hz[heard]).cumsum()
+    rate_hz = np.interp(time, centres[heard], rate_hz[heard])
+    phase = 2 * np.pi / GRID_HZ * rate_hz.cumsum()
     wave = _fit(signal, weights * covered, phase, search.frame_s * GRID_HZ / 6) * covered
-    return Tone(wave, 60 * float(np.median(rate_hz[heard])))
+    return Tone(wave, rate_hz, drifts=search is _DRIFTING)
 
 
 def _ridge(scores: Floats, step: int) -> NDArray[np.intp]:

@@ -26,7 +26,7 @@ _SIGH = 2.5
 _SHORTEST_STILL_S = 8
 _ORDINARY_REACH_S = 480
 # Of the log ratio of the signal's slope to its size.
-_SHAPE_CHANGE = 0.3
+_SHAPE_CHANGE = 0.22
 _SHAPE_RUN = 5
 
 
@@ -48,9 +48,17 @@ class Candidate:
 
 
 def find_candidates(
-    depth: Depth, detected: Sequence[Event], has_oximetry: Mask, *, is_airflow: bool
+    depth: Depth,
+    detected: Sequence[Event],
+    has_oximetry: Mask,
+    *,
+    is_airflow: bool,
+    trust_model: bool,
 ) -> list[Candidate]:
-    """The candidates in one signal, in order. `detected` are the model's events in it."""
+    """The candidates in one signal, in order. `detected` are the model's events in it.
+
+    With `trust_model`, as for a detector that a site taught, they need no fall in depth.
+    """
     if np.isnan(depth.size).all():
         return []
     ordinary = ordinary_size(depth, detected)
@@ -65,11 +73,12 @@ def find_candidates(
             min((span.start + span.stop) // 2, len(share) - 1),
         )
         kind = EventKind.HYPOPNEA if is_airflow else event.kind
+        is_still = 2 * np.count_nonzero(inside < _NO_MOVEMENT) >= len(inside)
         standing = Standing.CLEAR
         if has_oximetry[middle] and kind is EventKind.HYPOPNEA:
             standing = Standing.SLIGHT if is_airflow else Standing.LIKELY
-        # The detector takes ordinary breaths between two arousals for an event.
-        elif np.mean(inside < _NO_MOVEMENT) < 0.5 and depth.upper[middle] > ordinary[middle]:
+        # The bundled detector takes ordinary breaths between two arousals for an event.
+        elif not trust_model and not is_still and depth.upper[middle] > ordinary[middle]:
             standing = Standing.LIKELY
         by_model.append(Candidate(replace(event, kind=kind), standing, by_model=True))
 
@@ -82,7 +91,7 @@ def find_candidates(
         _pauses(depth, share, is_airflow=is_airflow),
         reduced(_HALVED, MIN_EVENT_S, Standing.LIKELY),
         [] if is_airflow else _reshaped(depth, share),
-        reduced(_REDUCED, MIN_EVENT_S, Standing.SLIGHT),
+        reduced(_REDUCED, MIN_EVENT_S, Standing.SLIGHT) if has_oximetry.any() else [],
     )
     return without_overlaps([each for tier in tiers for each in tier], len(share))
 

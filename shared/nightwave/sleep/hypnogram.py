@@ -62,7 +62,7 @@ class Hypnogram:
 
     @property
     def sleep_s(self) -> float:
-        return sum(stage.asleep for stage in self.stages) * self.epoch_s
+        return sum(self.stages.count(stage) for stage in Stage if stage.asleep) * self.epoch_s
 
     def stage_at(self, time_s: float) -> Stage:
         """The stage `time_s` after the start; unscored outside the hypnogram."""

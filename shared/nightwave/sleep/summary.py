@@ -152,7 +152,7 @@ def summarize(report: Report) -> Summary:
         observed_sleep_min=report.observed_sleep_min,
         oximetry=report.oximetry,
         unsupported=None if report.observed_sleep_min is None else report.unsupported,
-        has_breathing=not report.signals or any(s.kind.is_breathing for s in report.signals),
+        has_breathing=report.has_breathing,
         child=is_child(report.age_years),
         no_signal_min=no_signal * EPOCH_S / 60 if report.epoch_evidence else None,
         **{

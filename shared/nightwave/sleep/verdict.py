@@ -30,7 +30,7 @@ _MOST_FILLED = 0.12
 # Damage moves the AHI of real nights by up to this share, even where little is lost.
 _DAMAGE_ERROR = 0.1
 _NOTABLE_DAMAGE = 0.01
-_LEAST_SEEN_OF_SLEEP = 0.7
+_LEAST_SEEN_OF_SLEEP = 0.8
 _MOST_ODI_OVER_AHI = 15
 
 _LATENCIES = ("sol_min", "lps_min", "rem_latency_min")
@@ -171,6 +171,11 @@ def grade(
     else:
         return own, {}
     return None, dict.fromkeys(("severity", "ahi")[: 1 + is_lower_bound], f"No grade: {reason}.")
+
+
+def is_partial(night: Observation) -> bool:
+    """Whether so much was unseen that the AHI, graded or not, is only that of a part."""
+    return _lost_share(night) > _MOST_UNSEEN_SHARE
 
 
 def _plausible_range(index: Index, night: Observation, lost: float) -> tuple[float, float]:

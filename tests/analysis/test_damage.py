@@ -1,0 +1,65 @@
+"""Whatever happens to a real night, its grade is the intact night's or is withheld."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nightwave import analyze
+from nightwave.signal.recording import SignalKind
+from tests.analysis import damage
+from tests.analysis.signals import intact, real, warned
+
+pytestmark = pytest.mark.slow
+
+NIGHTS = (
+    ("a01", SignalKind.ABDOMEN),
+    ("b01", SignalKind.ABDOMEN),
+    ("slp60",),
+    ("c01", SignalKind.CHEST),
+    ("sc4001",),
+)
+
+
+@pytest.mark.parametrize("night", NIGHTS, ids=lambda night: night[0])
+@pytest.mark.parametrize("harm", damage.KINDS, ids=lambda harm: harm.__name__)
+def test_a_damaged_night_is_close_to_the_intact_one_or_ungraded(reference_data, night, harm):
+    whole, expected = real(reference_data, *night), intact(reference_data, *night)
+    values = whole.values.copy()
+    harm(
+        values,
+        whole.rate_hz,
+        np.random.default_rng([NIGHTS.index(night), damage.KINDS.index(harm)]),
+    )
+    report = analyze(replace(whole, values=values, signals=(), belts={}))
+
+    assert report.severity in (expected.severity, None)
+    if harm is damage.few_short_holes:
+        assert report.ahi == pytest.approx(expected.ahi, rel=0.15, abs=1)
+    if report.severity is None:
+        assert report.unsupported["severity"] in report.warnings
+    elif not warned(report, "the part of the night that was observed"):
+        assert report.ahi == pytest.approx(expected.ahi, rel=0.15, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "released_unscored_min"),
+    [
+        ("a01", 0),
+        ("a02", 0),
+        ("b01", 1.5),
+        ("c01", 0),
+        ("sc4001", 0),
+        ("slp60", 12.5),
+        ("cpap_apap", 11),
+        ("cpap_vauto", 74),
+    ],
+)
+def test_an_intact_night_stays_graded_and_scored(reference_data, name, released_unscored_min):
+    report = intact(reference_data, name)
+    assert report.severity is not None
+    assert (
+        report.statistics.unscored_min - released_unscored_min <= 0.02 * report.statistics.tib_min
+    )
+    assert report.observed_sleep_min >= 0.98 * report.statistics.tst_min
+    assert not warned(report, "steady")

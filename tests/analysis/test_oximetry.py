@@ -1,0 +1,173 @@
+"""SpO2: its artefacts, its figures, what it does to a grade, and joining an oximeter's own file."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from nightwave import analyze
+from nightwave.errors import InputError
+from nightwave.signal.alignment import attach
+from nightwave.signal.channels import combine
+from nightwave.signal.recording import Signal, SignalKind
+from nightwave.signal.spo2 import desaturations, saturation_of
+from nightwave.sleep.events import Severity
+from nightwave.sleep.hypnogram import Hypnogram, Stage
+from tests.analysis.signals import breathing, intact, real, warned
+
+START = datetime(2026, 1, 1, 22, tzinfo=UTC)
+
+
+def dips(depth, every_s=120, hours=3, level=96):
+    """A fall over 30 s and a recovery over 15 s in each period, in whole points, once a second."""
+    within_s = np.arange(hours * 3600) % every_s
+    return (level - np.interp(within_s, [40, 70, 75, 90], [0, depth, depth, 0])).round()
+
+
+def spo2(percent, rate_hz=1):
+    return Signal(SignalKind.SPO2, np.asarray(percent, np.float32), rate_hz, "SpO2")
+
+
+def alone(percent, rate_hz=1):
+    return analyze(combine([spo2(percent, rate_hz)])).oximetry
+
+
+def beside_calm_breathing(percent):
+    return analyze(replace(breathing(len(percent), 2), signals=(spo2(percent),)))
+
+
+@pytest.mark.parametrize(
+    ("depth", "odi3", "odi4"), [(2, 0, 0), (3, 30, 0), (4, 30, 30), (20, 30, 30)]
+)
+def test_falls_are_counted_by_their_depth(depth, odi3, odi4):
+    found = alone(dips(depth))
+    assert (found.odi3, found.odi4, found.lowest_percent) == (odi3, odi4, 96 - depth)
+    assert (found.per_hour_of, found.abnormal) == ("recording", odi3 >= 15)
+
+
+def test_the_levels_and_the_burden_are_those_of_the_curve():
+    percent = dips(10)
+    found = alone(percent)
+    assert found.mean_percent == pytest.approx(percent.mean(), abs=0.05)
+    assert found.t90_min == pytest.approx((percent < 90).sum() / 60, abs=0.05)
+    assert found.hypoxic_burden == pytest.approx((96 - percent).sum() / 60 / 3, rel=0.02)
+
+
+@pytest.mark.parametrize("rate_hz", [0.25, 0.5, 8])
+def test_the_rate_and_a_file_s_rounding_do_not_matter(rate_hz):
+    percent = dips(8)[(np.arange(3 * 3600 * rate_hz) / rate_hz).astype(int)] - 0.0003
+    found = alone(percent, rate_hz)
+    assert (found.odi3, found.odi4, found.lowest_percent) == (30, 30, 88)
+    assert found.t90_min == pytest.approx(alone(dips(8)).t90_min, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "artefact",
+    [
+        [0] * 40,
+        [127] * 40,
+        [255],
+        [-1] * 3,
+        [np.nan] * 300,
+        [70],
+        [78] * 25,
+        [85, 70, 55, 0, 0, 0, 0, 60, 80],
+    ],
+)
+def test_artefacts_are_left_out(artefact):
+    percent = np.full(7200, 96.0)
+    for first in range(300, 6800, 500):
+        percent[first : first + len(artefact)] = artefact
+    found = alone(percent)
+    assert (found.odi3, found.lowest_percent, found.t90_min, found.abnormal) == (0, 96, 0, False)
+
+
+def test_a_probe_that_was_never_on_gives_no_figures_and_says_so():
+    report = beside_calm_breathing(np.zeros(7200))
+    assert (report.oximetry.odi3, report.oximetry.mean_percent) == (None, None)
+    assert report.signals[1].used_for == []
+    assert warned(report, "'SpO2' had a valid reading for only 0%")
+
+
+def test_oximetry_alone_has_no_stages_and_no_grade():
+    report = analyze(combine([spo2(dips(5))]))
+    assert (set(report.stages), report.ahi, report.severity) == ({Stage.UNSCORED}, None, None)
+    assert warned(report, "no breathing signal")
+
+
+@pytest.mark.parametrize(
+    "percent", [dips(5), dips(3, every_s=200), np.repeat([96, 93, 90, 87, 90, 93], 1800)]
+)
+def test_a_night_of_abnormal_oxygen_is_never_normal(percent):
+    report = beside_calm_breathing(percent)
+    assert report.ahi < 5
+    assert report.severity is None
+    assert "oxygen" in report.unsupported["severity"]
+
+
+def test_indices_follow_a_corrected_hypnogram():
+    report = beside_calm_breathing(np.concatenate([dips(5, hours=1), np.full(7200, 96)]))
+    assert (report.oximetry.per_hour_of, report.oximetry.odi4) == (
+        "sleep",
+        pytest.approx(10, abs=1),
+    )
+    corrected = report.scored(Hypnogram((Stage.WAKE,) * 120 + (Stage.LIGHT,) * 240), [])
+    assert (corrected.oximetry.odi4, corrected.severity) == (0, Severity.NORMAL)
+
+
+@given(arrays(np.float32, st.integers(1, 400), elements=st.integers(80, 100) | st.just(0)))
+def test_desaturations_are_deep_enough_and_in_order(percent):
+    falls = desaturations(saturation_of([spo2(percent)]))
+    assert all(fall.depth_percent >= 3 and fall.area_percent_min > 0 for fall in falls)
+    times_s = [time_s for fall in falls for time_s in (fall.onset_s, fall.nadir_s)]
+    assert times_s == sorted(times_s)
+
+
+def two_devices(folder, name, first, second, ahead_s):
+    """The second began ten minutes into the night, by a clock that is `ahead_s` ahead."""
+    night = replace(real(folder, name, first), start=START)
+    (signal,) = real(folder, name, second).signals
+    later = combine([replace(signal, values=signal.values[600:])])
+    return night, replace(later, start=START + timedelta(seconds=600 + ahead_s))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "second", "ahead_s", "within_s"),
+    [
+        ("a01", SignalKind.SPO2, 0, 0),
+        ("a01", SignalKind.SPO2, -3700, 15),
+        ("a02", SignalKind.SPO2, 190, 15),
+        ("c01", SignalKind.AIRFLOW, 47, 1),
+    ],
+)
+def test_a_second_device_s_clock_is_found_and_allowed_for(
+    reference_data, name, second, ahead_s, within_s
+):
+    night, other = two_devices(reference_data, name, SignalKind.ABDOMEN, second, ahead_s)
+    report = analyze(attach(night, other, "Ring"))
+    assert (report.signals[1].source, report.duration_s) == ("Ring", night.duration_s)
+    assert report.signals[1].clock_offset_s == pytest.approx(ahead_s, abs=within_s)
+    assert report.ahi == pytest.approx(
+        intact(reference_data, name, SignalKind.ABDOMEN, second).ahi, abs=2
+    )
+
+
+@pytest.mark.slow
+def test_signals_with_nothing_in_common_give_no_offset(reference_data):
+    night = replace(real(reference_data, "a01", SignalKind.ABDOMEN), start=START)
+    other = replace(real(reference_data, "a02", SignalKind.SPO2), start=START)
+    joined = attach(night, other, "Ring")
+    assert joined.signals[1].clock_offset_s is None
+    assert "no estimate" in joined.warnings[-1]
+
+
+def test_another_night_s_file_is_refused():
+    night = replace(breathing(3600, 2), start=START)
+    other = combine([spo2(dips(4, hours=1))], start=START + timedelta(days=1))
+    with pytest.raises(InputError, match="Ring does not overlap the night"):
+        attach(night, other, "Ring")
