@@ -30,11 +30,14 @@ _SQLITE_INTEGERS = range(2**63)
 
 
 class RejectedError(Exception):
-    """Trying again will not help until the credentials or the broker are changed."""
+    """The broker refused the device or is not trusted, which trying again will not change."""
 
 
 class Connection:
-    """Raises OSError when the network fails. `wake` is a socket that interrupts `poll`."""
+    """A connection to the broker, whose methods raise OSError when the network fails.
+
+    `wake` is a socket that interrupts `poll`.
+    """
 
     def __init__(
         self, credentials: wire.Credentials, tls: ssl.SSLContext | None, wake: socket.socket
@@ -103,7 +106,7 @@ class Connection:
         return acks
 
     def leave(self) -> None:
-        """Say goodbye, since a clean disconnect cancels the will. Failing that, the will does."""
+        """Report the device offline and disconnect. If that fails, the last will reports it."""
         deadline_s = time.monotonic() + 2
         with suppress(OSError):
             self.publish(self._credentials.status_topic, _OFFLINE)

@@ -18,7 +18,7 @@ class Host:
             self.boot_id = secrets.token_hex()
 
     def steady_s(self) -> float:
-        """Never steps, and counts on through a suspend."""
+        """Seconds on a clock that never steps, and counts on through a suspend."""
         return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
     def wall_s(self) -> float:

@@ -45,7 +45,7 @@ class _Saved(BaseModel):
 
 
 class Recorder:
-    """Holds its blocks in the outbox, provisionally dated, until `settle_clock` succeeds."""
+    """Writes dated blocks to the outbox, which holds them back until `settle_clock` succeeds."""
 
     def __init__(self, outbox: Outbox, resampler: Resampler, host: Host) -> None:
         self.is_held = True

@@ -23,7 +23,7 @@ class Resampler:
         self._burst_at_s = self._before_burst_s = -math.inf
 
     def add(self, arrival_s: float, samples: list[float]) -> None:
-        """Samples that came together are spread over the time since those before them."""
+        """Add samples that came together, spread over the time since those before them."""
         if arrival_s - self._burst_at_s >= _BURST_S:
             self._before_burst_s = self._times_s[-1] if self._times_s else -math.inf
             self._burst_at_s, self._burst_size = arrival_s, 0

@@ -50,7 +50,7 @@ class Profile(NamedTuple):
 
 
 class Sensor:
-    """Runs inside a `with` block, and waits out a radar that is unplugged."""
+    """Collects a radar's samples inside a `with` block, and waits out one that is unplugged."""
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ MAX_TIMEOUT_S = 30.0
 
 
 def jittered(delay_s: float) -> float:
-    """Keeps nodes that lost the platform together from coming back together."""
+    """The delay varied by 30%, so that nodes do not all come back at the same moment."""
     return delay_s * random.uniform(0.7, 1.3)
 
 
@@ -25,7 +25,7 @@ class _Sent(NamedTuple):
 
 
 class Window:
-    """As in TCP: it opens with each acknowledgement, and closes to a probe when none comes."""
+    """Limits the unanswered blocks: more after each acknowledgement, and few after a timeout."""
 
     def __init__(self) -> None:
         # The outbox position of the last block sent.

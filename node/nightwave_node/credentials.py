@@ -12,7 +12,7 @@ _MAX_BYTES = 64 * 1024
 
 
 def read_credentials(path: Path) -> wire.Credentials:
-    """From the API's answer, or its "mqtt" object alone. No error quotes a secret."""
+    """Read a saved answer of the API, or its "mqtt" object alone. No error quotes a secret."""
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:

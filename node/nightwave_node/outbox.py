@@ -52,6 +52,8 @@ COMMIT;
 
 
 class Entry(NamedTuple):
+    """A block that is ready to be sent, and its place in the queue."""
+
     position: int
     boot: int
     seq: int
@@ -99,7 +101,10 @@ class Outbox:
         return self._state("dropped")
 
     def claim(self, device_id: str) -> None:
-        """Refuse to send one device's blocks as another's: they would land with another patient."""
+        """Mark the outbox as this device's. Raises InputError if it holds another's blocks.
+
+        Those would land with another patient.
+        """
         with self._transaction() as db:
             (owner,) = db.execute("SELECT device_id FROM state").fetchone()
             if owner not in (None, device_id):
@@ -137,6 +142,7 @@ class Outbox:
         return True
 
     def note(self, key: str) -> str | None:
+        """The value that `put` or `release` last stored under this key."""
         with self._transaction() as db:
             row = db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
         return row[0] if row else None

@@ -92,7 +92,7 @@ def run(
 
 
 def _log_rejection(uplink: Uplink, previous: str | None) -> str | None:
-    """A device that is turned away records on: the fault may be the broker's, and be mended."""
+    """Log a new rejection. Recording goes on, since the fault may be the broker's, and pass."""
     try:
         uplink.drain(0)
     except CredentialsError as error:

@@ -32,7 +32,7 @@ _POLL_S = 0.25
 
 
 class Uplink:
-    """Runs in the background inside a `with` block, and never stops trying.
+    """Sends an outbox's blocks in the background, inside a `with` block, and never stops trying.
 
     `health` gives fields of `wire.Status` to add to each report.
     """
@@ -86,7 +86,7 @@ class Uplink:
         return 0.0 if since_s is None else time.monotonic() - since_s
 
     def send(self, block: wire.Block) -> None:
-        """The block is on disk when this returns. A full outbox drops its oldest."""
+        """Queue a block, which is on disk when this returns. A full outbox drops its oldest."""
         self.outbox.put([block])
         self._wake()
 

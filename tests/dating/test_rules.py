@@ -160,7 +160,24 @@ def test_a_backlog_that_runs_into_the_future_is_recalled_whole():
 def test_a_night_that_ends_at_the_time_of_a_wrong_clock(offset, outbox, now, outcome):
     bed = Bed()
     bed.status(now, offset, outbox)
-    assert bed.backlog(now + offset - 480, 480, now) == [(outcome, 480)]
+    assert bed.backlog(now + offset - 420, 420, now) == [(outcome, 420)]
+
+
+def test_right_dates_outvote_a_status_that_gives_local_time():
+    bed, outcomes = Bed(), []
+    for at in range(DAY, DAY + 30):
+        bed.status(at, 8 * HOUR, 0)
+        outcomes.append(bed.block(at, at + 1))
+    assert counted(outcomes) == [("wrong_clock", 5), (0, 25)]
+    bed.status(DAY + 90, 8 * HOUR, 60)
+    assert bed.backlog(DAY + 30, 60, now=DAY + 90) == [(0, 60)]
+
+
+def test_a_status_in_milliseconds_shifts_nothing():
+    bed = Bed()
+    bed.status(DAY, 50_000 * 365 * DAY, 0)
+    assert bed.backlog(100, 60, now=DAY) == [(0, 60)]
+    assert bed.live(DAY, 10, HOUR) == [("wrong_clock", 10)]
 
 
 def test_a_backlog_from_before_the_clock_was_reset_keeps_its_dates():
@@ -222,6 +239,12 @@ def test_one_signal_after_another_is_no_step_back():
 
 def test_an_erased_patients_backlog_ends_where_the_next_patients_begins():
     assert Bed(first=None).backlog(-60, 120, now=61) == [("erased", 60), (0, 60)]
+
+
+def test_a_boot_that_outlives_an_erasure_serves_the_next_patient():
+    bed = Bed(first=None)
+    assert bed.live(-20, 60, 2) == [("erased", 18), (0, 42)]
+    assert bed.backlog(42, 60, now=100) == [(0, 60)]
 
 
 def test_a_clock_behind_does_not_cost_the_next_patient_their_night_to_an_erasure():

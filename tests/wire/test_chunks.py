@@ -1,3 +1,5 @@
+import zlib
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -98,3 +100,19 @@ def test_a_new_date_changes_nothing_else(message, start_us):
     moved = redated(message, start_us)
     assert wire.decode(moved).start_us == start_us
     assert redated(moved, wire.decode(message).start_us) == message
+
+
+@given(st.sampled_from([1, 2]), st.integers(0, 400), st.binary(max_size=9), st.booleans())
+def test_a_damaged_chunk_is_read_or_refused_clearly(version, at, damage, is_cut):
+    block = wire.Block(1, 0, 10**15, 10, Kind.DISPLACEMENT, np.arange(20, dtype=np.float32))
+    stored = [Stored(0, 1, 2, wire.encode(block, precision)) for precision in ("int16", "float32")]
+    body = zlib.decompress(pack_chunk(stored)[1:])
+    body = body[:at] + damage + (b"" if is_cut else body[at + len(damage) :])
+    with suppress(NightwaveError):
+        unpack_chunk(bytes([version]) + zlib.compress(body))
+
+
+@pytest.mark.parametrize("content", [None, b"", bytes(65 * 2**20)], ids=["none", "empty", "bomb"])
+def test_an_empty_or_enormous_chunk_is_called_damaged(content):
+    with pytest.raises(NightwaveError, match="damaged"):
+        unpack_chunk(b"" if content is None else b"\x02" + zlib.compress(content, 1))

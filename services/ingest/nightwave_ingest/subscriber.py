@@ -34,6 +34,8 @@ _CHANNELS: tuple[wire.Channel, ...] = ("data", "status")
 
 
 class Subscriber:
+    """Gathers batches of messages from some shards, and publishes acknowledgements."""
+
     def __init__(self, settings: Settings) -> None:
         self._address = BrokerAddress.parse(settings.mqtt_url.get_secret_value())
         self._ca_file = settings.mqtt_ca_file
@@ -45,6 +47,7 @@ class Subscriber:
         self._batch_bytes = 0
 
     def following(self, shards: frozenset[int]) -> bool:
+        """Whether the broker has confirmed subscriptions to exactly these shards."""
         connected = self._client is not None and self._client.is_connected()
         return connected and self._shards == shards and not self._unconfirmed
 

@@ -15,6 +15,7 @@ from nightwave.wire.block import FLOAT32_MAX, Block, WireError
 
 
 def from_json(message: bytes) -> Block:
+    """The block in a JSON message; raises WireError."""
     try:
         document = json.loads(message)
     except RecursionError as error:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from nightwave.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 from nightwave.wire.binary import Packed
+from nightwave.wire.block import EARLIEST_US
 from nightwave_platform.dating.clocks import TOLERANCE_US, Clock
 from nightwave_platform.dating.owners import Owners
 from nightwave_platform.dating.sequences import Doubt, Sequence, Sequences, on_time
@@ -15,6 +16,8 @@ _JITTER_US = 10 * SECOND_US
 OVERRUN_US = 45 * MINUTE_US
 # Signal this much older than the device's clock is a replay, whose dates that clock did not make.
 _REPLAY_AGE_US = 7 * DAY_US
+# As `Sequence.settled_us`: no later status changes the shift.
+_FOR_GOOD = 2**62
 
 
 class Verdict(NamedTuple):
@@ -54,27 +57,27 @@ class Dater:
         """The verdict on a block that arrived at `now_us`."""
         sequence = self.sequences.get((block.boot, block.kind_code)) or self._begin(block, now_us)
         if block.seq <= sequence.seq:
-            return self._unless_erased(block, self._straggler(block, sequence, now_us))
+            verdict = self._straggler(block, sequence, now_us)
+            return self._unless_erased(block, sequence, verdict, now_us, steady=False)
         steady = sequence.keeps_pace(block.end_us, now_us)
-        step_us = sequence.end_us - block.start_us if sequence.seq >= 0 else 0
         if (
-            -_JITTER_US <= step_us <= _JITTER_US
+            sequence.stored_to_us == sequence.end_us
+            and abs(sequence.end_us - block.start_us) <= _JITTER_US
             and not (sequence.shift_us or sequence.held or self._is_contested(sequence))
-            and sequence.seq >= 0
-            and self._erased_until_us <= sequence.first_us
-            and block.start_us <= now_us + TOLERANCE_US
+            and self._erased_until_us + TOLERANCE_US <= block.start_us <= now_us + TOLERANCE_US
             and (not steady or now_us <= block.end_us + TOLERANCE_US)
-            and block.start_us >= sequence.stored_to_us - _JITTER_US
+            and self._erased_until_us + TOLERANCE_US <= now_us
         ):
-            # Nearly every block simply follows the one before.
+            # Nearly every block simply follows the one before, and needs none of the rules.
             self._advance(sequence, block, _AS_DATED, now_us, steady=steady)
             return _AS_DATED
         verdict = self._date(block, sequence, now_us, steady=steady)
         if verdict.doubt is None:
-            verdict = self._check(block, sequence, verdict, now_us, steady=steady)
+            verdict = self._check(block, sequence, verdict, now_us)
         elif verdict.doubt is Doubt.BEHIND and not sequence.held:
             sequence.recall(Doubt.BEHIND)
-        verdict = self._unless_erased(block, verdict._replace(steps_back=sequence.steps_back))
+        verdict = verdict._replace(steps_back=sequence.steps_back)
+        verdict = self._unless_erased(block, sequence, verdict, now_us, steady=steady)
         self._advance(sequence, block, verdict, now_us, steady=steady)
         return verdict
 
@@ -122,20 +125,15 @@ class Dater:
         follows = _follows(block, sequence)
         stepped_back = _steps_back(block, sequence)
         sequence.steps_back += stepped_back
-        said_wrong = clock is not None and clock.is_wrong and clock.is_fresh(now_us)
+        if not (follows or punctual) and sequence.settled_us == _FOR_GOOD:
+            sequence.settled_us = 0
 
-        was_off = abs(shift_us) > TOLERANCE_US or sequence.held or self._is_contested(sequence)
-        jumped = sequence.seq >= 0 and not follows
-        was_ahead = stepped_back and sequence.stored_to_us > now_us + TOLERANCE_US
-        # A backlog from a clock that is ahead also passes through the present, but without a jump.
-        if punctual and (
-            (jumped and (was_ahead or (was_off and not (said_wrong and sequence.is_late_or_early))))
-            or (was_off and not said_wrong and (steady or not follows))
-        ):
-            sequence.settled_us = now_us
+        if punctual and self._has_come_right(block, sequence, now_us, steady=steady):
+            # Dates that keep time outweigh a status, which may be read from another clock.
+            outvotes = steady and clock is not None and clock.is_wrong and clock.is_fresh(now_us)
+            sequence.settled_us = _FOR_GOOD if outvotes else now_us
             return _AS_DATED
         if clock is not None and self._is_contested(sequence):
-            # A step within a corrected sequence says more than a status from before the step.
             by_clock = date_by_clock(
                 block.start_us,
                 block.end_us,
@@ -146,6 +144,7 @@ class Dater:
             )
             if by_clock == _AS_DATED and punctual:
                 sequence.settled_us = now_us
+            # Where the status leaves a doubt, the step itself may settle it.
             if not (stepped_back and by_clock.doubt and not sequence.held):
                 return by_clock
         if sequence.held:
@@ -155,10 +154,29 @@ class Dater:
             return self._after_step(block, sequence, now_us)
         if not follows and abs(shift_us) <= TOLERANCE_US and sequence.steps_back:
             # A gap is the place to give up a small correction.
-            shift_us *= block.start_us < sequence.stored_to_us
+            shift_us = shift_us if block.start_us < sequence.stored_to_us else 0
         if shift_us or punctual or sequence.settled_us:
             return Verdict(shift_us)
         return self._late(block, now_us, follows=follows, steady=steady)
+
+    def _has_come_right(
+        self, block: Packed, sequence: Sequence, now_us: int, *, steady: bool
+    ) -> bool:
+        """Whether a block that is on time shows that a clock which was off is right now.
+
+        It need not, since the backlog of a clock that is ahead also passes through the present.
+        """
+        if _steps_back(block, sequence) and sequence.stored_to_us > now_us + TOLERANCE_US:
+            return True
+        is_shifted = abs(sequence.shift_us) > TOLERANCE_US
+        if not (is_shifted or sequence.held or self._is_contested(sequence)):
+            return False
+        if steady or _follows(block, sequence):
+            return steady
+        if self._clock is not None and self._clock.is_wrong and self._clock.is_fresh(now_us):
+            # The status may be from just before the step, if blocks were arriving live until then.
+            return sequence.seq >= 0 and not sequence.is_late_or_early
+        return True
 
     def _after_step(self, block: Packed, sequence: Sequence, now_us: int) -> Verdict:
         """Carry on where the block before ended, if the clock has clearly stepped back."""
@@ -197,18 +215,9 @@ class Dater:
             return _AS_DATED
         return _AS_DATED if self._owners().same(block.start_us, now_us) else held
 
-    def _check(
-        self, block: Packed, sequence: Sequence, verdict: Verdict, now_us: int, *, steady: bool
-    ) -> Verdict:
+    def _check(self, block: Packed, sequence: Sequence, verdict: Verdict, now_us: int) -> Verdict:
         """Hold a dated block that would lie in the future, or on top of its own boot's signal."""
         start_us = block.start_us + verdict.shift_us
-        if (
-            sequence.first_us < self._erased_until_us
-            and start_us > now_us + _JITTER_US
-            and not steady
-            and self._owners().erased_within(sequence.first_us, sequence.first_us + 1)
-        ):
-            return verdict._replace(erased=True)
         if start_us > now_us + TOLERANCE_US and not self._may_run_ahead(block, sequence, now_us):
             if _follows(block, sequence):
                 # The same clock dated the blocks before it.
@@ -262,10 +271,23 @@ class Dater:
             sequence.first_us = sequence.unconfirmed_us = block.start_us + shift_us
         return Verdict(shift_us)
 
-    def _unless_erased(self, block: Packed, verdict: Verdict) -> Verdict:
+    def _unless_erased(
+        self, block: Packed, sequence: Sequence, verdict: Verdict, now_us: int, *, steady: bool
+    ) -> Verdict:
         """Discard the block if its likeliest date is in the time of a patient who was erased."""
-        if not self._erased_until_us or verdict.erased:
+        if not self._erased_until_us:
             return verdict
+        lead_us = block.start_us + verdict.shift_us - now_us
+        just_erased = now_us < self._erased_until_us + TOLERANCE_US
+        if (
+            lead_us > (_JITTER_US if just_erased else TOLERANCE_US)
+            and sequence.first_us < self._erased_until_us
+            and sequence.end_us + sequence.shift_us + TOLERANCE_US >= now_us + lead_us
+            and not (steady or verdict.suggested_us)
+            and self._owners().erased_within(sequence.first_us, sequence.first_us + 1)
+        ):
+            # The rest of a recording that began in their time, and runs on into the future.
+            return verdict._replace(erased=True)
         if verdict.doubt is Doubt.AHEAD:
             return verdict._replace(erased=self._owners().last_was_erased())
         shift_us = verdict.shift_us + (verdict.suggested_us or 0)
@@ -321,14 +343,15 @@ def date_by_clock(
     """
     corrected, held = Verdict(-clock.offset_us), Verdict(0, Doubt.WRONG_CLOCK, -clock.offset_us)
     true_us = start_us - clock.offset_us
-    if true_us > now_us + TOLERANCE_US:
-        # This clock has not reached that date yet, so another one gave it.
-        if on_time(start_us, end_us, now_us):
+    is_punctual = on_time(start_us, end_us, now_us)
+    if not EARLIEST_US <= true_us <= now_us + TOLERANCE_US:
+        # This clock has never shown that date, so another one gave it.
+        if is_punctual:
             return _AS_DATED
-        is_plausible = start_us <= now_us and true_us > now_us + DAY_US
+        is_plausible = start_us <= now_us and abs(true_us - now_us) > DAY_US
         if is_plausible and (clock.has_backlog or owners.same(start_us, now_us)):
             return _AS_DATED
-        return held
+        return held if true_us > now_us else Verdict(0, Doubt.WRONG_CLOCK)
 
     # Without a backlog, what arrives now was recorded by whoever has the device now.
     is_holders = owners.same(true_us, now_us)
@@ -341,6 +364,9 @@ def date_by_clock(
     if now_us - true_us > _REPLAY_AGE_US and owners.same(start_us, now_us):
         return _AS_DATED
     is_live = on_time(true_us, end_us - clock.offset_us, now_us)
+    if is_punctual and not is_live:
+        # It may as well be live, from a device that reports another clock than it dates by.
+        return held
     if is_holders and (is_live or clock.has_backlog is False):
         return corrected
     # A clock falls behind while its device is off, which leaves the backlog's dates right. It

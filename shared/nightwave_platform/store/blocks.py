@@ -97,14 +97,14 @@ class Span(NamedTuple):
     to_us: int
 
 
-def store_blocks(session: Session, arrivals: Sequence[Arrival], survey_every_s: float) -> None:
-    """Store blocks as they are dated, and have their nights detected within `survey_every_s`.
+def store_blocks(session: Session, arrivals: Sequence[Arrival], detect_every_s: float) -> None:
+    """Store blocks as they are dated, and have their nights detected within `detect_every_s`.
 
     This is for dates that can be trusted. What devices send goes through `admission`.
     """
     unchanged = lock_streams(session, {arrival.stream_id for arrival in arrivals})
     new, _ = insert_blocks(session, arrivals)
-    note_arrivals(session, new, unchanged, survey_every_s)
+    note_arrivals(session, new, unchanged, detect_every_s)
 
 
 def insert_blocks(

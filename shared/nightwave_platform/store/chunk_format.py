@@ -23,6 +23,8 @@ _VERSION = 2
 _COUNT = struct.Struct("<I")
 # start_us, end_us, received_us and the message's length
 _COLUMNS = 4
+# Many times what compaction puts into one chunk.
+_MOST_BYTES = 64 * 2**20
 
 
 class Stored(NamedTuple):
@@ -39,10 +41,12 @@ class Stored(NamedTuple):
 
 
 def decoded(stored: Iterable[Stored], *, join: bool = False) -> list[Block]:
+    """Stored blocks with their values; with `join`, consecutive ones become one."""
     return unpack_all((block.message for block in stored), join=join)
 
 
 def pack_chunk(blocks: Sequence[Stored]) -> bytes:
+    """Compress blocks, without loss, into a chunk of the current version."""
     index = np.array([(*block[:3], len(block.message)) for block in blocks], "<i8")
     # Steps between blocks repeat, and so compress to almost nothing.
     steps = np.diff(index, axis=0, prepend=0).T.astype("<i8").tobytes()
@@ -53,11 +57,20 @@ def pack_chunk(blocks: Sequence[Stored]) -> bytes:
 
 
 def unpack_chunk(data: bytes, from_us: float = -math.inf, to_us: float = math.inf) -> list[Stored]:
-    """Its blocks that overlap the given time."""
-    version = data[0]
-    if version not in (1, 2):
-        raise NightwaveError(f"signal stored in format {version} needs a newer Nightwave")
-    body = zlib.decompress(data[1:])
+    """A chunk's blocks that overlap the given time; raises NightwaveError if it is damaged."""
+    if data and data[0] > _VERSION:
+        raise NightwaveError(f"signal stored in format {data[0]} needs a newer Nightwave")
+    try:
+        unpacker = zlib.decompressobj()
+        body = unpacker.decompress(data[1:], _MOST_BYTES)
+        if not (unpacker.eof and data[0]):
+            raise ValueError("it is cut off, too large or of no known format")
+        return _blocks(body, data[0], from_us, to_us)
+    except (zlib.error, struct.error, ValueError) as error:
+        raise NightwaveError(f"an hour of stored signal is damaged: {error}") from error
+
+
+def _blocks(body: bytes, version: int, from_us: float, to_us: float) -> list[Stored]:
     (count,) = _COUNT.unpack_from(body)
     at = _COUNT.size + 8 * _COLUMNS * count
     steps = body[_COUNT.size : at]
@@ -65,6 +78,8 @@ def unpack_chunk(data: bytes, from_us: float = -math.inf, to_us: float = math.in
         steps = _planes(steps, _COLUMNS * count)
     index = np.frombuffer(steps, "<i8").reshape(_COLUMNS, count).cumsum(axis=1)
     lengths = index[3]
+    if not ((lengths > 0) & (lengths <= len(body))).all() or lengths.sum() > len(body) - at:
+        raise ValueError("its index does not fit its messages")
     messages, offsets = body[at:], lengths.cumsum() - lengths
     if version == 2:
         messages, offsets = _restored(messages, lengths)
@@ -97,6 +112,8 @@ def _restored(data: bytes, lengths: NDArray[np.int64]) -> tuple[bytes, NDArray[n
     groups: list[bytes] = []
     for length, count in Counter(lengths.tolist()).items():
         head, width = data[at : at + 2]
+        if width not in (2, 4) or head >= length:
+            raise ValueError("its values have no known layout")
         group = np.frombuffer(data, np.uint8, count * length, at + 2)
         headers = group[: count * head].reshape(head, count).cumsum(axis=1, dtype=np.uint8).T
         steps = np.column_stack(list(group[count * head :].reshape(width, -1)))

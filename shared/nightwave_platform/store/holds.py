@@ -115,9 +115,9 @@ def check_placement(session: Session, hold: Hold, shift_us: int) -> None:
     if start_us < EARLIEST_US:
         raise InputError("cannot lie before 2000")
     if shift_us > hold.most_shift_us + TOLERANCE_US:
-        raise InputError("is too late: the signal would end after it arrived")
+        raise InputError("must be earlier: the signal would end after it arrived")
     if load_owners(session, [hold.stream_id])[hold.stream_id].erased_within(start_us, end_us):
-        raise InputError("puts the signal in the time of a patient who has been erased")
+        raise InputError("must not put the signal in the time of a patient who has been erased")
 
 
 def place(session: Session, hold: Hold, shift_us: int) -> None:

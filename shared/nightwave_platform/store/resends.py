@@ -1,5 +1,6 @@
 """Telling a block that is sent again from another block under the same boot and seq."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -7,11 +8,14 @@ from enum import Enum, auto
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from nightwave.errors import NightwaveError
 from nightwave.wire.binary import name_of, same_samples, verify
 from nightwave_platform.store.blocks import LONGEST_CHUNK_US, Arrival
 from nightwave_platform.store.chunk_format import unpack_chunk
 from nightwave_platform.store.database import run_on_columns
 from nightwave_platform.store.tables import Chunk
+
+_log = logging.getLogger(__name__)
 
 # Bounds the time that one batch spends on unpacking chunks.
 _MOST_CHUNK_BYTES = 16 * 2**20
@@ -89,15 +93,24 @@ def compare_with_known(session: Session, arrivals: Sequence[Arrival]) -> list[Li
             for index in set(indexes) - compared:
                 likenesses[index] = Likeness.POSTPONED
             continue
-        # Retention deletes chunks without locking their stream.
-        data = session.scalar(select(Chunk.data).where(Chunk.id == chunk_id))
-        messages = {name_of(b.message): b.message for b in (unpack_chunk(data) if data else ())}
+        messages = _messages_in(session, chunk_id)
         budget -= sum(map(len, messages.values()))
         for index in indexes:
             if message := messages.get(arrivals[index].key[1:]):
                 likenesses[index] = _compare(arrivals[index], message, found[index][3])
                 compared.add(index)
     return likenesses
+
+
+def _messages_in(session: Session, chunk_id: int) -> dict[tuple[int, int] | None, bytes]:
+    # Retention deletes chunks without locking their stream.
+    data = session.scalar(select(Chunk.data).where(Chunk.id == chunk_id))
+    try:
+        return {name_of(each.message): each.message for each in unpack_chunk(data)} if data else {}
+    except NightwaveError:
+        # One damaged chunk must not stop ingest. What cannot be compared is refused.
+        _log.exception("chunk %d cannot be read", chunk_id)
+        return {}
 
 
 def _compare(arrival: Arrival, known: bytes, starts_us: Sequence[int]) -> Likeness:

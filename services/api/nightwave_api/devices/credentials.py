@@ -1,6 +1,7 @@
-"""A device's secrets are derived from the platform's key.
+"""Devices' MQTT credentials, and keeping the broker's list of them up to date.
 
-So the database holds none of them, and a broker that lost its state can be given them again.
+The secrets are derived from the platform's key. The database therefore holds none of them, and a
+broker that lost its state can be given them again.
 """
 
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from nightwave_platform.store.tables import Device
 
 
 def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.Credentials]:
+    """Derive each device's login and topics."""
     broker = BrokerAddress.parse(settings.mqtt_public_url or settings.mqtt_url.get_secret_value())
 
     def one(name: str, shard: int) -> wire.Credentials:
@@ -39,12 +41,13 @@ def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.C
 
 
 def active_credentials(db: Session, settings: Settings) -> list[wire.Credentials]:
-    """Newest last."""
+    """The credentials of all devices that are not revoked, newest last."""
     active = select(Device).where(Device.revoked_at.is_(None))
     return credentials_of(settings, db.scalars(active.order_by(Device.created_at, Device.id)))
 
 
 def sync_broker(db: Session, settings: Settings, broker: Broker) -> None:
-    """Includes this transaction's own changes; the lock keeps a stale list from coming after."""
+    """Give the broker the list of active devices, with this transaction's own changes."""
+    # The lock keeps another transaction's older list from reaching the broker after this one.
     lock_until_commit(db, Lock.BROKER)
     broker.admit_only(active_credentials(db, settings))

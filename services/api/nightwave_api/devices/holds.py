@@ -104,8 +104,10 @@ def place_held(
     )
     holds.place(db, hold, shift_us)
     words = f"Placed held signal of the device {device.name} at {from_us(start_us):%Y-%m-%d %H:%M}"
-    for patient in patients or [None]:
-        caller.audit(db, f"{words} UTC", patient.id if patient else None)
+    for patient in patients:
+        caller.audit(db, f"{words} UTC", patient.id)
+    if not patients:
+        caller.audit(db, f"{words} UTC")
 
 
 @allow(STAFF)

@@ -31,7 +31,7 @@ def erase_patient(db: Session, patient: Patient) -> None:
     uploads = [stream.id for _, stream in periods if stream.device_id is None]
     db.execute(delete(Stream).where(Stream.id.in_([*uploads, *moved_streams(db, patient.id)])))
     for assignment, stream in periods:
-        if assignment.ends_at is None and stream.device_id is not None:
+        if assignment.ends_at is None and stream.device_id is not None and stream.head_us > now_us:
             rewind(db, Span(stream.source_id, now_us, now_us + MOST_AHEAD_US + HOUR_US))
     db.execute(delete(Patient).where(Patient.id == patient.id))
 

@@ -47,7 +47,7 @@ class EmbeddedBroker:
         raise ConnectionError("the broker did not take the list of devices")
 
     def write_users(self, devices: Sequence[Credentials]) -> bool:
-        """False if the file already said the same."""
+        """Write the broker's file of users; returns False if it already said the same."""
         users = self._users(devices)
         users.append(_user(_WITNESS, _digest(users), [], []))
         content = "authorization { users = [\n" + ",\n".join(users) + "\n] }\n"
