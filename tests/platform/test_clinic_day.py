@@ -3,8 +3,11 @@
 from datetime import timedelta
 
 from nightwave import clock
+from nightwave_cli.client import wait_for
 from nightwave_platform.store.tables import User
+from nightwave_platform.store.tables.uploads import CpapDay, Upload
 from nightwave_platform.store.worklist import waiting_counts
+from tests.platform.support import EVENING, WAIT_S, blocks_of, steady
 from tests.platform.test_care import open_alerts
 
 ENTRY = {"bedtime": "23:00", "rise_time": "07:00", "latency_min": 20, "awake_min": 10, "rating": 3}
@@ -188,3 +191,41 @@ def test_a_withdrawn_night_leaves_trend_alerts_and_days_with_data_until_it_is_re
     assert night not in str([clinic.admin.get("/worklist"), clinic.admin.get("/worklist/reports")])
     clinic.clinician.call("DELETE", f"/nights/{night}/withdrawal")
     open_alerts(clinic, patient, "high_ahi")
+
+
+def test_held_signal_and_a_signed_night_with_new_data_reach_the_worklist(clinic):
+    patient = clinic.patient()
+    device, blocks = clinic.device(patient), blocks_of(steady(70), EVENING, block_s=300, last=True)
+    device.send(blocks[:4] + blocks[12:])
+    (night,) = clinic.nights(patient, 1)
+    clinic.clinician.post(f"/nights/{night['id']}/signature", revision=night["revision"])
+    assert clinic.clinician.get("/worklist/reports")["total"] == 0
+
+    device.send(blocks[4:12] + blocks_of(steady(5), clock.now() + timedelta(hours=8)))
+
+    def both_tasks():
+        tasks = clinic.clinician.get("/worklist")["items"][0]["tasks"]
+        return len(tasks) == 2 and {task["kind"]: task["page"] for task in tasks}
+
+    assert wait_for("the tasks", both_tasks, WAIT_S) == {
+        "held_signal": f"/devices/{device.id}#held",
+        "new_review": f"/nights/{night['id']}",
+    }
+    (report,) = clinic.clinician.get("/worklist/reports")["items"]
+    assert report["night"]["needs_new_review"]
+    assert report["night"]["summary"]["unscored_min"] < 10
+
+
+def test_cpap_use_counts_unused_days_but_none_after_the_card_ends(clinic, db):
+    patient, last = clinic.patient(), clock.now().date() - timedelta(days=10)
+    db.add(upload := Upload(patient_id=patient))
+    db.flush()
+    for back in (*range(20), 28, 29, 40):
+        hours = 3 if back == 28 else 6
+        db.add(CpapDay(upload_id=upload.id, date=last - timedelta(days=back), used_h=hours))
+    db.flush()
+    cpap = clinic.admin.get(f"/patients/{patient}/usage")["cpap"]
+    assert (len(cpap["days"]), cpap["days_of_4_hours"], cpap["mean_hours"]) == (30, 21, 4.3)
+    assert cpap["until"] == cpap["adherent_on"] == str(last)
+    page = clinic.admin.request("GET", f"{clinic.stack.url}/patients/{patient}")
+    assert "4.3 h a day over the 30 days" in page.text

@@ -21,7 +21,6 @@ from nightwave_api.local_time import today_for, zone_of
 from nightwave_api.nights.service import get_report
 from nightwave_api.pages import charts
 from nightwave_api.pages.rendering import Screen
-from nightwave_api.pages.ward import bed_charts
 from nightwave_api.paging import EVERYTHING
 from nightwave_api.problems import or_404
 from nightwave_api.review.service import list_comments
@@ -108,7 +107,6 @@ def live(caller: PatientUser, patient: _Me, screen: Screen, db: Db) -> Response:
     return screen(
         "me_live",
         bed=live_bed(db, caller, patient),
-        bed_charts=bed_charts,
         devices=_devices(db, caller, patient),
     )
 

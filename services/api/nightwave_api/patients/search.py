@@ -15,7 +15,7 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, false, func, select, true
 from sqlalchemy.orm import Session
 
-from nightwave_api.access import Caller
+from nightwave_api.access import SIGNED_IN, Caller, allow
 from nightwave_api.patients.birth_dates import DATE_IN_TEXT, readings
 from nightwave_platform.store.tables import Patient
 
@@ -52,6 +52,7 @@ class Identity(NamedTuple):
         return f"{self.name} ({details})" if details else self.name
 
 
+@allow(SIGNED_IN)
 def identities(db: Session, caller: Caller) -> dict[UUID, Identity]:
     """Name, birth date and record number of each patient whom the caller may see."""
     rows = db.execute(
@@ -62,6 +63,7 @@ def identities(db: Session, caller: Caller) -> dict[UUID, Identity]:
     return {key: Identity(name, born, number) for key, name, born, number in rows}
 
 
+@allow(SIGNED_IN)
 def matching(db: Session, caller: Caller, search: str) -> ColumnElement[bool]:
     """A condition on patients that holds for those whom `search` finds."""
     if not search:
