@@ -11,9 +11,11 @@ from sqlalchemy.orm import Session
 
 from nightwave.errors import InputError
 from nightwave_api.auth.passwords import generate_password
-from nightwave_api.clinics.service import NewClinic, create_first_admin
+from nightwave_api.clinics.schemas import NewClinic
+from nightwave_api.clinics.service import create_first_admin
 from nightwave_api.fields import Email
-from nightwave_api.users.service import Account, reset_password
+from nightwave_api.users.schemas import Account
+from nightwave_api.users.service import reset_password
 from nightwave_cli import foreground
 from nightwave_cli.stack.stack import netloc, reachable_host
 from nightwave_platform.settings import Settings

@@ -67,7 +67,9 @@ def test_a_hypopnea_needs_its_desaturation(depth, ahi):
     shallow = paused(CALM, 120, 20, depth=0.55)
     report = study(shallow, shallow, falling(depth))
     assert report.ahi == pytest.approx(ahi, abs=1)
-    assert {(e.kind, e.desaturation_percent) for e in report.events[:-1]} <= {(EventKind.HYPOPNEA, 4)}
+    assert {(e.kind, e.desaturation_percent) for e in report.events[:-1]} <= {
+        (EventKind.HYPOPNEA, 4)
+    }
     assert "SpO2 then falls by 3" in report.hypopnea_rule
     assert "airflow, with SpO2" in report.event_method
 

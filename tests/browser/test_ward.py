@@ -19,7 +19,10 @@ def test_the_ward_tells_no_data_a_machine_and_an_empty_bed_apart(browse, clinic)
         "Not a person's breathing": np.sin(np.arange(count) * 2 * np.pi / (4 * RATE_HZ)) + noise,
         "No data": np.full(count, np.nan),
     }
-    patients = {words: clinic.patient(f"Bed {number}") for number, words in enumerate(signals, 1)}
+    patients = {
+        words: clinic.patient(f"Bed {n}", record_number=f"R{n}")
+        for n, words in enumerate(signals, 1)
+    }
     devices = {words: clinic.device(patient) for words, patient in patients.items()}
     page = browse(clinic.clinician.email)
     page.clock.install()
@@ -33,6 +36,7 @@ def test_the_ward_tells_no_data_a_machine_and_an_empty_bed_apart(browse, clinic)
         expect(card.locator(".now")).to_contain_text(words)
         if words != "In bed":
             expect(card.locator(".now")).not_to_contain_text(re.compile("Awake|Wake|breaths/min"))
+    expect(card).to_contain_text("No. R4")
     page.check("ward-evidence")
 
     page.clock.set_system_time(clock.now() + timedelta(minutes=3))

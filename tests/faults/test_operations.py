@@ -33,7 +33,7 @@ from tests.platform.support import (
 )
 
 WAITING = text(
-    "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE '%FROM nights%'"
+    "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'SELECT%'"
 )
 
 

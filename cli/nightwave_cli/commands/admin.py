@@ -27,6 +27,7 @@ def create(
     from pydantic import ValidationError
     from sqlalchemy.orm import Session
 
+    from nightwave_api.problems import plain_message
     from nightwave_cli.first_login import create_admin
     from nightwave_cli.site import database
 
@@ -35,7 +36,7 @@ def create(
             password = create_admin(session, email, clinic, time_zone)
         except ValidationError as error:
             first = error.errors()[0]
-            raise InputError(f"{first['loc'][0]}: {first['msg']}") from error
+            raise InputError(f"{first['loc'][0]}: {plain_message(first)}") from error
     if password is None:
         raise NightwaveError("there is an admin already; see `nightwave admin reset-password`")
     out.print(password)

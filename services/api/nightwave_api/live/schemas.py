@@ -1,6 +1,6 @@
 """What the live routes and the WebSocket take and give."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal
 from uuid import UUID
 
@@ -44,6 +44,8 @@ class EpochView(View):
 class LiveBed(BaseModel):
     patient_id: UUID = Field(description="Whose bed it is.")
     name: str = Field(description="The patient's name.")
+    birth_date: date | None = Field(description="The patient's date of birth, if known.")
+    record_number: str | None = Field(description="The clinic's own number for the patient.")
     time_zone: str = Field(description="The patient's IANA time zone.")
     simulated: bool = Field(description="Whether the patient is simulated.")
     latest: list[EpochView] = Field(description="Up to the last two epochs, oldest first.")

@@ -98,6 +98,8 @@ def _bed(db: Session, patient: Patient, cursor: int) -> LiveBed:
     return LiveBed(
         patient_id=patient.id,
         name=patient.name,
+        birth_date=patient.birth_date,
+        record_number=patient.record_number,
         time_zone=patient.time_zone,
         simulated=patient.simulated,
         latest=EpochView.each(latest),
