@@ -14,6 +14,7 @@ from typing import Self
 
 from nightwave import wire
 from nightwave.errors import InputError, NightwaveError
+from nightwave.wire.tls import tls_context
 from nightwave_node._connection import Connection, RejectedError
 from nightwave_node._window import Window, jittered
 from nightwave_node.outbox import Outbox
@@ -222,6 +223,6 @@ def _tls_context(
             raise InputError("a CA file was given, but the credentials say that TLS is off")
         return None
     try:
-        return ssl.create_default_context(cafile=ca_file)
+        return tls_context(ca_file)
     except OSError as error:
         raise InputError(f"cannot read certificates from {ca_file}: {error}") from error

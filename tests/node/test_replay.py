@@ -62,6 +62,7 @@ def test_a_fast_replay_ends_now(uplink, peer):
     assert before_s - 1 <= peer.blocks[-1].end_us / 1e6 <= time.time()
 
 
+@pytest.mark.slow
 def test_a_paced_replay_begins_now_and_is_never_early(uplink, peer):
     before_s = time.time()
     replay(Recording(noise(50), 1), uplink, speed=100)
@@ -119,6 +120,7 @@ def night(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_the_command_resumes_after_each_kill(peer, credentials_file, night, tmp_path, run_cli):
     command = ["node", "replay", night, "--credentials", credentials_file]
     command += ["--outbox", tmp_path / "replay.sqlite", "--json"]
@@ -139,6 +141,7 @@ def test_the_command_resumes_after_each_kill(peer, credentials_file, night, tmp_
     assert set(np.diff([block.start_us for block in peer.blocks])) == {5_000_000}
 
 
+@pytest.mark.slow
 def test_the_command_names_a_wrong_password_in_one_line(broker, night, tmp_path, run_cli):
     path = tmp_path / "bare.json"
     path.write_text(broker.credentials(password="wrong").model_dump_json())

@@ -6,7 +6,6 @@ import subprocess
 import sysconfig
 import threading
 import time
-import tomllib
 import venv
 from contextlib import contextmanager
 from importlib.metadata import distribution
@@ -72,6 +71,7 @@ def count(peer, value):
     return np.isclose(peer.values, value, equal_nan=True).sum()
 
 
+@pytest.mark.slow
 def test_mr60bha2_through_noise_unplugging_and_an_empty_bed(node, cable, peer):
     with node("mr60bha2"):
         feed(cable, bha2_wave(1) + b"\x01\x99noise", lambda: count(peer, 1) > 3)
@@ -87,6 +87,7 @@ def test_mr60bha2_through_noise_unplugging_and_an_empty_bed(node, cable, peer):
     assert abs(peer.blocks[-1].end_us / 1e6 - time.time()) < 60
 
 
+@pytest.mark.slow
 def test_mr60bha1_is_switched_on_and_waits_for_the_clock(node, cable, peer, outbox, monkeypatch):
     monkeypatch.setattr(Host, "is_unsynchronised", lambda _: True)
     with node("mr60bha1", trust_clock=False):
@@ -98,6 +99,7 @@ def test_mr60bha1_is_switched_on_and_waits_for_the_clock(node, cable, peer, outb
         wait_for(lambda: count(peer, 9) > 3 and peer.statuses[-1].clock_s)
 
 
+@pytest.mark.slow
 def test_a_network_without_a_time_service_is_not_waited_on_for_ever(node, cable, peer, monkeypatch):
     monkeypatch.setattr(Host, "is_unsynchronised", lambda _: True)
     monkeypatch.setattr("nightwave_node.run._TIME_SERVICE_WAIT_S", 0.2)
@@ -105,6 +107,7 @@ def test_a_network_without_a_time_service_is_not_waited_on_for_ever(node, cable,
         feed(cable, bha2_wave(1), lambda: count(peer, 1) > 3)
 
 
+@pytest.mark.slow
 def test_iwr6843_is_started_from_its_profile(node, cable, peer, tmp_path):
     profile = tmp_path / "vital signs.cfg"
     profile.write_text("% 20 Hz\r\nflushCfg\r\n#\r\nlowPower 0  1 \r\nsensorStart", "utf-8-sig")
@@ -118,6 +121,7 @@ def test_iwr6843_is_started_from_its_profile(node, cable, peer, tmp_path):
     assert np.nanmax(peer.values) == 4
 
 
+@pytest.mark.slow
 def test_a_radar_that_sends_no_wave_is_reported(node, cable, peer, monkeypatch, caplog):
     monkeypatch.setattr("nightwave_node._sensor._SILENCE_S", 0.2)
     with node("mr60bha1"):
@@ -140,9 +144,8 @@ def test_wrong_options_are_named(broker, outbox, radar, options, cause):
 
 
 def test_the_requirements_are_pinned_as_in_the_project():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert REQUIREMENTS
-    assert set(REQUIREMENTS) <= set(project["dependencies"])
+    assert set(REQUIREMENTS) <= set((ROOT / "constraints.txt").read_text().split())
 
 
 @pytest.fixture
@@ -166,6 +169,7 @@ def small_install(tmp_path):
     return [*python, "-m", "nightwave_cli"]
 
 
+@pytest.mark.slow
 def test_the_unit_s_command_runs_without_torch_and_survives_a_kill(
     small_install, cable, peer, credentials_file, tmp_path
 ):

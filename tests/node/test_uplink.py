@@ -43,6 +43,7 @@ def test_lost_acknowledgements_only_cause_copies(uplink, peer):
     assert len(peer.blocks) == 100 < len(peer.copies)
 
 
+@pytest.mark.slow
 def test_a_killed_broker_loses_nothing(broker, peer, outbox):
     peer.answer = lambda b: accept(b) if b.seq < 100 else None
     outbox.put([block(seq) for seq in range(300)])
@@ -111,6 +112,7 @@ def test_large_and_small_blocks_pass_over_tls(broker, peer, outbox, certificate)
     ],
     indirect=["certificate"],
 )
+@pytest.mark.slow
 def test_a_rejection_is_an_error_and_keeps_the_blocks(
     broker, peer, outbox, certificate, trusted, password, cause
 ):
