@@ -33,6 +33,7 @@ _SHORT_S = 3600
 # Breaths a minute of the adults that the model was made for.
 _ADULT_RATES_PER_MIN = (9, 26)
 _NOTABLE_PERIODIC_MIN = 30
+_NOTABLE_UNCONFIRMED = 30
 _UNSCORED_BECAUSE = {
     Evidence.NO_DATA: "have no data",
     Evidence.NO_BODY: "have a signal that is no body's",
@@ -93,6 +94,7 @@ def analyze(recording: Recording, bundle: Bundle | None = None, *, live: bool = 
         exit_observed=recording.exit_observed,
         filled_percent=round(100 * respiration.filled_share, 2),
         doubtful_events=respiration.doubtful_events,
+        unconfirmed_hypopneas=respiration.unconfirmed_hypopneas,
         age_years=recording.age_years,
         oximetry=saturation_levels(saturation) if saturation else None,
         desaturations=falls,
@@ -212,6 +214,11 @@ def _about_the_signal(report: Report, stages: Sequence[Stage]) -> Iterator[str]:
 def _about_the_sleeper(report: Report, periodic_breathing_min: float) -> Iterator[str]:
     if is_child(report.age_years):
         yield "The patient is a child: nothing here was checked on children."
+    if report.unconfirmed_hypopneas >= _NOTABLE_UNCONFIRMED:
+        yield (
+            f"Airflow fell {report.unconfirmed_hypopneas} more times without a desaturation. A "
+            "study that measures arousals may count those as hypopneas."
+        )
     slowest, fastest = _ADULT_RATES_PER_MIN
     rate = report.breathing_rate_per_min
     if rate is not None and report.stage_probabilities and not slowest <= rate <= fastest:

@@ -122,6 +122,8 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     """The percent of the observed time that was short holes, filled in from the breaths around."""
     doubtful_events: int = 0
     """How many of the events may be lost samples that were written as a constant."""
+    unconfirmed_hypopneas: int = 0
+    """How many falls in airflow in sleep were not counted, for want of a desaturation."""
     age_years: float | None = None
     """The sleeper's age in years, where it is known."""
     oximetry: Oximetry | None = None
@@ -169,7 +171,8 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         if night.observed_sleep_s >= MIN_SLEEP_FOR_AHI_S:
             ahi = round(len(counted) * 3600 / night.observed_sleep_s, 1)
             sure_ahi = ahi * (1 - min(self.doubtful_events / max(len(counted), 1), 1))
-            index = verdict.Index(ahi, self.filled_percent / 100, sure_ahi)
+            widest_ahi = ahi + self.unconfirmed_hypopneas * 3600 / night.observed_sleep_s
+            index = verdict.Index(ahi, self.filled_percent / 100, sure_ahi, widest_ahi)
             grade, reasons = verdict.grade(index, night, oximetry, self.age_years)
             unsupported |= reasons
             positions = self.epoch_position or [None] * len(asleep)

@@ -64,6 +64,7 @@ class Respiration:
     # The share of that time which was filled in, and the events that may be lost samples.
     filled_share: float
     doubtful_events: int
+    unconfirmed_hypopneas: int
     periodic_breathing_min: float
     method: str
     hypopnea_rule: str
@@ -161,9 +162,8 @@ def score_respiration(
     if recording.moving is not None:
         moving = at_rate(recording.moving, recording.rate_hz, GRID_HZ, main.length)
         found = [each for each in found if not _is_mostly(moving, each.event)]
-    found = _with_desaturations(
-        found, falls, has_oximetry, by_flow | (judged.clean.sensor is Sensor.AIRFLOW)
-    )
+    with_flow = by_flow | (judged.clean.sensor is Sensor.AIRFLOW)
+    found = _with_desaturations(found, falls, has_oximetry, with_flow)
     events, asleep = select_events(found, wake_chance, asleep)
 
     if flow and efforts:
@@ -179,7 +179,7 @@ def score_respiration(
     def of_observed(mask: Mask) -> float:
         return float(mask[observed].mean()) if observed.any() else 0.0
 
-    flow_share = 1 if judged.clean.sensor is Sensor.AIRFLOW else of_observed(by_flow)
+    flow_share = of_observed(with_flow)
     oximetry_share = of_observed(has_oximetry)
     return Respiration(
         events=events,
@@ -187,6 +187,7 @@ def score_respiration(
         observed=shares(observed, EPOCH, len(asleep)),
         filled_share=of_observed(filled),
         doubtful_events=sum(bool(doubtful[span_of(event)].any()) for event in events),
+        unconfirmed_hypopneas=_unconfirmed(found, events, asleep.repeat(EPOCH), with_flow),
         periodic_breathing_min=round(periodic_breathing_s(events, main.depth) / 60, 1),
         method=_method(flow_share, oximetry_share, has_cause=bool(flow and efforts)),
         hypopnea_rule=_hypopnea_rule(oximetry_share),
@@ -251,6 +252,19 @@ def _with_desaturations(
         event = replace(each.event, desaturation_percent=depth)
         found.append(replace(each, event=event, standing=standing))
     return found
+
+
+def _unconfirmed(
+    candidates: Sequence[Candidate], events: Sequence[Event], asleep: Mask, with_flow: Mask
+) -> int:
+    """The model's falls in airflow that only the lack of a desaturation kept from counting."""
+    left = asleep & with_flow[: len(asleep)]
+    for event in events:
+        left[span_of(event)] = False
+    return sum(
+        each.by_model and each.event.desaturation_percent == 0 and _is_mostly(left, each.event)
+        for each in candidates
+    )
 
 
 def _method(flow_share: float, oximetry_share: float, *, has_cause: bool) -> str:

@@ -74,6 +74,14 @@ def test_a_hypopnea_needs_its_desaturation(depth, ahi):
     assert "airflow, with SpO2" in report.event_method
 
 
+def test_many_hypopneas_without_desaturation_leave_a_night_ungraded():
+    """With arousals, which are not measured, they would count."""
+    shallow = paused(CALM, 120, 25, depth=0.4)
+    report = study(shallow, shallow, falling(1))
+    assert (report.ahi < 5, report.severity) == (True, None)
+    assert "no desaturation" in report.unsupported["ahi"]
+
+
 def test_the_belt_finds_the_events_once_the_cannula_is_out():
     apneic = paused(CALM, 120, 24)
     report = study(

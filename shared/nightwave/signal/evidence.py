@@ -182,7 +182,7 @@ def _machine_alone(as_sent: Breathing, without_tones: Breathing) -> Mask:
     # Where a tone starts or stops, some of it is left over, at its own rate.
     person = without_tones.usable & (np.abs(after.peak_hz - before.peak_hz) > 0.01)
     person &= after.amplitude > _LEAST_REMAINDER * before.amplitude
-    return without_tones.machine | as_sent.machine & (moving_mean(person * 1.0, 15) < 0.6)
+    return without_tones.machine | as_sent.machine & (moving_mean(person.astype(float), 15) < 0.6)
 
 
 def _obscured(tones: list[Tone], breathing: Breathing) -> Mask:

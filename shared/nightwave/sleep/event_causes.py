@@ -11,7 +11,7 @@ from nightwave.sleep.event_candidates import span_of
 from nightwave.sleep.events import Cause, Event, EventKind
 
 # Of ordinary effort. The heartbeat alone moves a belt by nearly this much.
-_NO_EFFORT = 0.15
+_NO_EFFORT = 0.18
 _CYCLE_S = (40, 130)
 _FEWEST_CYCLES = 3
 _SHORTEST_WAXING_S = 18
@@ -23,7 +23,7 @@ def cause_of(event: Event, flow: Floats, efforts: Sequence[Floats], depth: Depth
     seen = [effort[inside] for effort in efforts if not np.isnan(effort[inside]).any()]
     if not seen or not len(seen[0]) or np.isnan(flow[inside]).any():
         return None
-    effort = np.max(seen, axis=0)
+    effort = np.mean(seen, axis=0)
     if event.kind is EventKind.HYPOPNEA:
         # Effort that falls with the flow does not rule out a narrowed airway.
         return Cause.OBSTRUCTIVE if np.median(effort) > 1.5 * np.median(flow[inside]) else None

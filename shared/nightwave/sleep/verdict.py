@@ -26,12 +26,14 @@ _USUAL_NIGHT_MIN = 420
 _SLEEP_FOR_A_GRADE_MIN = 120
 # Intact nights lose this much around turns and trips to the bathroom.
 _ORDINARY_LOSS = 0.1
+_PARTIAL_FROM = 0.15
 _MOST_FILLED = 0.12
 # Damage moves the AHI of real nights by up to this share, even where little is lost.
 _DAMAGE_ERROR = 0.1
 _NOTABLE_DAMAGE = 0.01
 _LEAST_SEEN_OF_SLEEP = 0.8
 _MOST_ODI_OVER_AHI = 15
+_MOST_UNCONFIRMED_AHI = 10
 
 _LATENCIES = ("sol_min", "lps_min", "rem_latency_min")
 _AMOUNTS = ("tst_min", "waso_min", "light_min", "deep_min", "rem_min")
@@ -142,6 +144,8 @@ class Index:
     filled_share: float
     # The same without the events that may be lost samples.
     sure_ahi: float
+    # The same with the hypopneas that had no desaturation.
+    widest_ahi: float
 
 
 def grade(
@@ -164,6 +168,12 @@ def grade(
             f"oxygen fell {odi:.0f} times an hour, so events were missed and the AHI is too low"
         )
         is_lower_bound = True
+    elif own is Severity.NORMAL and index.widest_ahi >= _MOST_UNCONFIRMED_AHI:
+        reason = (
+            "many hypopneas had no desaturation; if they ended in arousals, which were not "
+            f"measured, the AHI is about {index.widest_ahi:.0f}"
+        )
+        is_lower_bound = True
     elif oximetry and oximetry.abnormal and own is Severity.NORMAL:
         reason = "oxygen saturation was plainly abnormal, though few breathing events were found"
     elif is_child(age_years):
@@ -175,7 +185,7 @@ def grade(
 
 def is_partial(night: Observation) -> bool:
     """Whether so much was unseen that the AHI, graded or not, is only that of a part."""
-    return _lost_share(night) > _MOST_UNSEEN_SHARE
+    return _lost_share(night) > _PARTIAL_FROM
 
 
 def _plausible_range(index: Index, night: Observation, lost: float) -> tuple[float, float]:
