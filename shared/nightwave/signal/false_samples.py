@@ -53,16 +53,17 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
         is_zero_flow = is_airflow and abs(value) <= step and from_rest < 0.3
         beside = (values[max(first - second, 0) : first], values[last : last + second])
         quiet = [bool((np.abs(part - value) <= 3 * step).all()) for part in beside]
-        is_clipped = not around.min() < value < around.max()
         # A pause that is flat only for the sensor's rounding fades in and out.
-        if all(quiet) or (length_s < FROZEN_S and (any(quiet) or (is_clipped and from_rest < 6))):
+        if all(quiet) or (length_s < FROZEN_S and any(quiet)):
             paused[first:last] = True
         elif is_zero_flow or (size < _COARSE_STEPS * step and from_rest < 1.5):
             paused[first:last] = True
             before = values[max(first - max(round(rate_hz / 4), 1), 0)]
             doubtful[first:last] = length_s >= FROZEN_S and abs(before - value) > 0.7 * size
         else:
-            frozen[first:last] = length_s >= FROZEN_S or size > _FINE_STEPS * step
+            is_clipped = not around.min() < value < around.max()
+            is_fine = size > _FINE_STEPS * step
+            frozen[first:last] = length_s >= FROZEN_S or (is_fine and not is_clipped)
 
     if len(held):
         some = some[~_excerpt(frozen | paused, rate_hz)]
