@@ -1,6 +1,7 @@
 """Radar streams through the running platform."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from uuid import UUID
 
 import numpy as np
@@ -76,8 +77,12 @@ def test_two_beds_under_one_radar_are_discovered_and_become_two_patients_nights(
 
 def test_frames_that_a_locating_radar_never_sent_are_no_data_and_not_an_empty_bed():
     home = simulate_home(1001, days=1, beds=1, rate_hz=2)
-    entry_s, exit_s = max(home.beds[0].stays_s, key=lambda stay: stay[1] - stay[0])
-    assert exit_s - entry_s > 3600
+    stays = pairwise([(0, 0), *home.beds[0].stays_s])
+    entry_s = next(
+        entry_s
+        for (_, left_s), (entry_s, exit_s) in stays
+        if entry_s - left_s > 900 and exit_s - entry_s > 3600
+    )
     frames = home.between(entry_s - 600, entry_s + 3000)
     blocks = blocks_of(frames.values, NOON, kind=Kind.LOCATION, rate_hz=2)
     corners_m = home.beds[0].centre_m + 0.5 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

@@ -158,17 +158,24 @@ class _Settling:
         if not inside:
             yield found
             return
+        for stay in join(clip([*self.evidence.present, *self.recordings], found), FLICKER):
+            for night in inside:
+                if night.period.overlaps(stay) and not _any_overlaps(standing, stay):
+                    self._extend(night, stay)
         for rest in subtract([found], (night.period for night in inside)):
-            for part in self._find(rest) or [rest]:
+            for part in self._find(rest):
                 nearest = min(inside, key=lambda night: _distance(night.period, part))
                 is_its_own = (
                     nearest.period.length >= SHORTEST_MAIN_SLEEP
                     or _distance(nearest.period, part) <= FLICKER
                 )
-                if is_its_own and not any(night.period.overlaps(part) for night in standing):
-                    self._update(nearest, join([nearest.period, part], timedelta.max)[0])
+                if is_its_own and not _any_overlaps(standing, part):
+                    self._extend(nearest, part)
                 else:
                     yield part
+
+    def _extend(self, night: Night, by: Period) -> None:
+        self._update(night, Period(min(night.starts_at, by.start), max(night.ends_at, by.end)))
 
     def _heir(self, period: Period, spare: list[Night]) -> Night:
         """Take the row that lives on as this night: a reviewed one, else one with a report."""
@@ -248,6 +255,10 @@ def _assignments(
         .with_for_update(of=Patient, key_share=True)
         .execution_options(populate_existing=True)
     ).all()
+
+
+def _any_overlaps(nights: Sequence[Night], period: Period) -> bool:
+    return any(night.period.overlaps(period) for night in nights)
 
 
 def _distance(one: Period, other: Period) -> timedelta:

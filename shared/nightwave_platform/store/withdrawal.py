@@ -1,14 +1,19 @@
 """Taking a night out of its patient's record without erasing it, and putting it back."""
 
+from datetime import timedelta
+
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.epochs import EPOCH_S
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.ranking import lock_nights, rank_nights, reanalyze_hosts
 from nightwave_platform.store.tables import Assignment, Night
 
 OUTSIDE_ASSIGNMENT = "The device was not this patient's for all of that time."
+# Nights are found in whole epochs, and so can reach this far beyond their samples.
+_SLACK = timedelta(seconds=EPOCH_S)
 
 
 def withdraw(session: Session, night: Night, reason: str, by_name: str) -> None:
@@ -49,9 +54,9 @@ def withdraw_outside(
 ) -> None:
     """Disown the nights of an assignment that no longer lie wholly inside its dates."""
     lock_nights(session, assignment.patient_id)
-    outside = Night.starts_at < assignment.starts_at
+    outside = Night.starts_at < assignment.starts_at - _SLACK
     if assignment.ends_at is not None:
-        outside |= Night.ends_at > assignment.ends_at
+        outside |= Night.ends_at > assignment.ends_at + _SLACK
     nights = select(Night).where(
         Night.stream_id == assignment.stream_id,
         Night.assignment_id == assignment.id,

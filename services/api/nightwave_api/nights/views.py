@@ -16,8 +16,6 @@ from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW
 from nightwave_platform.store.tables import Job, Night, Patient, Revision
 from nightwave_platform.store.tables.uploads import Upload
 
-__all__ = ["NightView", "nights_query", "revision_of", "show_nights"]
-
 _other = aliased(Night)
 
 

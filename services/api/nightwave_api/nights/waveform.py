@@ -20,8 +20,6 @@ from nightwave_platform.store.samples import (
 )
 from nightwave_platform.store.tables import Night, Revision
 
-__all__ = ["read_breathing", "read_signals", "revision_recording"]
-
 _UNITS = {SignalKind.SPO2: "%", SignalKind.PULSE: "/min"}
 
 

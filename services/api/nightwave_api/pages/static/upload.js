@@ -103,7 +103,7 @@ function showPreview(entry, preview) {
     const row = document.createElement("tr");
     const rate = rate_hz ? `${Number(rate_hz.toPrecision(3))} Hz` : "";
     const use = element("td", `${used_as ?? "left out"} `);
-    use.append(element("span", reason, { className: "quiet" }));
+    use.append(element("span", `(${reason})`, { className: "quiet" }));
     row.append(element("th", label, { scope: "row" }), element("td", rate), use);
     return row;
   });
@@ -195,10 +195,7 @@ async function follow(own) {
   }
 }
 
-form.elements.files.addEventListener("change", ({ target }) => {
-  [...target.files].forEach(addFile);
-  target.value = "";
-});
+form.elements.files.addEventListener("change", ({ target }) => [...target.files].forEach(addFile));
 
 form.addEventListener("change", refresh);
 
