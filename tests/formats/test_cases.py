@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from nightwave.analysis import analyze
 from nightwave.formats import read_channel, read_recording, read_scoring, read_table
 from tests.formats.build import minutes, refusal
 
@@ -111,6 +112,7 @@ def test_a_loggers_night_has_the_intact_nights_samples(
         ("phyphox.zip", {"channel": "Acceleration y"}, "Acceleration y (m/s^2)", 25, 0.816),
     ],
 )
+@pytest.mark.slow
 def test_ten_minutes_of_breathing(cases, name, options, channel, rate_hz, first):
     recording = read_recording(cases / name, **options)
     assert (recording.channels, recording.rate_hz, recording.duration_s) == (
@@ -122,6 +124,17 @@ def test_ten_minutes_of_breathing(cases, name, options, channel, rate_hz, first)
     own = recording.values[:: round(rate_hz / 5)]
     same = read_channel(cases / "biopac.mat", "RSP - RSP100C")[0][::2]
     assert np.corrcoef(own, same)[0, 1] > 0.95
+    assert analyze(recording).breathing_rate_per_min == pytest.approx(12.6, abs=0.3)
+
+
+@pytest.mark.slow
+def test_a_slow_clock_leaves_the_ahi_as_it_was(cases):
+    slow, intact = (
+        analyze(read_recording(cases / f"a01_{name}.csv.gz"))
+        for name in ("clock_slow2pct", "resent_30min")
+    )
+    assert slow.ahi == pytest.approx(intact.ahi / 1.02, abs=5)
+    assert (slow.severity, intact.severity) == ("severe", "severe")
 
 
 def test_home_assistants_heart_rate_is_the_pulse(cases):

@@ -116,6 +116,7 @@ def test_samples_in_a_record_are_not_the_rate(tmp_path):
     assert (recording.rate_hz, recording.duration_s) == (1, 300)
 
 
+@pytest.mark.slow
 def test_the_analysis_does_not_depend_on_the_headers_unit(tmp_path):
     from nightwave.analysis import analyze
 

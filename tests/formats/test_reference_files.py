@@ -138,6 +138,7 @@ def test_the_shared_nights(reference_data):
     assert read_signal(reference_data / "radar/breathing-sitting.h5").kind == "iq_bins"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("column", "suffix"), [("reference", "ref"), ("device", "device")])
 def test_statistics_equal_the_sri_pipelines(formats, tmp_path, run_cli, column, suffix):
     source = formats / "hypnograms/sri_reference_vs_device.csv"

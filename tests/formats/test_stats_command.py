@@ -1,6 +1,10 @@
 import json
 
+import pytest
+
 from tests.formats.build import NIGHT, saved
+
+pytestmark = pytest.mark.slow
 
 
 def test_json_alone_on_standard_output_and_warnings_beside_it(tmp_path, run_cli):
