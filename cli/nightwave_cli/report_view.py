@@ -11,6 +11,8 @@ from nightwave.display.figures import (
     ahi_caveat,
     is_oximetry_only,
     method_lines,
+    model_line,
+    other_warnings,
     report_sections,
     source_of,
 )
@@ -21,7 +23,7 @@ from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave_cli.output import out
 
 _COLOURS = {Stage.WAKE: "yellow", Stage.REM: "magenta", Stage.LIGHT: "cyan", Stage.DEEP: "blue"}
-_LABEL_WIDTH = 11
+_LABEL_WIDTH = 12
 _MOST_COLUMNS = 110
 
 
@@ -34,12 +36,10 @@ def print_report(report: Report, title: str) -> None:
     out.print()
     for name, words in method_lines(report):
         out.print(Text.assemble((f"{name}: ", "bold"), words))
-    for warning in report.warnings:
+    for warning in other_warnings(report):
         out.print(f"! {warning}", style="yellow")
-    out.print(
-        f"\nModel {report.model.name} {report.model.version}. {report.model.verdict}", style="dim"
-    )
-    out.print(f"{ahi_caveat(report)} {NOT_A_MEDICAL_DEVICE}", style="dim")
+    small_print = [model_line(report), f"{ahi_caveat(report)} {NOT_A_MEDICAL_DEVICE}"]
+    out.print("\n".join(["", *filter(None, small_print)]), style="dim")
 
 
 def print_figures(figures: Iterable[Figure]) -> None:

@@ -63,7 +63,7 @@ def ahi_caveat(report: Report) -> str:
     """What the AHI of this report rests on."""
     if is_oximetry_only(report):
         return _OXIMETRY_CAVEAT
-    used = any(use.kind is SignalKind.SPO2 and "events" in use.used_for for use in report.signals)
+    used = any(use.kind is SignalKind.SPO2 and use.used_for for use in report.signals)
     return _AHI_CAVEAT_WITH_OXIMETRY if used else AHI_CAVEAT
 
 
@@ -219,6 +219,21 @@ def sleep_figures(
         ),
     }
     return [_judged(figure, (unsupported or {}).get(name)) for name, figure in figures.items()]
+
+
+def other_warnings(report: Report) -> list[str]:
+    """The warnings, less those that stand beside their figure. That of the grade is repeated."""
+    shown = {figure.note for rows in report_sections(report).values() for figure in rows}
+    grade = report.unsupported.get("severity")
+    return [words for words in report.warnings if words == grade or words not in shown]
+
+
+def model_line(report: Report) -> str:
+    """The model and how well it agrees with experts; empty where it had nothing to score."""
+    model = report.model
+    return (
+        "" if is_oximetry_only(report) else f"Model {model.name} {model.version}. {model.verdict}"
+    )
 
 
 def method_lines(report: Report) -> list[tuple[str, str]]:

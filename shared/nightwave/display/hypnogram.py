@@ -19,7 +19,8 @@ from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Hypnogram, Stage
 ROWS = (Stage.WAKE, Stage.REM, Stage.LIGHT, Stage.DEEP)
 EVIDENCE_LABELS = {
     Evidence.BODY: "Breathing",
-    Evidence.EMPTY: "Empty bed",
+    # A belt that has come off looks like an empty bed.
+    Evidence.EMPTY: "Nobody seen",
     Evidence.NO_BODY: "Not a body",
     Evidence.NO_DATA: "No data",
 }
@@ -183,8 +184,8 @@ def _evidence_paint(state: Evidence) -> dict[str, str]:
 
 
 def _legend(states: Sequence[Evidence], bottom_px: int) -> Iterator[Markup]:
-    # A full legend begins in the gutter, so that it fits on a phone.
-    left_px = 0 if len(states) < len(Evidence) else 8 - svg.GUTTER_PX
+    # A long legend begins in the gutter, so that it fits on a phone.
+    left_px = 0 if len(states) <= 2 else 4 - svg.GUTTER_PX
     for state in states:
         words = EVIDENCE_LABELS[state]
         size = {"width": 9, "height": 9, "rx": 2}

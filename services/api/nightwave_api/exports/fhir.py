@@ -36,7 +36,7 @@ def night_bundle(record: NightRecord) -> _Json:
         _concept("sleep_report", "Sleep and breathing of one night, estimated"),
         signed,
         observations,
-        [_sentence(*ahi), *record.notices, *caveats([record])],
+        [_sentence(*ahi), *record.notices, *report.warnings, *caveats([record])],
     )
     resources = {revision.id: common | diagnostic, **_device(record), **observations}
     return _bundle(record.patient, resources)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from nightwave.display.figures import is_oximetry_only
 from nightwave.report import Report
 from nightwave.signal.recording import Position
 
@@ -68,4 +69,7 @@ def measure_values(report: Report) -> dict[str, float | None]:
         for name, value in vars(part).items() if part else ():
             found[name] = found[f"{prefix}_{name}"] = value
     found |= {f"ahi_{name}": ahi for name, ahi in found.get("ahi_by_position", {}).items()}
+    if is_oximetry_only(report):
+        # An oximeter does not know whether its wearer was in bed.
+        found["tib_min"] = None
     return {name: found.get(name) for name in MEASURES}

@@ -9,7 +9,13 @@ from zoneinfo import ZoneInfo
 import typst
 
 from nightwave.display import svg
-from nightwave.display.figures import counted, method_lines, report_sections, source_of
+from nightwave.display.figures import (
+    counted,
+    method_lines,
+    other_warnings,
+    report_sections,
+    source_of,
+)
 from nightwave.display.hypnogram import draw_report
 from nightwave_api.exports.record import NightRecord, caveats
 from nightwave_api.review.schemas import Signed, StudyView
@@ -33,6 +39,7 @@ def report_pdf(record: NightRecord) -> bytes:
         title=f"{'Night to' if record.night.is_main else 'Sleep of'} {record.night.date}",
         facts=[["Signals", source_of(report)], ["Scoring", record.scoring]],
         notices=record.notices,
+        warnings=other_warnings(report),
         chart=_chart(record, 24) if report.stages else None,
         sections=list(report_sections(report).items()),
         methods=method_lines(report),
@@ -51,10 +58,10 @@ def study_pdf(study: StudyView, records: list[NightRecord]) -> bytes:
     nights = [
         {
             "title": f"Night to {night.date}",
-            "about": f"{source_of(record.report)}; revision {night.revision}, {record.scoring}",
+            "about": f"{source_of(record.report)}; revision {night.revision}; scoring: {record.scoring}",
             "figures": night_figures(night.summary),
             "chart": _chart(record, 18) if record.report.stages else None,
-            "notices": list(filter(None, [record.night.disagreement, *record.report.warnings])),
+            "warnings": list(filter(None, [record.night.disagreement, *record.report.warnings])),
         }
         for night, record in zip(study.nights, records, strict=True)
     ]

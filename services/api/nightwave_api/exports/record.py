@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.display.figures import ahi_caveat, is_oximetry_only
+from nightwave.display.figures import ahi_caveat, is_oximetry_only, model_line
 from nightwave.formats import write_edf
 from nightwave.report import NOT_A_MEDICAL_DEVICE, Report
 from nightwave_api.local_time import zone_of
@@ -59,13 +59,15 @@ class NightRecord:
     @property
     def scoring(self) -> str:
         """Who made the stages and events."""
+        if is_oximetry_only(self.report):
+            return "none: oximetry alone"
         if self.revision.corrects is None:
             return "estimated by a model"
         return f"estimated by a model, corrected by {self.revision.author_name or 'a clinician'}"
 
     @property
     def notices(self) -> list[str]:
-        """What a reader must know beside the figures."""
+        """What a reader must know of this report's place in the record."""
         night, revision = self.night, self.revision
         notices = []
         if night.revision != revision.number or night.superseded_at is not None:
@@ -74,7 +76,7 @@ class NightRecord:
             notices.append("Late data changed this night after its review. It awaits a new one.")
         if night.disagreement:
             notices.append(night.disagreement)
-        return [*notices, *self.report.warnings]
+        return notices
 
     @property
     def file_stem(self) -> str:
@@ -88,12 +90,14 @@ class NightRecord:
         )
         if recording is None:
             return None
+        # An empty list of events would say that none occurred.
+        is_scored = not is_oximetry_only(self.report)
         file = io.BytesIO()
         write_edf(
             file,
             replace(recording, start=self.start.astimezone(self.zone)),
-            hypnogram=self.report.hypnogram,
-            events=self.report.events,
+            hypnogram=self.report.hypnogram if is_scored else None,
+            events=self.report.events if is_scored else None,
             patient_code=self.patient.id.hex,
         )
         return file.getvalue()
@@ -102,9 +106,5 @@ class NightRecord:
 def caveats(records: list[NightRecord]) -> list[str]:
     """How far the figures of these nights can be trusted, each sentence once."""
     reports = [record.report for record in records]
-    models = (
-        f"Model {each.model.name} {each.model.version}. {each.model.verdict}"
-        for each in reports
-        if not is_oximetry_only(each)
-    )
-    return list(dict.fromkeys([*models, *map(ahi_caveat, reports), NOT_A_MEDICAL_DEVICE]))
+    lines = [*map(model_line, reports), *map(ahi_caveat, reports), NOT_A_MEDICAL_DEVICE]
+    return list(dict.fromkeys(filter(None, lines)))

@@ -25,12 +25,15 @@
     let is-long = note.len() > 24
     block(width: 100%, stroke: (top: rule), inset: (y: 4pt), spacing: 0pt, {
       grid(columns: (1fr, auto), gutter: 6pt, [#label #h(2pt) #if not is-long { quiet(note) }], strong(value))
-      if is-long { block(above: 4pt, quiet(note)) }
+      if is-long { block(above: 4.5pt, text(size: 8.5pt, note)) }
     })
   }
 })
 #let notices(all) = if all.len() > 0 {
   block(width: 100%, fill: rgb("#fdf3e1"), inset: 6pt, radius: 3pt, stack(spacing: 6pt, ..all))
+}
+#let warnings(all) = if all.len() > 0 {
+  block(width: 100%, stroke: (left: 2pt + rgb("#e39b2d")), inset: (left: 6pt, y: 2pt), text(size: 8pt, list(..all)))
 }
 #let chart(source) = if source != none {
   image(bytes(source), format: "svg", width: 100%, alt: "The course of the night")
@@ -56,6 +59,7 @@
 })
 #notices(data.notices)
 #chart(data.at("chart", default: none))
+#warnings(part("warnings"))
 
 #for pair in data.sections.chunks(2) {
   grid(columns: pair.map(_ => 1fr), gutter: 18pt, ..pair.map(section => figures(..section)))
@@ -67,7 +71,7 @@
     night.figures.map(((label, value, note)) => box[#quiet(label) #strong(value)]).join([ #h(8pt) ])
     block(above: 6pt, quiet(night.figures.first().last()))
     chart(night.chart)
-    notices(night.notices)
+    warnings(night.warnings)
   })
 }
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
-from nightwave.display.figures import ahi_figure, method_lines
+from nightwave.display.figures import ahi_figure, is_oximetry_only, method_lines
 from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES
 from nightwave.sleep.summary import Summary
@@ -70,6 +70,7 @@ def _night_row(
         "signed_at": revision.signed_at,
         **vars(Summary.model_validate(revision.summary)),
         **measure_values(report),
+        "events": None if is_oximetry_only(report) else len(report.events),
         "ahi_note": _ahi_note(report),
         "unsupported": _lines(report.unsupported.items()),
         "odi_per_hour_of": report.oximetry and report.oximetry.per_hour_of,

@@ -74,6 +74,7 @@ def _findings(report: Report) -> dict[str, Any]:
         "oximetry_only": figures.is_oximetry_only(report),
         "key_figures": figures.key_figures(report),
         "sections": figures.report_sections(report),
+        "warnings": figures.other_warnings(report),
         "methods": figures.method_lines(report),
         "source": figures.source_of(report),
         "caveat": figures.ahi_caveat(report),

@@ -8,7 +8,7 @@ const [GUTTER_PX, END_PX] = [72, 16];
 const BAND_PX = 18;
 const AXIS_PX = 18;
 const TICKS_S = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 28800];
-const EVIDENCE_NAMES = { empty: "Empty bed", no_body: "Not a body", no_data: "No data" };
+const EVIDENCE_NAMES = { empty: "Nobody seen", no_body: "Not a body", no_data: "No data" };
 const POSITIONS = ["Supine", "Left", "Right", "Prone", "Upright"];
 // Top to bottom, each with its share of the height.
 const LANES = { airflow: 3, breathing: 3, chest: 3, abdomen: 3, spo2: 3, pulse: 2, position: 1 };
