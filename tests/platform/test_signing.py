@@ -4,8 +4,15 @@ import json
 from datetime import date
 from functools import partial
 
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
 from nightwave_cli.client import wait_for
+from nightwave_migrations import migrate
+from nightwave_platform.store.reports import NEEDS_NEW_REVIEW, assessed_revision, revisions_of
+from nightwave_platform.store.tables import Night, User
 from tests.display.reports import GAP, full_report, oximetry_report, ungraded_report
+from tests.platform.released import fill_as_first_release
 from tests.platform.reviewing import (
     add_analysis,
     csv_rows,
@@ -216,3 +223,28 @@ def test_a_withdrawn_night_leaves_every_export_until_it_is_restored(clinic):
     assert staff.request("POST", f"{path}/signature", json={"revision": 2}).status_code == 409
     staff.call("DELETE", f"{path}/withdrawal")
     assert all(exported())
+
+
+def test_the_upgrade_names_authors_and_finds_reviews_that_late_data_has_outgrown(empty_database):
+    engine = empty_database[1]
+    fill_as_first_release(engine)
+    with engine.begin() as connection:
+        for statement in (
+            "DELETE FROM revisions WHERE number > 1",
+            """INSERT INTO revisions (id, night_id, number, corrects, author_id, summary,
+                sleep_edges_s, body)
+            SELECT gen_random_uuid(), night_id, new.number, new.corrects, new.author_id,
+                jsonb_build_object('duration_s', new.duration_s), sleep_edges_s, body
+            FROM revisions, (VALUES
+                (2, 1, (SELECT id FROM users WHERE role = 'clinician' LIMIT 1), 10800),
+                (3, NULL, NULL, 28800)
+            ) AS new (number, corrects, author_id, duration_s)""",
+            "UPDATE nights SET revision = 2",
+        ):
+            connection.exec_driver_sql(statement)
+    migrate(engine)
+    with Session(engine) as db:
+        night = db.scalars(select(Night).where(NEEDS_NEW_REVIEW)).one()
+        correction = revisions_of(db, night.id)[1]
+        assert correction.author_name == db.get_one(User, correction.author_id).name
+        assert (night.revision, assessed_revision(db, night).number) == (2, 3)

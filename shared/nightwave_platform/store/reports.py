@@ -19,7 +19,7 @@ from nightwave.sleep.summary import summarize
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.tables import Base, Comment, Night, Revision, User
 from nightwave_platform.store.tables.base import Json
-from nightwave_platform.store.tables.review import StaffNote
+from nightwave_platform.store.tables.review import Draft, StaffNote
 
 _other = aliased(Revision)
 _OF_THE_NIGHT = _other.night_id == Night.id
@@ -99,7 +99,7 @@ def put_in_force(session: Session, night: Night, revision: Revision) -> None:
 
 
 def carry_over(session: Session, joined: Night, into: Night) -> None:
-    """Copy the reviews, comments and notes of a night into the one that takes its place."""
+    """Copy a night's reviews, comments, notes and drafts into the one that takes its place."""
     revisions = lock_revisions(session, into)
     held = {each.original_id or each.id for each in revisions}
     originals = lock_revisions(session, joined)
@@ -118,6 +118,9 @@ def carry_over(session: Session, joined: Night, into: Night) -> None:
         for remark in session.scalars(select(table).filter_by(night_id=joined.id)).all():
             if _content(remark) not in present:
                 session.add(table(night_id=into.id, **_content(remark)))
+    for draft in session.scalars(select(Draft).filter_by(night_id=joined.id)).all():
+        if session.get(Draft, (into.id, draft.user_id)) is None:
+            session.add(Draft(night_id=into.id, **_content(draft)))
     _mark_unreviewed_data(session, into)
 
 

@@ -15,6 +15,7 @@ from nightwave_api.review.studies import STANDING
 from nightwave_platform.store.reports import CURRENT, read_report
 from nightwave_platform.store.tables import Base, Comment, Night, Patient, Revision, User
 from nightwave_platform.store.tables.review import Study
+from nightwave_platform.store.uploads import cpap_hours
 
 # Tables with a patient's id that are not copied row by row: they hold secrets, repeat the nights,
 # or are exported in a form of their own.
@@ -61,6 +62,8 @@ def patient_archive(db: Session, patient: Patient) -> Iterator[File]:
     }
     for name, query in queries.items():
         yield _json(name, [dict(row) for row in db.execute(query).mappings()])
+    hours = cpap_hours(db, patient.id)
+    yield _json("cpap_use", [{"date": day, "used_h": used_h} for day, used_h in hours.items()])
 
     revisions: list[Mapping[str, Any]] = []
     current = select(Revision).join(Night, CURRENT).where(kept).order_by(Night.starts_at)

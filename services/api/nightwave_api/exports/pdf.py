@@ -58,7 +58,7 @@ def study_pdf(study: StudyView, records: list[NightRecord]) -> bytes:
     nights = [
         {
             "title": f"Night to {night.date}",
-            "about": f"{source_of(record.report)}; revision {night.revision}; scoring: {record.scoring}",
+            "about": f"Revision {night.revision}; scoring: {record.scoring}",
             "figures": night_figures(night.summary),
             "chart": _chart(record, 18) if record.report.stages else None,
             "warnings": list(filter(None, [record.night.disagreement, *record.report.warnings])),
