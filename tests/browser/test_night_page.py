@@ -153,7 +153,8 @@ def test_a_draft_outlasts_the_login_and_is_its_authors_alone(browse, clinic, nig
     page.context.clear_cookies()
     page.goto(login)
     sign_in(clinic.clinician.email)
-    expect(page.get_by_text("Your unsaved changes are back.")).to_be_visible()
+    expect(page.get_by_text("Your unsaved changes are back")).to_be_visible()
+    expect(page.locator(".unsaved")).to_have_count(2)
     follow(page, button(page, "Save corrections"))
     assert changed_epochs(clinic, night) == {480: "rem", 481: "deep"}
     assert clinic.clinician.get(f"{night}/draft") is None
@@ -199,7 +200,6 @@ def test_from_night_to_night_and_to_a_signed_study(browse, clinic):
     with page.expect_event("load"):
         press(page, "]")
     expect(opened(page).get_by_label("Findings")).to_contain_text("at least 3.0 /h, ungraded")
-    page.check("ungraded")
     follow(page, link(page, "Next night"))
     expect(opened(page).get_by_label("Findings")).to_contain_text("per hour recorded")
     expect(button(page, "Wake")).to_have_count(0)

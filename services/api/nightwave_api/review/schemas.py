@@ -144,7 +144,9 @@ class StudyView(Signed):
 
     number: int | None = Field(description="Counts from 1 for each patient; null until signed.")
     nights: list[StudyNight] = Field(description="Oldest first; empty if it is withdrawn.")
-    ahi: AhiEstimate | None = Field(description="Over all nights that support an AHI.")
+    ahi: AhiEstimate | None = Field(
+        description="Events per hour, over the nights that support an AHI."
+    )
     means: dict[Measure, Estimate] = Field(description="Over the nights that support each figure.")
     outdated: bool = Field(description="A night has a newer report than the one that was signed.")
     withdrawn: bool = Field(description="One of its nights has left the patient's record.")

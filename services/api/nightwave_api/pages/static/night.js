@@ -45,13 +45,18 @@ function draw() {
   drawWaveform(canvas, { ...loaded, ...scored, view, selection, gain, clock });
   find("#range").textContent = describe(view);
   find("#gain").textContent = `${Math.round(100 * gain)}%`;
-  const pxPerS = overview.clientWidth / (report.stages.length * EPOCH_S || 1);
-  const viewport = find(".viewport");
-  viewport.hidden = viewer.spanS >= report.duration_s;
-  viewport.style.left = `calc(${getComputedStyle(overview).marginLeft} + ${view.fromS * pxPerS}px)`;
-  viewport.style.width = `${viewer.spanS * pxPerS}px`;
+  const [gutter, pxPerS] = [getComputedStyle(overview).marginLeft, overview.clientWidth / (report.stages.length * EPOCH_S || 1)];
+  const onOverview = (element, fromS, toS) => {
+    Object.assign(element.style, { left: `calc(${gutter} + ${fromS * pxPerS}px)`, width: `${(toS - fromS) * pxPerS}px` });
+    return element;
+  };
+  onOverview(find(".viewport"), view.fromS, view.toS).hidden = viewer.spanS >= report.duration_s;
   if (!canScore) return;
   const { isChanged, edits } = scoring;
+  const marks = edits
+    .filter((each) => each.from_s >= 0 && each.from_s < report.duration_s)
+    .map((each) => onOverview(Object.assign(document.createElement("div"), { className: "unsaved" }), each.from_s, each.to_s));
+  find("#marks").replaceChildren(...marks);
   find("#selection").textContent = selection ? describe(selection) : "Nothing selected";
   for (const button of root.querySelectorAll("[data-edit]")) button.disabled = !selection;
   find("#undo").disabled = !edits.length;
