@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from nightwave import analyze
+from nightwave.signal.channels import combine
 from nightwave.signal.recording import SignalKind
 from tests.analysis import damage
 from tests.analysis.signals import intact, real, warned
@@ -63,3 +64,14 @@ def test_an_intact_night_stays_graded_and_scored(reference_data, name, released_
     )
     assert report.observed_sleep_min >= 0.98 * report.statistics.tst_min
     assert not warned(report, "steady")
+
+
+def test_short_holes_in_every_signal_at_once_change_little(reference_data):
+    holes = np.zeros(len(real(reference_data, "a02").values))
+    damage.few_short_holes(holes, 1, np.random.default_rng(4))
+    signals = [
+        replace(s, values=np.float32(s.values + holes)) for s in real(reference_data, "a02").signals
+    ]
+    report, expected = analyze(combine(signals)), intact(reference_data, "a02")
+    assert report.ahi == pytest.approx(expected.ahi, rel=0.05)
+    assert report.oximetry.odi3 == pytest.approx(expected.oximetry.odi3, rel=0.05)

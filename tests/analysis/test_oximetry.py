@@ -86,6 +86,11 @@ def test_artefacts_are_left_out(artefact):
     assert (found.odi3, found.lowest_percent, found.t90_min, found.abnormal) == (0, 96, 0, False)
 
 
+def test_short_holes_lose_no_fall():
+    percent = np.where(np.arange(3 * 3600) % 37 < 4, np.nan, dips(5))
+    assert alone(percent).odi4 == 30
+
+
 def test_a_probe_that_was_never_on_gives_no_figures_and_says_so():
     report = beside_calm_breathing(np.zeros(7200))
     assert (report.oximetry.odi3, report.oximetry.mean_percent) == (None, None)

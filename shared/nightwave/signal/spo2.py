@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwave.signal.recording import Signal, SignalKind
-from nightwave.signal.windows import Floats, Mask, lasting, widen
+from nightwave.signal.windows import Floats, Mask, bridge, lasting, widen
 
 LEAST_FALL_PERCENT = 3.0
 
@@ -19,6 +19,7 @@ _LOWEST_PERCENT = 45
 _FASTEST_FALL = 3
 _FASTEST_RISE = 6
 _SETTLING_S = 3
+_LONGEST_HOLE_S = 6
 _SHORTEST_READING_S = 10
 _LONGEST_ARTEFACT_S = 90
 _LONGEST_FALL_S = 120
@@ -75,15 +76,17 @@ def valid_spo2(signal: Signal) -> Floats:
     at = ((seconds + 0.5) * signal.rate_hz).astype(np.intp)
     percent = signal.values.take(at, mode="clip").astype(np.float64) if len(at) else np.empty(0)
     # Upsampling overshoots a little at 100.
-    percent[~((percent >= _LOWEST_PERCENT) & (percent <= 101))] = np.nan
+    no_reading = (percent < _LOWEST_PERCENT) | (percent > 101)
+    percent[no_reading] = np.nan
     percent = percent.clip(max=100).round(1)
-    bad = np.isnan(percent)
-    # A single lost reading says nothing against those beside it.
-    bad |= widen(lasting(bad, 3), _SETTLING_S, _SETTLING_S) | _impossible(percent)
-    percent[bad] = np.nan
-    stretches = ~lasting(bad, 3)
-    percent[stretches & ~lasting(stretches, _SHORTEST_READING_S)] = np.nan
-    return percent
+    # The probe was already loose before a run of them, and takes a while to settle after it.
+    loose = widen(lasting(no_reading, 3), _SETTLING_S, _SETTLING_S)
+    percent[loose | _impossible(percent)] = np.nan
+    # Saturation changes slowly, so a short hole hides nothing, and must not cut a fall in two.
+    known = ~lasting(np.isnan(percent), _LONGEST_HOLE_S + 1)
+    if np.isnan(percent).all():
+        return percent
+    return np.where(lasting(known, _SHORTEST_READING_S), bridge(percent[None])[0].round(1), np.nan)
 
 
 def desaturations(saturation: Saturation) -> list[Desaturation]:
@@ -91,7 +94,7 @@ def desaturations(saturation: Saturation) -> list[Desaturation]:
     percent = saturation.percent
     if len(percent) < 3:
         return []
-    # A median of five: a level must hold for three seconds, and a lost reading is stepped over.
+    # A median of five: a level must hold for three seconds.
     levels = np.sort(sliding_window_view(np.pad(percent, 2, mode="edge"), 5), axis=1)[:, 2].tolist()
     found: list[Desaturation] = []
     peak = nadir = -1

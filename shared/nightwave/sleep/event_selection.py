@@ -44,7 +44,10 @@ def select_events(
     held_breath = is_bare & ~in_sleep & (wake_chance[epochs[:, 0]] > _SURELY_AWAKE)
     clear = (standing == Standing.CLEAR) & ~held_breath
 
-    chosen = clear & (in_sleep | _in_runs(times_s, clear))
+    # Long before the first sleep, a pause is the sleeper settling down.
+    has_slept = epochs[:, 1] >= int(asleep.argmax()) - _DOZING_EPOCHS
+    is_apnea = np.array([each.kind is EventKind.APNEA for each in events])
+    chosen = clear & (in_sleep | _in_runs(times_s, clear) | is_apnea & desaturates & has_slept)
     hours = max(np.count_nonzero(asleep) * EPOCH_S / 3600, 1)
     admitted = np.interp(np.count_nonzero(chosen) / hours, _DOUBTFUL_FROM_AHI, (0, 1))
     chosen_s, onsets_s = times_s[chosen, 0], times_s[:, 0]
@@ -52,8 +55,6 @@ def select_events(
         chosen_s, onsets_s - _NEARBY_S
     )
     likely = (standing == Standing.LIKELY) & in_sleep & (nearby >= 2)
-    # Long before the first sleep, a pause is the sleeper settling down.
-    has_slept = epochs[:, 1] >= int(asleep.argmax()) - _DOZING_EPOCHS
     awake = clear & ~in_sleep & has_slept & (~is_bare | (nearby >= 1))
     doubtful = np.flatnonzero(~chosen & (likely | awake))
     best_first = doubtful[np.argsort(-nearby[doubtful], kind="stable")]

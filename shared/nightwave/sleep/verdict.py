@@ -156,6 +156,8 @@ def grade(
     least, most = _plausible_range(index, night, lost)
     odi = (oximetry and oximetry.odi4) or 0
     unseen = f"events could not be seen in {min(lost + index.filled_share, 1):.0%} of the night"
+    if night.observed_sleep_s < 60 * _SLEEP_FOR_A_GRADE_MIN:
+        unseen = f"events could be seen in only {night.observed_sleep_s / 60:.0f} min of sleep"
     is_lower_bound = False
     if severity(index.sure_ahi) is not own:
         reason = "it depends on pauses that may be lost samples"
