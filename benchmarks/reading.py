@@ -47,11 +47,14 @@ def write_polysomnogram(path: Path, layout: str, size_bytes: float) -> None:
 def _measure(reader: str, path: Path) -> dict[str, float]:
     import edfio
 
-    from nightwave.formats import read_recording
+    from nightwave.formats import read_channel, read_recording
 
     own_mb, began = peak_rss_mb(), time.process_time()
     if reader == "nightwave":
         start = read_recording(path).values[:1_000_000]
+    elif reader == "channels":
+        chest, abdomen = (read_channel(path, name)[0] for name in ("Chest", "Abdomen"))
+        start = (chest + abdomen)[:1_000_000]
     else:
         edf = edfio.read_edf(path, lazy_load_data=True)
         total = edf.get_signal("Chest").data + edf.get_signal("Abdomen").data
@@ -68,18 +71,20 @@ def compare(layout: str, size_bytes: float) -> dict[str, object]:
         path = Path(folder, "polysomnogram.edf")
         write_polysomnogram(path, layout, size_bytes)
         command = [sys.executable, "-m", "benchmarks.reading", "--measure"]
-        ours, theirs = (
+        ours, bare, theirs = (
             json.loads(subprocess.check_output([*command, reader, str(path)]))
-            for reader in ("nightwave", "edfio")
+            for reader in ("nightwave", "channels", "edfio")
         )
-        if not np.isclose(ours.pop("sd"), theirs.pop("sd"), rtol=0.01):
+        if not np.allclose([ours.pop("sd"), bare.pop("sd")], theirs.pop("sd"), rtol=0.01):
             raise RuntimeError(f"the two readers disagree about the {layout} file")
         return {
             "file_mb": round(path.stat().st_size / 1e6),
             "nightwave": ours,
+            "channels_alone": bare,
             "edfio": theirs,
             "memory_ratio": round(ours["extra_mb"] / max(1, theirs["extra_mb"]), 2),
             "cpu_ratio": round(ours["cpu_s"] / max(0.01, theirs["cpu_s"]), 2),
+            "channels_cpu_ratio": round(bare["cpu_s"] / max(0.01, theirs["cpu_s"]), 2),
             "under_target": ours["extra_mb"] < TARGET_MB,
         }
 

@@ -4,7 +4,7 @@ from nightwave.formats.edf.resmed import CpapDay
 from nightwave.formats.edf.writer import write_edf
 from nightwave.formats.files.reading import UNKNOWN_DATE, ChannelUse, FileNight
 from nightwave.formats.inspection import Inspection, inspect_file
-from nightwave.formats.reading import (
+from nightwave.formats.readers import (
     read_channel,
     read_cpap_use,
     read_recording,

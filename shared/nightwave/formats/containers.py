@@ -44,6 +44,8 @@ class Format(StrEnum):
 
 @dataclass(frozen=True)
 class Opened:
+    """A file that is ready for its reader."""
+
     file: TextFile
     format: Format
     # The exact reader that recognises it, if one does.
@@ -96,6 +98,7 @@ def _export(file: TextFile) -> Export | None:
 
 
 def files_in(folder: Path) -> list[Path]:
+    """The files under a folder, without hidden ones and links."""
     entries = list(islice(folder.rglob("*"), 10 * limits.MAX_ARCHIVE_MEMBERS + 1))
     limits.check(len(entries), 10 * limits.MAX_ARCHIVE_MEMBERS, "files in a folder")
     return sorted(

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from nightwave.errors import InputError, Message, Option, ScoringFileError, worded
 from nightwave.formats.files.reading import ChannelUse, FileNight, Reading
-from nightwave.formats.reading import scoring_in, signal_of
+from nightwave.formats.readers import scoring_in, signal_of
 from nightwave.signal.recording import Recording
 
 Content = Literal["recording", "radar", "scoring"]

@@ -29,6 +29,7 @@ _MOST_NESTING = 4
 
 
 def mat_arrays(path: Path) -> Named:
+    """Each array of a MAT file, with its name."""
     size = path.stat().st_size
     limits.check(size, limits.MAX_ARRAY_BYTES, "bytes of arrays")
     with path.open("rb") as file:

@@ -28,6 +28,7 @@ _LABEL_NAMES = ("labels", "label", "channels", "chnames", "channelnames", "names
 
 
 def numpy_source(path: Path, reading: Reading) -> Source:
+    """The channels of a .npy or .npz file."""
     with parsing("NumPy file"), path.open("rb") as file:
         if file.read(2) != b"PK":
             return _source({"data": _npy(file, path.stat().st_size)}, reading)
@@ -54,6 +55,7 @@ def _npy(file: IO[bytes], size: int) -> NDArray[Any]:
 
 
 def mat_source(path: Path, reading: Reading) -> Source:
+    """The channels of a MAT file."""
     with parsing("MAT file"):
         found = list(islice(mat_arrays(path), limits.MAX_CHANNELS + 1))
     limits.check(len(found), limits.MAX_CHANNELS, "variables")

@@ -24,6 +24,7 @@ _PIECE_SAMPLES = 2_000_000
 
 
 def wfdb_source(path: Path, reading: Reading) -> Source:
+    """The channels of the record that a .hea file describes."""
     header = _header(path)
     if isinstance(header, wfdb.MultiRecord):
         names, frames = _segments(path, header)

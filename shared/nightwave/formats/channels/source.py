@@ -28,6 +28,8 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
+    """One named signal of a file, which is loaded only when it is wanted."""
+
     label: str
     load: Callable[[], Trace]
     # Why it cannot be used, where the header already tells.
@@ -46,6 +48,8 @@ class Channel:
 
 @dataclass
 class Source:
+    """The channels of one file, and what the file says about the night."""
+
     channels: list[Channel]
     start: datetime | None = None
     # The channel to take when no name is a known one: a table's only column of numbers.
@@ -79,6 +83,7 @@ class Source:
 
 
 def trace_of(values: NDArray[Any], rate_hz: float) -> Trace:
+    """A trace of any numbers, with their median as its level."""
     wide = values.astype(np.float64)
     # Beyond this, squares overflow float32; such values are fill codes and not measurements.
     wide[~(np.abs(wide) < 1e18)] = np.nan

@@ -22,6 +22,8 @@ _STAND_IN_DATES = {date(year, 1, 1) for year in (1900, 1970, 1985, 2000)}
 
 @dataclass(frozen=True)
 class Signal:
+    """What the header says about one signal."""
+
     label: str
     physical: tuple[float, float]
     digital: tuple[float, float]
@@ -48,6 +50,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
+    """An EDF file's header, with the count of records that the file really holds."""
+
     path: Path
     signals: tuple[Signal, ...]
     sample_bytes: int
@@ -85,6 +89,7 @@ def is_edf(head: bytes) -> bool:
 
 
 def text_of(raw: bytes) -> str:
+    """Decode a field as UTF-8, or else as Latin-1."""
     try:
         return raw.decode()
     except UnicodeDecodeError as error:
@@ -95,7 +100,7 @@ def text_of(raw: bytes) -> str:
 
 
 def read_header(path: Path, *, daily: bool = False) -> Header:
-    """`daily` admits a summary that has one record for each day, over any number of days."""
+    """Read and check a header. `daily` admits a summary with a record for each of many days."""
     size = path.stat().st_size
     if not size:
         raise InputError("it is empty")

@@ -24,8 +24,8 @@ from nightwave.formats.files.reading import Reading, Span
 from nightwave.signal.recording import Samples
 
 _CHUNK_BYTES = 3 << 20
-# Two belts of this length and their sum stay near 150 MB.
-_MOST_BREATHING_SAMPLES = 12_000_000
+# Judging and joining two belts of this length takes about 200 MB.
+_MOST_BREATHING_SAMPLES = 4_000_000
 _LOWEST_THINNED_HZ = 10
 # Of a discontinuous file of several nights, each of which has the usual limit.
 _LONGEST_FILE_S = 3660 * 86_400
@@ -34,6 +34,8 @@ _STAMP = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{0,12}(?:[.,]\d*)?))?
 
 
 class Annotation(NamedTuple):
+    """A timed label, from EDF+ or any other scoring."""
+
     onset_s: float
     duration_s: float | None
     text: str
@@ -90,13 +92,14 @@ def _within(stretches: list[_Stretch], night: Span, record_s: float) -> list[_St
 
 
 def start_of(header: Header) -> datetime | None:
+    """The time of the first sample, with EDF+'s fraction of a second."""
     if header.start is None:
         return None
     return header.start + timedelta(seconds=_first_onset_s(header))
 
 
 def read_annotations(header: Header) -> list[Annotation]:
-    """Timed from the first sample."""
+    """The file's annotations, timed from the first sample."""
     zero_s = _first_onset_s(header)
     found: list[Annotation] = []
     for signal in header.signals:

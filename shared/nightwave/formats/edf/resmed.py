@@ -208,6 +208,7 @@ def _joined(sessions: list[tuple[float, Channel]]) -> Trace:
 
 
 def resmed_scoring(paths: list[Path], named: Path | None, reading: Reading) -> Scoring:
+    """A night's events, from all of its sessions."""
     files = [each for each in _night(paths, named, reading) if each.kind == "EVE"]
     if not files:
         raise InputError("no *_EVE.edf file with this night's events lies beside it")
@@ -215,6 +216,7 @@ def resmed_scoring(paths: list[Path], named: Path | None, reading: Reading) -> S
 
 
 def events_of(headers: list[Header], reading: Reading) -> Scoring:
+    """The events of these event files, timed from the first file's start."""
     start = headers[0].start
     # The machine stamps an event when it ends.
     marks = [

@@ -13,6 +13,7 @@ from nightwave.formats.exports.export import Export, TextFile
 
 @cache
 def known_exports() -> tuple[Export, ...]:
+    """The exports that the modules of this package define."""
     modules = (
         importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
     )
@@ -22,4 +23,5 @@ def known_exports() -> tuple[Export, ...]:
 
 
 def export_of(file: TextFile) -> Export | None:
+    """The export whose signature fits a file, if any does."""
     return next((export for export in known_exports() if export.recognises(file)), None)

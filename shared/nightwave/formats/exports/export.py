@@ -101,6 +101,7 @@ class Export:
 
 
 def misfit(line: int, text: str, what: str) -> InputError:
+    """The refusal of a line that does not fit its export's layout."""
     return InputError(f"line {line}, {quoted(text)}, is not {what}")
 
 

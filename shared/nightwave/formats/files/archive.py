@@ -15,7 +15,7 @@ from nightwave.formats.files.messages import parsing, quoted
 
 @contextmanager
 def open_zip(path: Path, limit: int = limits.MAX_UNPACKED_BYTES) -> Iterator[zipfile.ZipFile]:
-    """The sizes checked are the declared ones; zipfile never yields more than those."""
+    """Open a zip file whose declared sizes are within limits; zipfile never yields more."""
     with parsing("zip file"):
         archive = zipfile.ZipFile(path)
     with archive:
@@ -30,6 +30,7 @@ def open_zip(path: Path, limit: int = limits.MAX_UNPACKED_BYTES) -> Iterator[zip
 
 @contextmanager
 def unzipped(path: Path) -> Iterator[Path]:
+    """Unpack a zip file into a temporary folder."""
     with TemporaryDirectory(prefix="nightwave-") as folder:
         with open_zip(path) as archive, parsing("zip file"):
             for member in archive.infolist():
@@ -48,7 +49,7 @@ def unzipped(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def gunzipped(path: Path, packed_bytes: int) -> Iterator[Path]:
-    """`packed_bytes` is the size that the limit follows: that of the outermost archive."""
+    """Unpack a gzip file. The limit follows `packed_bytes`, the outermost archive's size."""
     with TemporaryDirectory(prefix="nightwave-") as folder:
         target = Path(folder, path.stem.strip(".") or "unpacked")
         with parsing("gzip file"), gzip.open(path) as packed, target.open("wb") as file:

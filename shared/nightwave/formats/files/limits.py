@@ -28,6 +28,7 @@ _LOWEST_SPANNED_HZ = 4
 
 
 def check(amount: float, limit: float, what: str) -> None:
+    """Refuse an amount that is over its limit, or is not a number."""
     if not amount <= limit:
         raise InputError(f"{amount:,.0f} {what} is over the limit of {limit:,.0f}")
 
@@ -56,6 +57,7 @@ def step_for_gaps(length: float, samples: int, rate_hz: float) -> int:
 
 
 def unpacked_allowance(packed_bytes: int, limit: int = MAX_UNPACKED_BYTES) -> int:
+    """The most bytes that a packed file of this size may unpack to."""
     return min(limit, max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes))
 
 

@@ -40,7 +40,7 @@ def about(path: Path) -> Iterator[None]:
 
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Around another library's parser: on a damaged file these raise nearly anything."""
+    """Turn whatever another library's parser raises on a damaged file into a refusal."""
     try:
         yield
     except NightwaveError:

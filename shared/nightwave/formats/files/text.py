@@ -24,6 +24,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def encoding_of(path: Path, warnings: list[str]) -> str:
+    """A text file's encoding. A guess at an unusual one adds a warning."""
     limits.check(path.stat().st_size, limits.MAX_TEXT_BYTES, "bytes of text")
     with path.open("rb") as file:
         block = file.read(_BLOCK_BYTES)
@@ -48,6 +49,7 @@ def encoding_of(path: Path, warnings: list[str]) -> str:
 
 
 def guessed(encoding: str) -> str:
+    """The warning about an encoding that had to be guessed."""
     return (
         f"The text is not UTF-8, and its encoding was guessed to be {encoding}; "
         "if names look wrong, save it as UTF-8."
@@ -85,6 +87,7 @@ def _code_page(block: bytes) -> str:
 
 
 def lines_of(path: Path, encoding: str) -> Generator[str]:
+    """A text file's lines, each within the limit of length."""
     with path.open(encoding=encoding, errors="replace") as file:
         for line in iter(partial(file.readline, limits.MAX_LINE_CHARS + 1), ""):
             if len(line) > limits.MAX_LINE_CHARS:

@@ -26,6 +26,7 @@ _GAP_INTERVALS = 1.75
 
 
 def read_acconeer(path: Path, rate_hz: float | None) -> Frames:
+    """Read an A121 recording, with the sweeps of each frame averaged."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             return _read(file, path.name, rate_hz)

@@ -34,6 +34,7 @@ def is_array_file(path: Path) -> bool:
 
 
 def read_arrays(path: Path, rate_hz: float | None) -> Frames:
+    """Read the frames of an array file."""
     try:
         with zipfile.ZipFile(path) as archive:
             version = _setting(archive, "version", "iuf")

@@ -67,6 +67,8 @@ COLUMN_NAMES = (*_TIMES, *STAGE_NAMES, *EVENT_NAMES, *_LABELS, *_SUBJECTS[:6])
 
 @dataclass
 class TimeColumns:
+    """The names of the columns that time a table's rows."""
+
     onset: str | None
     end: str | None
     duration: str | None

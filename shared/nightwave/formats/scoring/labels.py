@@ -128,6 +128,7 @@ def is_lights_mark(label: str) -> bool:
 
 
 def integer_of(label: str) -> int | None:
+    """The small whole number in a label such as "2" or "2.0"."""
     found = re.fullmatch(r"([+-]?\d{1,3})(?:[.,]0*)?(?:[eE][+-]?0+)?", label.strip())
     return int(found[1]) if found else None
 
@@ -226,5 +227,6 @@ def event_cause(label: str) -> Cause | None:
 
 @lru_cache(maxsize=1024)
 def event_kind(label: str) -> EventKind | None:
+    """The kind of breathing event that a label names, if it names one."""
     name = _letters(label)
     return next((kind for kind, known in _EVENT_WORDS.items() if known.fullmatch(name)), None)

@@ -24,6 +24,7 @@ from nightwave.sleep.hypnogram import EPOCH_S
 
 
 def xml_scoring(path: Path, reading: Reading) -> Scoring:
+    """The scoring in an NSRR or Profusion XML file."""
     root = _parse(path)
     if root.find(".//ScoredEvents") is None and root.find(".//SleepStages") is None:
         raise InputError(f"XML that begins with {quoted(root.tag)} is not NSRR's or Profusion's")

@@ -17,6 +17,8 @@ _BRIDGED_S = 1.0
 
 @dataclass(frozen=True)
 class Grid:
+    """An even grid of samples, and the place of each row on it."""
+
     rate_hz: float
     length: int
     first_s: float
@@ -50,6 +52,7 @@ def _widest_step(rate_hz: float) -> float:
 
 
 def grid_of(seconds: Floats, warnings: list[str]) -> Grid:
+    """The even grid that fits these times best."""
     rows, times = _in_order(seconds, warnings)
     if rate_hz := _rate_behind_rounding(times):
         positions = np.arange(len(rows), dtype=np.float64)

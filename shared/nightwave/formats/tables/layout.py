@@ -25,6 +25,8 @@ _DATA_RUN = 10
 
 
 class Layout(NamedTuple):
+    """Where a table's header, units and data stand."""
+
     # Positions among the rows that are not empty.
     header: int | None
     units: int | None
@@ -48,6 +50,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
 
 
 def separator_of(lines: list[str]) -> str:
+    """The separator of cells in these first lines of a table."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*\n?', lines[0], re.IGNORECASE)):
         return declared[1] if declared[1] != '"' else ","
     lines = [line for line in lines if line.strip() and not is_comment(line)]
@@ -103,7 +106,7 @@ def filled_width(row: Row) -> int:
 
 
 def layout_of(rows: list[Row], is_name: Test, is_data: Test) -> Layout:
-    """`is_name` knows column names that the caller hopes for, `is_data` words that are values."""
+    """Find the header. `is_name` knows hoped-for column names, `is_data` words that are values."""
     if len(rows[0]) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
         # pandas numbers the columns that have no names.
         return Layout(None, None, 1)

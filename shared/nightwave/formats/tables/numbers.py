@@ -38,6 +38,8 @@ _CHUNK = 8192
 
 
 class Numbers(NamedTuple):
+    """A column as numbers, with what could not be read in it."""
+
     values: Floats
     # Rows whose text is neither a number nor a usual way to say "missing".
     unreadable: list[int]
@@ -95,7 +97,7 @@ def _other(mark: str) -> str:
 
 
 def parse_numbers(cells: Cells, usual_mark: str | None = None, separator: str = "") -> Numbers:
-    """`usual_mark` is the table's decimal mark, for a column that does not prove its own."""
+    """Parse a column. `usual_mark` is the table's decimal mark, for one that proves none."""
     mark, doubtful = decimal_mark(cells), None
     if mark is None:
         doubtful = next((text for text in _sampled_digits(cells) if "," in text), None)

@@ -43,6 +43,8 @@ Keep = Callable[[list[str], list[Row]], Collection[str]]
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A table's named columns, as text."""
+
     names: tuple[str, ...]
     # The line of the file on which each row ends.
     lines: NDArray[np.int64]

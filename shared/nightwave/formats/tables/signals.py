@@ -291,6 +291,7 @@ def _holds_numbers(table: Sheet, name: str) -> bool:
 
 
 def time_column(table: Sheet) -> str | None:
+    """The column that times the rows: by its name, or else by its clock times."""
     names = list(table.columns)
     while name := find_column(names, TIME_STEMS):
         if is_clock_column(table, name) or _holds_numbers(table, name):

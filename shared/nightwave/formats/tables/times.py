@@ -63,6 +63,7 @@ def name_and_unit(name: str) -> tuple[str, float | None]:
 
 
 def unit_s(table: Sheet, name: str, in_cells: str = "") -> float | None:
+    """The seconds in a column's unit, as its cells, name or row of units state it."""
     return (
         _UNITS_S.get(fold(in_cells))
         or name_and_unit(name)[1]
@@ -142,6 +143,7 @@ def numeric_times(values: Floats, unit: float | None, *, fast: bool = False) -> 
 
 
 def clock_times(cells: Iterable[str], warnings: list[str], *, fast: bool = False) -> Times:
+    """Parse clock times, with or without dates and zones."""
     day_texts: dict[str, int] = {}
     zones: list[int] = []
     seen: set[str] = set()
