@@ -47,7 +47,14 @@ def test_a_colleague_joins_by_a_link_and_must_set_up_two_step_sign_in(browse, cl
     fill(page, name=AWKWARD_NAME, email=email)
     page.locator("#add [name=by_mail]").uncheck()
     page.check("add-colleague")
-    button(page, "Add").click()
+    # What has been sent cannot be taken back, so Cancel must not pretend that it can.
+    held = []
+    page.route("**/users/invitations", lambda route: held.append(route))
+    with page.expect_request("**/users/invitations"):
+        button(page, "Add").click()
+    page.keyboard.press("Escape")
+    expect(button(page, "Cancel")).to_be_disabled()
+    held[0].continue_()
     expect(page.get_by_role("img", name="QR code of the link")).to_be_visible()
     page.check("password-link")
     url = shown_once(page)

@@ -14,7 +14,6 @@ from nightwave.display import figures
 from nightwave.display.hypnogram import stage_label
 from nightwave.report import NOT_A_MEDICAL_DEVICE
 from nightwave.sleep.attention import Thresholds
-from nightwave.sleep.events import severity
 from nightwave_api.access import Enrolling, SignedIn
 from nightwave_api.auth import browser
 from nightwave_api.context import Ctx, Db
@@ -64,7 +63,6 @@ _templates.filters.update(
     local=_local,
     number=figures.number,
     plural=plural,
-    severity=severity,
     stage=stage_label,
 )
 _templates.globals.update(

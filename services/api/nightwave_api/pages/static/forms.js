@@ -7,21 +7,16 @@
 //                 the answer, data-if="KEY" is hidden without it, and a button's data-copy="KEY" copies it
 //   data-save     a file name under which to save the answer
 //   data-then     where to go instead; {KEY} is that key of the answer, and "next" is the page first asked for
-// A checkbox is sent as true or false; several with one name and data-list, as their checked values.
+// A checkbox is sent as true or false, and a field with data-instant as a time in UTC.
 // A refused form gets the event "refused", with the error as its detail.
 
 import { call, Cancelled } from "./api.js";
 
-// The forms whose request is under way, each with the means to abort it.
-const sending = new Map();
-
-export function valuesOf(form) {
+function valuesOf(form) {
   const values = JSON.parse(form.dataset.body ?? "{}");
   for (const input of form.querySelectorAll("[name]:enabled")) {
     const { name, type, value, checked } = input;
-    if (type === "file") values[name] = input.files[0];
-    else if ("list" in input.dataset) values[name] = [...(values[name] ?? []), ...(checked ? [value] : [])];
-    else if (type === "checkbox") values[name] = checked;
+    if (type === "checkbox") values[name] = checked;
     else if (type === "radio" && !checked) continue;
     else if (value === "") values[name] = form.dataset.empty ? null : undefined;
     else if (type === "number") values[name] = Number(value);
@@ -31,21 +26,11 @@ export function valuesOf(form) {
   return values;
 }
 
-/** A request that the server has in full cannot be taken back, so Cancel is not offered then. */
+/** A request that has been sent cannot be taken back, so Cancel is not offered until its answer. */
 function offerCancel(form, offered) {
   const dialog = form.closest("dialog");
   dialog?.setAttribute("closedby", offered ? "closerequest" : "none");
   dialog?.querySelectorAll("[data-close]").forEach((button) => (button.disabled = !offered));
-}
-
-function send(form, signal) {
-  const [method, path] = form.dataset.api.split(" ");
-  const { file, ...values } = valuesOf(form);
-  offerCancel(form, Boolean(file));
-  if (!file) return call(method, path, values);
-  const given = Object.entries({ ...values, filename: file.name }).filter(([, value]) => value);
-  const onProgress = (share) => offerCancel(form, share < 1);
-  return call(method, `${path}?${new URLSearchParams(given)}`, file, { signal, onProgress });
 }
 
 function showUntilClosed(dialog) {
@@ -142,32 +127,31 @@ document.addEventListener("submit", async (event) => {
   const form = event.target;
   if (!form.dataset.api) return;
   event.preventDefault();
-  if (sending.has(form) || (form.dataset.confirm && !confirm(form.dataset.confirm))) return;
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
   const button = event.submitter ?? form.querySelector('button:not([type="button"])');
   const label = button.textContent;
   Object.assign(button, { disabled: true, textContent: `${label}…` });
   clearErrors(form);
-  sending.set(form, new AbortController());
+  offerCancel(form, false);
   try {
-    await finish(form, await send(form, sending.get(form).signal));
+    const [method, path] = form.dataset.api.split(" ");
+    await finish(form, await call(method, path, valuesOf(form)));
   } catch (error) {
     Object.assign(button, { disabled: false, textContent: label });
     const isHandled = !form.dispatchEvent(new CustomEvent("refused", { detail: error, cancelable: true }));
     if (!isHandled && !(error instanceof Cancelled)) showError(form, error);
   } finally {
-    sending.delete(form);
     offerCancel(form, true);
   }
 });
 
 document.addEventListener("click", ({ target }) => target.closest("[data-close]")?.closest("dialog").close());
 
-// However a dialog is closed, its upload stops, and what was typed is not there the next time.
+// However a dialog is closed, what was typed in it is not there the next time.
 document.addEventListener(
   "close",
   ({ target }) => {
     for (const form of target.querySelectorAll("form")) {
-      sending.get(form)?.abort();
       clearErrors(form);
       form.reset();
     }
