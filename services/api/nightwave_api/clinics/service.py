@@ -5,8 +5,7 @@ from sqlalchemy.orm import Session
 
 from nightwave_api.access import ADMINS, OPERATORS, SIGNED_IN, Caller, allow
 from nightwave_api.auth.passwords import generate_password
-from nightwave_api.clinics.schemas import ClinicChange, ClinicView
-from nightwave_api.clinics.schemas import NewClinic as NewClinic
+from nightwave_api.clinics.schemas import ClinicChange, ClinicView, NewClinic
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict
 from nightwave_api.users.schemas import Account

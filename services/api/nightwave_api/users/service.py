@@ -24,8 +24,8 @@ from nightwave_api.auth.totp import remove_totp
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import InvalidField, conflict, or_404
 from nightwave_api.qr import qr_code
-from nightwave_api.users.schemas import Account as Account
 from nightwave_api.users.schemas import (
+    Account,
     NewColleague,
     NewUser,
     PasswordLinkView,
