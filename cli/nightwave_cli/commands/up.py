@@ -1,6 +1,7 @@
 """`nightwave up`."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -51,7 +52,9 @@ def up(
     )
     with ExitStack() as running:
         with progress("Starting"):
-            stack = running.enter_context(run_stack(folder, env, usual_ports=True, say=err.print))
+            stack = running.enter_context(
+                run_stack(folder, env, usual_ports=True, say=partial(err.print, soft_wrap=True))
+            )
         foreground.announce(
             f"Nightwave is ready at {stack.url}",
             login_line(stack.engine),

@@ -45,7 +45,7 @@ def run_loop(turn: Callable[[], bool], health: Health, stop: threading.Event) ->
                 stop.wait(_RETRY_S)
                 continue
             health.note_turn(ready=ready)
-            if failing and ready:
+            if failing and health.ready:
                 _log.info("working again")
                 failing = False
     finally:
