@@ -204,4 +204,5 @@ def test_every_setting_is_documented_and_every_one_in_the_files_exists(manifests
     documented = named(ROOT / "docs" / "operations.md")
     assert SETTINGS - documented == set()
     used = named(manifests, ROOT / "Dockerfile", *(ROOT / file for file in FILES))
-    assert used - SETTINGS - {f"{name}_FILE" for name in SETTINGS} == {"NIGHTWAVE_DATA_DIR"}
+    folders = {"NIGHTWAVE_DATA_DIR", "NIGHTWAVE_MODELS_DIR"}
+    assert used - SETTINGS - {f"{name}_FILE" for name in SETTINGS} == folders

@@ -10,7 +10,6 @@ import socket
 import stat
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from contextlib import contextmanager
 from importlib.metadata import distribution
@@ -24,7 +23,7 @@ from nightwave_cli.stack.state import State
 from tests.deploy.support import TlsClient, make_certificate
 from tests.platform.support import EVENING, LONG_AGO, Device, blocks_of, steady
 
-PARTS = ("api", "cli", "inference", "ingest", "migrations", "node", "realtime")
+PARTS = ("api", "cli", "inference", "ingest", "migrations", "node", "platform", "realtime")
 
 
 @contextmanager
@@ -73,7 +72,7 @@ def ordinary_user():
 
         pythons = (sys.executable, f"/usr/bin/python3.{sys.version_info.minor}")
         python = next(filter(reachable, pythons), None) or pytest.skip("needs a system Python")
-        libraries = sysconfig.get_path("purelib")
+        libraries = Path(psutil.__file__).parents[1]
         if not reachable(libraries):
             libraries = shutil.copytree(libraries, home / "libraries")
         for package in ("nightwave", *(f"nightwave_{part}" for part in PARTS)):

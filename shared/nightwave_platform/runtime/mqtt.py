@@ -15,6 +15,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from nightwave.errors import NightwaveError
+from nightwave.wire.tls import tls_context
 
 _KEEPALIVE_S = 30
 
@@ -41,17 +42,6 @@ class BrokerAddress(NamedTuple):
         )
 
 
-class _TlsSocket(ssl.SSLSocket):
-    """Closes itself when its handshake fails, which paho leaves to the garbage collector."""
-
-    def do_handshake(self, block: bool = False) -> None:
-        try:
-            super().do_handshake(block)
-        except OSError:
-            self.close()
-            raise
-
-
 def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
     """A client with its socket open; its own loop completes the handshake."""
     # Connecting with another client's id displaces it, so the id is a secret.
@@ -59,9 +49,7 @@ def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
     client.username_pw_set(address.username, address.password)
     try:
         if address.tls:
-            context = ssl.create_default_context(cafile=ca_file)
-            context.sslsocket_class = _TlsSocket
-            client.tls_set_context(context)
+            client.tls_set_context(tls_context(ca_file))
         client.connect(address.host, address.port, _KEEPALIVE_S)
     except OSError as error:
         raise ConnectionError(f"the broker is out of reach: {error}") from error
