@@ -46,7 +46,7 @@ def make_tiles(session: Session, stream: Stream, start_us: int, end_us: int) -> 
     """Make the missing tiles between two tile boundaries; True if any was of a room."""
     sites: dict[int, Site | None] = {stream.id: None, **sites_in(session, [stream.id])}
     between = Tile.stream_id.in_(sites) & Tile.start_us.between(start_us, end_us - 1)
-    made = set(session.execute(select(Tile.stream_id, Tile.start_us).where(between)).tuples())
+    made = set(map(tuple, session.execute(select(Tile.stream_id, Tile.start_us).where(between))))
     assignments = session.scalars(select(Assignment).where(Assignment.stream_id.in_(sites))).all()
 
     # Assigning a bed for a time that is past has its tiles made again.
