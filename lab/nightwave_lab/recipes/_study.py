@@ -221,12 +221,14 @@ def card_entries(
     )
 
 
-def describe_nights(examples: Sequence[PreparedNight]) -> str:
+def describe_nights(examples: Sequence[PreparedNight], note: str = "") -> str:
+    """How many nights and patients, with how many are simulated and any `note` in brackets."""
     simulated = sum(example.night.simulated for example in examples)
     patients = len({example.night.sleeper for example in examples})
     text = f"{len(examples)} night{'s' * (len(examples) > 1)}"
     text += f" of {patients} patient{'s' * (patients > 1)}"
-    return f"{text} ({simulated} simulated)" if simulated else text
+    notes = ", ".join(filter(None, [f"{simulated} simulated" if simulated else "", note]))
+    return f"{text} ({notes})" if notes else text
 
 
 def _verdict(role: Role, test: Sequence[PreparedNight], results: Mapping[str, float | None]) -> str:
