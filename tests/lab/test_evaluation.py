@@ -8,13 +8,15 @@ import pytest
 
 from nightwave.models.card import Card, Evaluation
 from nightwave.report import ModelSummary, Report
+from nightwave.signal.recording import SignalKind
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
 from nightwave_lab.dataset import NightFiles, Reference, Window
-from nightwave_lab.evaluation.compare import compare
+from nightwave_lab.evaluation.compare import breathing_only, compare
 from nightwave_lab.evaluation.page import evaluation_html
 from nightwave_lab.evaluation.summary import summarize
 from nightwave_lab.provenance import Exposure
+from nightwave_lab.simulator import ALL_SIGNALS, simulate_night
 from tests.lab.in_process import nightwave
 
 CARD = Card(name="m", version="1", parts={}, trained_on="nothing")
@@ -55,15 +57,38 @@ def test_stages_and_statistics_count_only_the_span_that_was_scored():
 
 
 def test_a_night_that_gets_no_ahi_is_counted_and_named_in_a_warning():
-    twenty = [Event(100.0 * index, 15) for index in range(20)]
+    sixty = [Event(100.0 * index, 15) for index in range(60)]
     found = summary_of(
-        compared(None, "llllll", ahi=12, detected=twenty), compared(None, "wwwwwl", ahi=50)
+        compared(None, "l" * 18, ahi=12, detected=sixty), compared(None, "wwwwwl", ahi=50)
     )
 
     assert (found["ahi"]["n"], found["ahi"]["mae"], found["ahi"]["missed"]) == (1, 8, 1)
     assert found["ahi"]["severity"]["confusion"][1] == [0, 0, 1, 0]
     assert any("got none from the model" in warning for warning in found["warnings"])
     assert found["staging"] is found["events"] is None
+
+
+def test_a_grade_that_the_report_withholds_is_not_made_up():
+    found = summary_of(compared(None, "llllll", ahi=1))
+
+    assert (found["ahi"]["mae"], found["ahi"]["severity"]["ungraded"]) == (1, 1)
+    assert found["ahi"]["severity"]["accuracy"] is None
+    assert any("no grade from the model" in warning for warning in found["warnings"])
+
+
+def test_one_signal_hides_airflow_and_oximetry_but_not_a_night_s_only_breathing():
+    def kinds_left(*signals):
+        night = simulate_night(1, duration_s=600, rate_hz=2, signals=signals)
+        return {signal.kind for signal in breathing_only(night.recording).all_signals}
+
+    assert kinds_left(*ALL_SIGNALS) == {SignalKind.CHEST, SignalKind.ABDOMEN}
+    assert kinds_left(SignalKind.AIRFLOW, SignalKind.SPO2) == {SignalKind.AIRFLOW}
+
+
+def test_a_manifest_s_warning_is_in_the_evaluation_once():
+    one = compared("wl", "wl")
+    warned = replace(one, night=replace(one.night, warnings=("The encoding was guessed.",)))
+    assert summary_of(warned, warned)["warnings"].count("The encoding was guessed.") == 1
 
 
 def test_a_corrected_model_scoring_is_not_passed_off_as_independent():
@@ -106,6 +131,7 @@ def test_gaps_count_each_patient_once():
     }
 
 
+@pytest.mark.slow
 def test_the_page_keeps_text_as_text_and_fetches_nothing():
     text = "<b>$\\oops$ & 睡眠"
     comparisons = [
@@ -145,6 +171,7 @@ def test_a_night_is_recognised_by_signal_file_patient_or_public_name(tmp_path):
         assert exposure.of(NightFiles(name, tmp_path / f"{name}.edf"), marks) == use
 
 
+@pytest.mark.slow
 def test_evaluate_takes_the_real_nights_as_they_are(reference_data, tmp_path):
     found = nightwave(
         "evaluate", reference_data / "nights", "--model=bundled", "--out", tmp_path, "--json"

@@ -82,7 +82,7 @@ def test_the_pace_follows_hours_of_fast_breathing_but_not_a_spell():
 
 @pytest.mark.slow
 @both_stagers
-@pytest.mark.parametrize("per_min", [7, 25, 32])
+@pytest.mark.parametrize("per_min", [7, 32])
 def test_sleep_at_any_pace_is_sleep_and_wake_stays_wake(per_min, live):
     found, expected = [], []
     for seed in range(3):

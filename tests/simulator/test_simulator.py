@@ -57,6 +57,7 @@ def test_any_length_and_rate_gives_finite_samples(seed, duration_s, rate_hz, sen
     assert len(night.hypnogram) == int(duration_s / 30 + 1e-6)
 
 
+@pytest.mark.slow
 def test_a_person_keeps_their_breathing_rate_from_night_to_night():
     def rate(seed, person):
         night = simulate_night(seed, Profile(person, ahi=0), duration_s=2 * HOUR_S, rate_hz=2)
@@ -105,16 +106,19 @@ def test_impossible_requests_are_refused(ask):
         ask()
 
 
+@pytest.mark.slow
 def test_it_needs_neither_torch_nor_the_lab_extra():
     code = "import sys, nightwave_lab.simulator as s; s.simulate_night(0); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"torch", "sklearn", "matplotlib", "statsmodels"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_the_shipped_parameters_are_those_of_the_reference_scorings(reference_data):
     assert fit(reference_data) == fitted()
 
 
+@pytest.mark.slow
 def test_drawn_nights_have_the_stage_shares_of_real_ones(reference_data):
     def sleep_shares(nights):
         counts = np.bincount(np.concatenate(nights))[1:]
@@ -125,6 +129,7 @@ def test_drawn_nights_have_the_stage_shares_of_real_ones(reference_data):
     assert sleep_shares(drawn) == pytest.approx(sleep_shares(real), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_measures_of_realism_can_tell_a_difference():
     rng = np.random.default_rng(0)
     alike, same, unlike = ([rng.normal(mean, 1, (80, 2)) for _ in range(4)] for mean in (0, 0, 3))
