@@ -208,7 +208,8 @@ def test_a_dropped_label_is_named_unless_it_is_known_to_be_something_else(tmp_pa
 
 
 def test_events_noted_beside_epochs_are_named(tmp_path):
-    rows = [(30 * i, stage, "OA" * (i % 9 == 0)) for i, stage in enumerate(NIGHT)]
+    codes = ("OA", "X", "X", "")
+    rows = [(30 * i, stage.strip("N"), codes[i % 4]) for i, stage in enumerate(NIGHT)]
     scoring = read_scoring(saved(tmp_path, table(("onset_s", "stage", "resp"), *rows)))
     assert (scoring.aasm, scoring.events) == (tuple(NIGHT), None)
     assert "'resp'" in scoring.warnings[0]

@@ -186,7 +186,10 @@ def label_columns(
     worded = [name for name, share in stage_share.items() if share > 0.3]
     worded += [n for n in stage_share if 0.02 < stage_share[n] <= 0.3 and n in has_events]
     named = [n for n in stage_share if set(words(n)) & set(STAGE_NAMES) or fold(n) in STAGE_NAMES]
+    titled = [n for n in stage_share if fold(n) in STAGE_NAMES and (n in coded or n in worded)]
     for group in (
+        # Codes noted beside each epoch may look like stages too, as "X" does.
+        titled if len(titled) == 1 and not listing and _are_epochs(table, columns) else [],
         # RemLogic repeats the stage beside every event; its column of events has each epoch once.
         [name for name in worded if name in has_events or (listing and fold(name) in EVENT_NAMES)],
         [name for name in worded if fold(name) in STAGE_NAMES],

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 
 from nightwave.errors import InputError, Message, Option
-from nightwave.formats.channels.names import fold, words
+from nightwave.formats.channels.names import fold, position_of, words
 from nightwave.formats.files.messages import listed, quoted
 from nightwave.sleep.events import Cause, EventKind
 from nightwave.sleep.hypnogram import Stage
@@ -208,7 +208,9 @@ def renamer(labels: Mapping[str, str]) -> Callable[[str], str]:
 
 def is_other_mark(label: str) -> bool:
     """Whether a label is known to be neither a stage nor an apnea or hypopnea."""
-    return not label or label == IGNORE or bool(_OTHER_MARKS.search(fold(_name(label))))
+    if not label or label == IGNORE or (len(label) > 1 and position_of(label)):
+        return True
+    return bool(_OTHER_MARKS.search(fold(_name(label))))
 
 
 def is_like_an_event(label: str) -> bool:
