@@ -44,7 +44,7 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
     button(page, "Upload").click()
     expect(page.get_by_text("Ready.")).to_be_visible()
     (night,) = clinic.nights(clinic.admin.get("/patients")["items"][0]["id"], 1)
-    page.reload()
+    page.goto(f"/patients/{night['patient_id']}")
     (row,) = csv.DictReader(io.StringIO(downloaded(page, link(page, "CSV")).decode("utf-8-sig")))
     assert row["patient"] == f"'{AWKWARD_NAME}"
 

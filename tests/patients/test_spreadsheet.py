@@ -82,6 +82,12 @@ def test_a_faulty_row_says_why_and_spoils_no_other(row, problem):
     assert problem in bad
 
 
+def test_a_record_number_that_a_spreadsheet_took_for_a_number_is_restored_or_refused():
+    whole, rounded = read("Name,MRN\nAnn Lee,1042.0\nBo Lee,4.85777E+09\n")
+    assert whole[2] == "1042"
+    assert "may have lost digits" in rounded
+
+
 def test_a_column_of_names_alone_keeps_its_spaces():
     assert [row[0] for row in read("Name\nAnn Lee\nBo van Dam\nCy Wu\n")] == [
         "Ann Lee",

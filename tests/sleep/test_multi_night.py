@@ -114,6 +114,8 @@ def test_insomnia_goes_by_observed_latency_to_persistent_sleep():
     assert "insomnia" in week(sol_min=2, lps_min=None)
     assert week(sol_min=None, lps_min=None, unsupported={"lps_min": "no data"}) == {}
     assert week(lps_min=50, is_main=False) == {}
+    assert list(week(ahi=35, sol_min=8, lps_min=110)) == ["high_ahi"]
+    assert list(week(ahi=35, sol_min=60, lps_min=110)) == ["high_ahi", "insomnia"]
 
 
 def test_a_child_gets_no_adult_grade():

@@ -17,6 +17,7 @@ from nightwave.sleep.multi_night import (
     has_low_oxygen,
     latest_week,
     nightly_values,
+    time_to_fall_asleep_min,
     weekly_ahi,
 )
 from nightwave.sleep.oximetry import Oximetry
@@ -171,12 +172,10 @@ def _insomnia(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Find
 
 
 def _wait_for_sleep_min(night: DatedNight) -> float | None:
-    """The latency to persistent sleep, or the whole of a night that was observed to have none."""
-    if night.lps_min is None and night.supported("tst_min") is not None:
-        seen = "lps_min" not in (night.unsupported or {})
-        if seen and night.supported("lps_min") is None:
-            return night.tib_min
-    return night.supported("lps_min")
+    """The time to fall asleep, or the whole of a night that was seen to have no lasting sleep."""
+    minutes = time_to_fall_asleep_min(night)
+    was_seen = night.supported("tst_min") is not None and "lps_min" not in (night.unsupported or {})
+    return night.tib_min if minutes is None and was_seen else minutes
 
 
 def _breathing_rate(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Finding]:

@@ -141,6 +141,16 @@ def has_low_oxygen(sleep: Summary) -> bool:
     return sleep.oximetry is not None and sleep.oximetry.abnormal
 
 
+def time_to_fall_asleep_min(sleep: Summary) -> float | None:
+    """The latency that alerts and the patient's words go by, if it was observed.
+
+    It is the latency to persistent sleep, unless the night has clear apnea. Its arousals can keep
+    any ten minutes from being unbroken for an hour, in somebody who fell asleep at once.
+    """
+    has_apnea = (sleep.supported("ahi") or 0) >= CLEAR_AHI
+    return sleep.supported("sol_min" if has_apnea else "lps_min")
+
+
 def is_lower_bound(sleep: Summary) -> bool:
     """Whether the verdict on its AHI is that the truth is at least as high."""
     return "ahi" in (sleep.unsupported or {})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from nightwave.sleep.attention import Concern
 from nightwave.sleep.events import CLEAR_AHI, Severity
-from nightwave.sleep.multi_night import has_low_oxygen, is_lower_bound
+from nightwave.sleep.multi_night import has_low_oxygen, is_lower_bound, time_to_fall_asleep_min
 from nightwave.sleep.summary import Summary
 
 NOT_RULED_OUT = (
@@ -98,7 +98,7 @@ def _sleep(night: Summary, is_main: bool) -> Iterator[str]:
     else:
         yield f"You slept {_about(asleep_min)}"
         parts = ["These times are estimated from your breathing."]
-        if (latency_min := night.supported("lps_min")) is not None:
+        if (latency_min := time_to_fall_asleep_min(night)) is not None:
             parts.append(f"Falling asleep took {_about(latency_min)}.")
         if (awake_min := night.supported("waso_min")) is not None:
             parts.append(f"After first dozing off you lay awake for {_about(awake_min)}.")

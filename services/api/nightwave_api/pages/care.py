@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from nightwave.sleep.multi_night import ahi_text
+from nightwave.sleep.multi_night import ahi_text, time_to_fall_asleep_min
 from nightwave.sleep.questionnaires import QUESTIONNAIRES
 from nightwave_api.access import Staff, ThePatient
 from nightwave_api.alerts.service import list_alerts, open_alerts, patient_thresholds
@@ -25,7 +25,11 @@ from nightwave_api.worklist.service import as_assessed
 from nightwave_api.worklist.tasks import open_tasks
 
 router = APIRouter(prefix="/patients/{patient_id}")
-register(filters={"ahi_text": ahi_text}, QUESTIONNAIRES=QUESTIONNAIRES, SCALES=charts.SCALES)
+register(
+    filters={"ahi_text": ahi_text, "time_to_fall_asleep_min": time_to_fall_asleep_min},
+    QUESTIONNAIRES=QUESTIONNAIRES,
+    SCALES=charts.SCALES,
+)
 
 _NIGHTS_A_PAGE = 10
 _ALERTS_SHOWN = 30

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 
 from nightwave_api.access import Admin, SignedIn, Staff, ThePatient
-from nightwave_api.context import Db
+from nightwave_api.context import Ctx, Db
 from nightwave_api.paging import Page, Paging
 from nightwave_api.patients import service
 from nightwave_api.patients.birth_dates import DateOrder
@@ -56,10 +56,12 @@ def preview_import(
     content: Annotated[bytes, Depends(_content)],
     caller: Staff,
     db: Db,
+    context: Ctx,
     date_order: Annotated[DateOrder | None, Query(description="How to read 04/05/1970.")] = None,
 ) -> ImportPreview:
     """Read a spreadsheet of patients (CSV or xlsx, up to 1 MB) without storing anything."""
-    return service.preview_import(db, caller, content, date_order)
+    with context.heavy_work():
+        return service.preview_import(db, caller, content, date_order)
 
 
 @router.post("/patients/import", status_code=HTTPStatus.CREATED)

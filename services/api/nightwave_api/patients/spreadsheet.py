@@ -1,6 +1,8 @@
 """Reading a list of patients from CSV or xlsx."""
 
+import re
 import tempfile
+import unicodedata
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -65,7 +67,7 @@ def read_patients(content: bytes, date_order: DateOrder | None = None) -> Import
         {key: "" if row[name].lower() in _NOT_GIVEN else row[name] for key, name in columns.items()}
         for row in table.rows()
     ]
-    dates = [readings(row.get("birth_date", "")) for row in rows]
+    dates = [readings(_plain(row.get("birth_date", ""))) for row in rows]
     order = date_order or _evident_order(dates)
     return ImportPreview(
         columns=columns,
@@ -104,16 +106,18 @@ def _rows(table: Table, rows: list[dict[str, str]], order: DateOrder | None) -> 
 
 
 def _patient(name: str, cells: dict[str, str], order: DateOrder | None) -> ImportedPatient:
-    sex, zone = cells.get("sex", ""), cells.get("time_zone", "")
+    sex, zone = _plain(cells.get("sex", "")), _plain(cells.get("time_zone", ""))
     if not name:
         raise InputError("It has no name.")
+    if "\ufffd" in name:
+        raise InputError("A letter of the name is damaged. Save the file as UTF-8 or xlsx.")
     if sex and sex.lower() not in _SEXES:
         raise InputError(f'The sex "{sex}" is not female, male or other.')
     try:
         return ImportedPatient(
             name=name,
-            birth_date=_birth_date(cells.get("birth_date", ""), order),
-            record_number=cells.get("record_number") or None,
+            birth_date=_birth_date(_plain(cells.get("birth_date", "")), order),
+            record_number=_record_number(_plain(cells.get("record_number", ""))),
             sex=_SEXES.get(sex.lower()),
             time_zone=next((each for each in time_zones() if each.lower() == zone.lower()), zone)
             if zone
@@ -123,6 +127,18 @@ def _patient(name: str, cells: dict[str, str], order: DateOrder | None) -> Impor
         first = error.errors()[0]
         cause = first.get("ctx", {}).get("error", "is too long")
         raise InputError(f"The {str(first['loc'][0]).replace('_', ' ')} {cause}.") from error
+
+
+def _plain(cell: str) -> str:
+    """With ordinary letters and digits for full-width ones, and no full stop at the end."""
+    return unicodedata.normalize("NFKC", cell).removesuffix(".")
+
+
+def _record_number(text: str) -> str | None:
+    """Undo what a spreadsheet does to a column that it takes for numbers, or refuse it."""
+    if re.fullmatch(r"\d[.,]\d+e\+?\d+", text, re.IGNORECASE):
+        raise InputError(f'The record number "{text}" may have lost digits. Save it as text.')
+    return re.sub(r"^(\d+)\.0$", r"\1", text) or None
 
 
 def _birth_date(text: str, order: DateOrder | None) -> date | None:
