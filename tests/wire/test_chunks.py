@@ -116,3 +116,10 @@ def test_a_damaged_chunk_is_read_or_refused_clearly(version, at, damage, is_cut)
 def test_an_empty_or_enormous_chunk_is_called_damaged(content):
     with pytest.raises(NightwaveError, match="damaged"):
         unpack_chunk(b"" if content is None else b"\x02" + zlib.compress(content, 1))
+
+
+def test_a_chunk_that_is_not_compressed_or_lacks_its_messages_is_called_damaged():
+    index = np.array([0, 1, 2, 5000], "<i8").tobytes()
+    for data in (b"\x02junk", b"\x01" + zlib.compress(b"\x01\0\0\0" + index)):
+        with pytest.raises(NightwaveError, match="damaged"):
+            unpack_chunk(data)
