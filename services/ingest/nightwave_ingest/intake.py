@@ -263,16 +263,17 @@ def _senders(session: Session, names: Iterable[str]) -> dict[str, _Sender]:
         except ValueError:
             continue
     rows = session.execute(
-        select(
-            Device.id, Device.shard, Device.clock, Device.refused_messages, Stream.bed, Stream.id
-        )
+        select(Device.id, Device.shard, Device.clock, Device.refused_messages)
+        .add_columns(Stream.bed, Stream.id, Stream.room_id)
         .join(Stream, Stream.device_id == Device.id)
-        .where(Device.id == func.any(ids), Device.revoked_at.is_(None), Stream.room_id.is_(None))
+        .where(Device.id == func.any(ids), Device.revoked_at.is_(None))
     )
     senders: dict[str, _Sender] = {}
-    for device_id, shard, clock, refused, bed, stream_id in rows:
-        sender = _Sender(device_id, shard, Clock(**clock) if clock else None, refused > 0)
-        senders.setdefault(str(device_id), sender).streams[bed] = stream_id
+    for device_id, shard, clock, refused, bed, stream_id, room_id in rows:
+        # Discovered beds have no blocks. As a condition in the query, this misleads the planner.
+        if room_id is None:
+            sender = _Sender(device_id, shard, Clock(**clock) if clock else None, refused > 0)
+            senders.setdefault(str(device_id), sender).streams[bed] = stream_id
     return senders
 
 

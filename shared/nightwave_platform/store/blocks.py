@@ -26,12 +26,12 @@ _INSERT = """
     WHERE NOT EXISTS (
         SELECT FROM boots
         WHERE (boots.stream_id, boots.boot) = (new.stream_id, new.boot) AND boots.seqs @> new.seq
-    ) AND NOT EXISTS (
+    ) AND (new.stream_id NOT IN (SELECT stream_id FROM holds) OR NOT EXISTS (
         SELECT FROM held_blocks AS held
         WHERE (held.stream_id, held.boot, held.seq) = (new.stream_id, new.boot, new.seq)
         -- Keeps it a look-up in the index for each block, whatever the planner's estimates.
         OFFSET 0
-    )
+    ))
     ON CONFLICT DO NOTHING
     RETURNING stream_id, boot, seq
 """
