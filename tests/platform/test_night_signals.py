@@ -73,6 +73,8 @@ def test_an_oximeters_file_is_a_night_until_a_device_night_takes_it_in(clinic):
 
     clinic.admin.post(f"/nights/{alone['id']}/withdrawal", reason="The partner wore it")
     clinic.nights(patient, 1, lambda nights: nights[0]["summary"]["oximetry"] is None)
+    earlier = clinic.admin.get(f"/nights/{night['id']}/signals", revision=night["revision"])
+    assert [each["kind"] for each in earlier["signals"]] == ["chest"]
 
 
 def test_a_streaming_oximeter_joins_a_night_that_came_first_and_is_withdrawn_with_it(clinic):

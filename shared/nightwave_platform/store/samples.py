@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave.clock import SECOND_US, from_us, to_us
@@ -136,9 +137,16 @@ def revision_recording(session: Session, night: Night, revision: Revision) -> Re
 
 
 def parts_of(session: Session, night: Night, revision: Revision) -> Sequence[Part]:
-    """The streams that a revision read, the night's own first."""
+    """The streams that a revision read, the night's own first.
+
+    A second device's record that was withdrawn by itself may be somebody else's, and is left out.
+    """
     if revision.samples is not None:
-        return Samples.model_validate(revision.samples).parts
+        own, *joined = Samples.model_validate(revision.samples).parts
+        return [
+            own,
+            *(each for each in joined if night.withdrawn_at or not _is_withdrawn(session, each)),
+        ]
     # An older revision saw the blocks that had arrived when its analysis began.
     summary = Summary.model_validate(revision.summary)
     if summary.start is None:
@@ -215,6 +223,17 @@ def _kept_breathing(
     values = kept[f"{prefix}values"][first:stop]
     start = from_us(start_us + round(first * SECOND_US / rate_hz))
     return Recording(values, rate_hz, start, Sensor.RADAR) if len(values) else None
+
+
+def _is_withdrawn(session: Session, part: Part) -> bool:
+    records = select(Night.withdrawn_at).where(
+        Night.stream_id == part.stream_id,
+        Night.starts_at < part.period.end,
+        Night.ends_at > part.period.start,
+        Night.superseded_by_id.is_(None),
+    )
+    withdrawn_at = session.scalars(records).all()
+    return bool(withdrawn_at) and all(withdrawn_at)
 
 
 def _prefix(part: Part) -> str:
