@@ -58,6 +58,8 @@ _STAGE_WEIGHTS = (1.2, 1.0, 1.5, 1.0)
 _SECOND_STAGE_WEIGHTS = (1.2, 1.0, 2.4, 1.0)
 _LEARNING_RATE = 6e-3
 _SECOND_LEARNING_RATE = 2e-3
+# The share of the first phase's weights in the result, which keeps more of what that phase learned.
+_FIRST_PHASE_SHARE = 0.25
 # The second phase's seeds begin here, clear of the first's and of those that tests use.
 _SECOND_SEEDS = 4_000_000
 _JITTER = 0.25
@@ -169,7 +171,16 @@ def refine_stagers(
         learn(f"Refining stager {index + 1}", recipe, steps, plan.seed + index)
     student = partial(_from_teacher, live, nights, stager.eval(), plan.seed)
     learn("Refining the live stager", student, 2 * steps, plan.seed)
+    _blend(stager, networks["stager"])
+    _blend(live, networks["live"])
     return {**networks, "stager": stager, "live": live}
+
+
+@torch.no_grad()
+def _blend(refined: nn.Module, first: nn.Module) -> None:
+    """Move the refined network's weights, in place, part of the way back to the first phase's."""
+    for weight, earlier in zip(refined.parameters(), first.parameters(), strict=True):
+        weight.lerp_(earlier, _FIRST_PHASE_SHARE)
 
 
 def _card(plan: Plan, hypnograms: int, first_phase: Bundle | None) -> Card:
