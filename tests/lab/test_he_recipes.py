@@ -37,7 +37,7 @@ def test_distillation_draws_the_student_to_the_eeg_teacher(data, tmp_path):
             data,
             tmp_path / str(w),
             **options,
-            steps=45,
+            steps=75,
             feature_weight=w,
             output_weight=w,
         )
