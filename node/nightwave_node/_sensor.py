@@ -14,6 +14,8 @@ from typing import NamedTuple, Self
 from serial import Serial
 
 from nightwave.errors import InputError
+from nightwave_node._diagnosis import why_closed, why_silent
+from nightwave_node._drivers import DRIVERS
 from nightwave_node._drivers.framing import Driver
 
 _log = logging.getLogger(__name__)
@@ -21,11 +23,14 @@ _log = logging.getLogger(__name__)
 _READ_TIMEOUT_S = 0.2
 _REOPEN_S = 1.0
 _QUERY_EVERY_S = 2.0
+# A radar that lost power forgets its mode, while its port stays open.
+_GREET_AGAIN_S = 4.0
 # A radar that gives no sample for this long counts as gone, and its port is opened anew.
 _SILENCE_S = 10.0
 _CONFIG_BAUD = 115_200
 _REPLY_TIMEOUT_S = 2.0
 _MAX_PROFILE_BYTES = 64 * 1024
+_KEPT_BYTES = 4096
 
 
 class Profile(NamedTuple):
@@ -49,6 +54,17 @@ class Profile(NamedTuple):
         return cls(port, commands)
 
 
+def choose_radar(
+    radar: str, config_port: str | None, profile: Path | None
+) -> tuple[type[Driver], Profile | None]:
+    """The driver and the profile that the options name."""
+    if (driver := DRIVERS.get(radar.lower())) is None:
+        raise InputError(f"unknown radar {radar!r}; choose one of {', '.join(DRIVERS)}")
+    if (profile or config_port) and not (profile and config_port and driver.takes_profile):
+        raise InputError("a profile and a configuration port go together, and only for iwr6843")
+    return driver, Profile.read(config_port, profile) if profile and config_port else None
+
+
 class Sensor:
     """Collects a radar's samples inside a `with` block, and waits out one that is unplugged."""
 
@@ -63,13 +79,16 @@ class Sensor:
     ) -> None:
         # None until the first sample or the first failure.
         self.is_connected: bool | None = None
+        # Why the radar cannot be read, until it can again.
+        self.problem: str | None = None
         self.frame_errors = 0
         self._driver = driver
         self._port = port
         self._now_s = now_s
         self._baud = baud or driver.baud
         self._profile = profile
-        self._problem: str | None = None
+        # The latest bytes that gave no sample.
+        self._unread = b""
         self._crash: Exception | None = None
         self._arrivals: queue.SimpleQueue[tuple[float, list[float]]] = queue.SimpleQueue()
         self._pulses: queue.SimpleQueue[tuple[float, float]] = queue.SimpleQueue()
@@ -94,6 +113,10 @@ class Sensor:
         """The heart rates since the last call, each with its time of arrival."""
         return [self._pulses.get() for _ in range(self._pulses.qsize())]
 
+    def why_silent(self) -> str:
+        """What an installer should check if the open port gives no samples."""
+        return why_silent(self._port, self._driver, self._unread)
+
     def _run(self) -> None:
         while not self._stop.is_set():
             try:
@@ -102,8 +125,8 @@ class Sensor:
             # pyserial raises ValueError for a rate that the adapter cannot do.
             except (OSError, termios.error, ValueError) as error:
                 self.is_connected = False
-                if str(error) != self._problem:
-                    self._problem = str(error)
+                if str(error) != self.problem:
+                    self.problem = str(error)
                     _log.warning("cannot read the radar at %s: %s", self._port, error)
                 self._stop.wait(_REOPEN_S)
             except Exception as error:
@@ -112,11 +135,14 @@ class Sensor:
 
     def _listen(self, port: Serial) -> None:
         driver, earlier_errors = self._driver(), self.frame_errors
-        heard_s, asked_s = time.monotonic(), -math.inf
-        profile = self._profile
+        heard_s = greeted_s = time.monotonic()
+        asked_s = -math.inf
+        profile, self._unread = self._profile, b""
         port.write(driver.greeting)
         while not self._stop.is_set():
-            samples = driver.feed(port.read(port.in_waiting or 1))
+            data = port.read(port.in_waiting or 1)
+            samples = driver.feed(data)
+            self._unread = b"" if samples else (self._unread + data)[-_KEPT_BYTES:]
             self.frame_errors = earlier_errors + driver.errors
             if (pulse_per_min := driver.take_pulse()) is not None:
                 self._pulses.put((self._now_s(), pulse_per_min))
@@ -126,13 +152,16 @@ class Sensor:
                 heard_s = now_s
                 if not self.is_connected:
                     _log.info("reading the radar at %s", self._port)
-                    self.is_connected, self._problem = True, None
+                    self.is_connected, self.problem = True, None
             elif profile and now_s - heard_s > _REOPEN_S:
                 # Only a silent radar is configured, so restarting the node leaves it running.
                 self._configure(profile)
                 profile, heard_s = None, time.monotonic()
             elif now_s - heard_s > _SILENCE_S:
-                raise TimeoutError("it sends no breathing wave; check its model and baud rate")
+                raise TimeoutError(self.why_silent())
+            elif now_s - max(heard_s, greeted_s) > _GREET_AGAIN_S:
+                port.write(driver.greeting)
+                greeted_s = now_s
             if driver.query and now_s - asked_s > _QUERY_EVERY_S:
                 port.write(driver.query)
                 asked_s = now_s
@@ -150,4 +179,7 @@ class Sensor:
 
 
 def _open(name: str, baud: int, timeout_s: float) -> Serial:
-    return Serial(name, baud, timeout=timeout_s, write_timeout=_REPLY_TIMEOUT_S, exclusive=True)
+    try:
+        return Serial(name, baud, timeout=timeout_s, write_timeout=_REPLY_TIMEOUT_S, exclusive=True)
+    except OSError as error:
+        raise OSError(why_closed(name, error)) from error

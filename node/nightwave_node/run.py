@@ -6,12 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from nightwave import wire
-from nightwave.errors import InputError
-from nightwave_node._drivers import DRIVERS
 from nightwave_node._host import Host
 from nightwave_node._recorder import Recorder
 from nightwave_node._resample import Resampler
-from nightwave_node._sensor import Profile, Sensor
+from nightwave_node._sensor import Sensor, choose_radar
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import CredentialsError, Uplink
 
@@ -37,12 +35,8 @@ def run(
     trust_clock: bool = False,
 ) -> None:
     """Record until `stop` is set, whatever happens to the radar and the network."""
-    if (driver := DRIVERS.get(radar.lower())) is None:
-        raise InputError(f"unknown radar {radar!r}; choose one of {', '.join(DRIVERS)}")
-    if (profile or config_port) and not (profile and config_port and driver.takes_profile):
-        raise InputError("a profile and a configuration port go together, and only for iwr6843")
+    driver, start_up = choose_radar(radar, config_port, profile)
     host = Host()
-    start_up = Profile.read(config_port, profile) if profile and config_port else None
     sensor = Sensor(driver, port, host.steady_s, baud=baud, profile=start_up)
     resampler = Resampler(driver.max_period_s)
     uplink = Uplink(

@@ -5,6 +5,14 @@ import pytest
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
 from tests.node.broker import Broker, Peer, program
+from tests.node.radars import Cable
+
+
+@pytest.fixture
+def cable(tmp_path):
+    cable = Cable(tmp_path / "radar")
+    yield cable
+    cable.unplug()
 
 
 @pytest.fixture

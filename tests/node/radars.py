@@ -38,8 +38,8 @@ def ti(*records):
     return struct.pack("<4H8I", 0x0102, 0x0304, 0x0506, 0x0708, *fields) + body
 
 
-def ti_wave(value, pulse=0):
-    vitals = struct.pack("<HHfIHHffff", 12, 12, 9e4, 0, 8, 25, value, 500.0, -500.0, pulse)
+def ti_wave(value, pulse=0, range_bin=12):
+    vitals = struct.pack("<HHfIHHffff", 12, range_bin, 9e4, 0, 8, 25, value, 500.0, -500.0, pulse)
     return ti((6, vitals.ljust(128, b"\0")), (2, bytes(range(72))))
 
 

@@ -34,6 +34,29 @@ def test_iwr6843_gives_the_unwrapped_phase_without_a_damaged_one():
     assert DRIVERS["iwr6843"]().feed(stream) == [2, 3, 5, 6, 6]
 
 
+def breathing_through_bins(damage=None):
+    """How far the driver's wave strays when the bin, and the phase's level, change every 6.4 s."""
+    chest = 5 * np.sin(2 * np.pi * 0.25 * np.arange(1200) / 20)
+    bins = 10 + np.arange(1200) // 128 % 3
+    phases = chest + np.random.default_rng(0).uniform(-3, 3, 10).repeat(128)[:1200]
+    if damage:
+        damage(bins, phases)
+    stream = b"".join(ti_wave(phase, 0, each) for phase, each in zip(phases, bins, strict=True))
+    return np.ptp(DRIVERS["iwr6843"]().feed(stream) - chest[1:-1])
+
+
+def test_iwr6843_has_no_step_where_its_range_bin_changes():
+    # One percent of a breath's depth.
+    assert breathing_through_bins() < 0.1
+
+
+@pytest.mark.parametrize("frame", range(123, 134))
+def test_iwr6843_joins_its_bins_despite_a_damaged_phase_or_bin(frame):
+    # A lost frame costs up to one frame's movement, 0.4, each way.
+    assert breathing_through_bins(lambda _, phases: phases.put(frame, 1e20)) < 1
+    assert breathing_through_bins(lambda bins, _: bins.put(frame, 999)) < 1
+
+
 def test_iwr6843_names_the_firmware_it_cannot_read(caplog):
     assert DRIVERS["iwr6843"]().feed(ti((1040, bytes(136))) * 3) == []
     assert caplog.text.count("people-tracking") == 1

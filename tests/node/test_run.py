@@ -26,13 +26,6 @@ REQUIREMENTS = re.findall(r"^\w\S+", (ROOT / "node/requirements.txt").read_text(
 
 
 @pytest.fixture
-def cable(tmp_path):
-    cable = Cable(tmp_path / "radar")
-    yield cable
-    cable.unplug()
-
-
-@pytest.fixture
 def node(broker, outbox, cable, monkeypatch):
     """Runs the node in a thread, with short blocks."""
     monkeypatch.setattr("nightwave_node._recorder.BLOCK_S", 1)
@@ -91,7 +84,8 @@ def test_mr60bha2_through_noise_unplugging_and_an_empty_bed(node, cable, peer):
 def test_mr60bha1_is_switched_on_and_waits_for_the_clock(node, cable, peer, outbox, monkeypatch):
     monkeypatch.setattr(Host, "is_unsynchronised", lambda _: True)
     with node("mr60bha1", trust_clock=False):
-        heard, wanted = bytearray(), bha1(0x81, 0x0C, b"\x01") + bha1(0x80, 0x81, b"\x0f")
+        heard = bytearray()
+        wanted = bha1(0x84, 0x0F, b"\0") + bha1(0x81, 0x0C, b"\x01") + bha1(0x80, 0x81, b"\x0f")
         wait_for(lambda: heard.extend(cable.read()) or heard.startswith(wanted))
         feed(cable, bha1_wave(9, 9, 9, 9, 9), lambda: len(outbox) > 1 and peer.statuses)
         assert (peer.copies, peer.statuses[-1].clock_s) == ([], None)
@@ -173,7 +167,9 @@ def small_install(tmp_path):
 def test_the_unit_s_command_runs_without_torch_and_survives_a_kill(
     small_install, cable, peer, credentials_file, tmp_path
 ):
-    assert b"node" in subprocess.check_output([*small_install, "--help"])
+    check = f"node check --radar mr60bha2 --port {tmp_path}/serial0"
+    checked = subprocess.run([*small_install, *check.split()], capture_output=True, text=True)
+    assert (checked.returncode, "raspi-config" in checked.stdout) == (1, True), checked.stderr
     unit = (ROOT / "node/nightwave-node.service").read_text()
     line = re.search(r"^ExecStart=\S+/nightwave (.*)", unit, re.MULTILINE)[1]
     line = line.replace("${CREDENTIALS_DIRECTORY}", str(credentials_file.parent))

@@ -10,9 +10,19 @@ from urllib.parse import quote
 
 import typer
 
-from nightwave_cli.output import JsonFlag, out, print_json, progress
+from nightwave_cli.output import JsonFlag, err, out, print_json, progress
 from nightwave_cli.recording_options import Night
 
+_Radar = Annotated[str, typer.Option(help="mr60bha2, ld6002, mr60bha1, r60abd1 or iwr6843.")]
+_Port = Annotated[str, typer.Option(help="The radar's serial port; for iwr6843, the data port.")]
+_Baud = Annotated[
+    int | None,
+    typer.Option(min=1, max=12_000_000, help="The port's rate.", show_default="the radar's"),
+]
+_ConfigPort = Annotated[
+    str | None, typer.Option(help="For iwr6843: the port that takes the profile.")
+]
+_Profile = Annotated[Path | None, typer.Option(help="For iwr6843: the firmware's .cfg file.")]
 _Credentials = Annotated[
     Path, typer.Option("--credentials", help="The JSON that provisioning the device gave.")
 ]
@@ -27,25 +37,66 @@ _CaFile = Annotated[
 
 def register(app: typer.Typer) -> None:
     node = typer.Typer(no_args_is_help=True, help="Send signals to the platform, as a device.")
+    node.command("check")(_check)
     node.command("run")(_run)
     node.command("replay")(_replay)
     app.add_typer(node, name="node")
 
 
+def _check(
+    radar: _Radar,
+    port: _Port,
+    baud: _Baud = None,
+    config_port: _ConfigPort = None,
+    profile: _Profile = None,
+    seconds: Annotated[int, typer.Option(min=1, max=86_400, help="How long to listen.")] = 30,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show a radar's live wave, and say what is wrong with it. Nothing is stored or sent."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from nightwave_node.check import Findings, check, draw
+
+    def picture(findings: Findings) -> Text:
+        rates = {"breathing": findings.breaths_per_min, "heart": findings.pulse_per_min}
+        figures = [f"{name} {per_min:.0f}/min" for name, per_min in rates.items() if per_min]
+        figures.append(f"{findings.samples_per_s:.1f} samples/s")
+        figures.append(f"frame errors: {findings.frame_errors}")
+        wave = draw(findings.wave, out.width - 1) or "Waiting for the wave."
+        return Text(f"{wave}\n{', '.join(figures)}")
+
+    # The findings say what the log would.
+    logging.getLogger("nightwave_node").addHandler(logging.NullHandler())
+    with Live(console=err, transient=True, auto_refresh=False) as live:
+        findings = check(
+            radar,
+            port,
+            seconds,
+            lambda so_far: live.update(picture(so_far), refresh=True),
+            baud=baud,
+            config_port=config_port,
+            profile=profile,
+        )
+    if as_json:
+        figures = {name: value for name, value in vars(findings).items() if name != "wave"}
+        print_json({"ok": not findings.problems} | figures)
+    else:
+        if len(findings.wave):
+            out.print(picture(findings))
+        for line in [f"Problem: {each}" for each in findings.problems] or ["The wave is good."]:
+            out.print(line, soft_wrap=True)
+    if findings.problems:
+        raise typer.Exit(1)
+
+
 def _run(
-    radar: Annotated[str, typer.Option(help="mr60bha2, ld6002, mr60bha1, r60abd1 or iwr6843.")],
-    port: Annotated[str, typer.Option(help="The radar's serial port; for iwr6843, the data port.")],
+    radar: _Radar,
+    port: _Port,
     credentials_file: _Credentials,
-    baud: Annotated[
-        int | None,
-        typer.Option(min=1, max=12_000_000, help="The port's rate.", show_default="the radar's"),
-    ] = None,
-    config_port: Annotated[
-        str | None, typer.Option(help="For iwr6843: the port that takes the profile.")
-    ] = None,
-    profile: Annotated[
-        Path | None, typer.Option(help="For iwr6843: the firmware's .cfg file.")
-    ] = None,
+    baud: _Baud = None,
+    config_port: _ConfigPort = None,
+    profile: _Profile = None,
     outbox_path: _OutboxPath = None,
     outbox_mb: Annotated[
         int, typer.Option(min=1, help="Past this size the oldest blocks are dropped.")

@@ -20,16 +20,21 @@ class Driver(ABC):
     baud: ClassVar[int]
     # The most time that one sample stands for.
     max_period_s: ClassVar[float]
-    # Written to the radar once its port is open, and every few seconds.
+    # Written to the radar when its port opens, and again whenever it falls silent.
     greeting: ClassVar[bytes] = b""
+    # Written every few seconds.
     query: ClassVar[bytes] = b""
     takes_profile: ClassVar[bool] = False
+    # What an installer should check when no frames come, and when they come without the wave.
+    if_nothing: ClassVar[str] = "that the radar's TX goes to RX and its RX to TX"
+    if_no_wave: ClassVar[str]
     _marker: ClassVar[bytes]
     _header_bytes: ClassVar[int]
 
     def __init__(self) -> None:
         # Stretches of damage between good frames.
         self.errors = 0
+        self.frames = 0
         self._buffer = bytearray()
         self._in_step = False
         self._present = True
@@ -56,6 +61,7 @@ class Driver(ABC):
                 continue
             del self._buffer[:length]
             self._in_step = True
+            self.frames += 1
             samples += [v if self._present and abs(v) < _MAX_SAMPLE else math.nan for v in values]
         return samples
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from nightwave_node._drivers.framing import DamagedError, Driver
+from nightwave_node._drivers.range_bins import PhaseJoiner
 
 _log = logging.getLogger(__name__)
 
@@ -15,9 +16,9 @@ _log = logging.getLogger(__name__)
 _HEADER = struct.Struct("<12xI16xI4x")
 # type, payload length
 _RECORD = struct.Struct("<II")
-# Of the vital-signs record: the unwrapped phase, and the heart rate by FFT. The record's filtered
-# wave is not used, because it is made from differences.
-_VITALS = struct.Struct("<16xf8xf96x")
+# Of the vital-signs record: the phase's range bin, the unwrapped phase, and the heart rate by FFT.
+# The record's filtered wave is not used, because it is made from differences.
+_VITALS = struct.Struct("<2xH12xf8xf96x")
 _VITALS_TYPE = 6
 _TRACKED_VITALS_TYPE = 1040
 _MAX_PACKET = 16 * 1024
@@ -28,11 +29,15 @@ class Iwr6843(Driver):
     baud = 921_600
     max_period_s = 0.06
     takes_profile = True
+    if_nothing = "that --port is the data port, and that --config-port and --profile are given"
+    if_no_wave = "it must run TI's vital-signs lab, not the firmware that tracks people"
     _marker = bytes([2, 1, 4, 3, 6, 5, 8, 7])
     _header_bytes = _HEADER.size
 
     def __init__(self) -> None:
         super().__init__()
+        # The firmware picks its range bin anew every 6.4 s.
+        self._joiner = PhaseJoiner()
         self._phases: deque[float] = deque(maxlen=3)
         self._has_warned = False
 
@@ -52,13 +57,17 @@ class Iwr6843(Driver):
             _log.warning("the radar runs the people-tracking firmware, which is not supported")
         if len(records.get(_VITALS_TYPE, b"")) != _VITALS.size:
             return []
-        phase, pulse_per_min = _VITALS.unpack(records[_VITALS_TYPE])
+        range_bin, phase, pulse_per_min = _VITALS.unpack(records[_VITALS_TYPE])
         if not math.isfinite(phase):
             raise DamagedError
         self._note_pulse(pulse_per_min)
-        # The median of three takes out a phase that was damaged on the way.
-        self._phases.append(phase)
-        return [median(self._phases)] if len(self._phases) == 3 else []
+        samples = []
+        for joined in self._joiner.add(range_bin, phase):
+            # The median of three takes out a phase that was damaged on the way.
+            self._phases.append(joined)
+            if len(self._phases) == 3:
+                samples.append(median(self._phases))
+        return samples
 
 
 def _records(packet: bytes) -> Iterator[tuple[int, bytes]]:

@@ -18,8 +18,14 @@ def _closed(start: bytes) -> bytes:
 class Mr60bha1(Driver):
     baud = 115_200
     max_period_s = 0.22
-    # Switch the wave's reports on; the R60ABD1 comes with them off.
-    greeting = _closed(bytes.fromhex("5359 810c 0001 01"))
+    if_no_wave = (
+        "it may need to be switched off and on to enter real-time mode, and its RX must be wired"
+    )
+    # Set real-time mode, since the MR60BHA1 comes in sleep mode, which has no wave. Then switch
+    # the wave's reports on, since the R60ABD1 comes with them off.
+    greeting = b"".join(
+        _closed(bytes.fromhex(command)) for command in ("5359 840f 0001 00", "5359 810c 0001 01")
+    )
     # Ask for presence: a report of its change may have been lost, or sent before the node began.
     query = _closed(bytes.fromhex("5359 8081 0001 0f"))
     _marker = b"\x53\x59"

@@ -20,6 +20,11 @@ _MAX_PAYLOAD = 512
 class Mr60bha2(Driver):
     baud = 115_200
     max_period_s = 0.15
+    if_nothing = (
+        "that the radar's TX goes to RX, or that the ESP32 of Seeed's kit runs a sketch that "
+        "passes the radar's bytes on (docs/node.md)"
+    )
+    if_no_wave = "it needs somebody within 1.5 m, and about a minute after it is switched on"
     _marker = b"\x01"
     _header_bytes = _HEADER.size
 
