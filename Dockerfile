@@ -1,16 +1,30 @@
 FROM python:3.11-slim-bookworm AS build
-# PyPI's torch brings CUDA, which no service uses. An index with the CPU build saves gigabytes.
 ARG PIP_EXTRA_INDEX_URL
+# PyPI's torch brings gigabytes of CUDA, which no service uses. An empty value asks for that build.
+ARG TORCH_INDEX_URL=https://download.pytorch.org/whl/cpu
+ENV PATH=/opt/nightwave/bin:$PATH
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY constraints.txt ./
+RUN python -m venv /opt/nightwave
+# pip's own time limit counts for each address, and not for looking up the name.
+RUN [ -n "$TORCH_INDEX_URL" ] || exit 0; \
+    build="$(sed -n 's/^torch==//p' constraints.txt)+cpu"; \
+    offered=$(timeout 15 python -m pip index versions torch \
+        --index-url "$TORCH_INDEX_URL" --retries=0 --timeout=5 2>/dev/null); \
+    case "${offered%%INSTALLED*}" in *"$build"*) \
+        python -m pip install --no-cache-dir --no-deps "torch==$build" \
+            --index-url "$TORCH_INDEX_URL" --retries=1 --timeout=15 && exit 0;; \
+    esac; \
+    echo "PyTorch's CPU build could not be had from $TORCH_INDEX_URL." \
+        "Taking pip's usual build, which may bring 3 GB of CUDA." >&2
+COPY pyproject.toml README.md LICENSE ./
 COPY cli cli
 COPY lab lab
 COPY migrations migrations
 COPY node node
 COPY services services
 COPY shared shared
-RUN python -m venv /opt/nightwave \
-    && /opt/nightwave/bin/pip install --no-cache-dir -c constraints.txt .
+RUN python -m pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim-bookworm
 # A new volume takes its owner from the folder that it is mounted on.
