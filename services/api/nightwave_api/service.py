@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import threading
-import time
 
 import uvicorn
 import uvloop
 from sqlalchemy import select
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from nightwave_api.app import create_app
@@ -53,6 +53,7 @@ def run(settings: Settings) -> None:
         loop = asyncio.get_running_loop()
         threading.Thread(target=context.hub.listen, args=(loop, stop), daemon=True).start()
         threading.Thread(target=_watch, args=(context, server, stop), daemon=True).start()
+        threading.Thread(target=_keep_broker_in_sync, args=(context, stop), daemon=True).start()
         try:
             await server.serve()
         finally:
@@ -62,20 +63,25 @@ def run(settings: Settings) -> None:
 
 
 def _watch(context: Context, server: uvicorn.Server, stop: threading.Event) -> None:
-    sync_at_s = 0.0
-
     def turn() -> bool:
-        nonlocal sync_at_s
         stop.wait(1 if server.started else 0.05)
-        with Session(context.engine) as db, db.begin():
+        with Session(context.engine) as db:
             db.execute(select(1))
-            if time.monotonic() >= sync_at_s:
-                sync_at_s = time.monotonic() + _SYNC_EVERY_S
-                try:
-                    sync_broker(db, context.settings, context.broker)
-                except ConnectionError:
-                    # Reports can still be read, so the service stays ready.
-                    _log.exception("the broker could not be told of the devices")
         return server.started and not server.should_exit
 
     run_loop(turn, serve_health(context.settings), stop)
+
+
+def _keep_broker_in_sync(context: Context, stop: threading.Event) -> None:
+    """Give the broker its devices. A refill can take minutes, so health does not wait for it."""
+    while not stop.is_set():
+        try:
+            with Session(context.engine) as db, db.begin():
+                sync_broker(db, context.settings, context.broker)
+        except DBAPIError as error:
+            # Its message may quote a row, and the health loop reports an outage.
+            _log.warning("the devices could not be read: %s", type(error.orig).__name__)
+        except Exception:
+            # Reports can still be read, so the service stays ready.
+            _log.exception("the broker could not be told of the devices")
+        stop.wait(_SYNC_EVERY_S)

@@ -7,13 +7,15 @@ broker that lost its state can be given them again.
 from collections.abc import Iterable
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import Session, load_only
 
 from nightwave import wire
+from nightwave.errors import NightwaveError
 from nightwave_api.devices.brokers import Broker
 from nightwave_platform.runtime.mqtt import BrokerAddress
-from nightwave_platform.settings import Settings
-from nightwave_platform.store.database import Lock, lock_until_commit
+from nightwave_platform.settings import Settings, load_settings
+from nightwave_platform.store.database import Lock, connect, lock_until_commit
 from nightwave_platform.store.tables import Device
 
 
@@ -42,8 +44,29 @@ def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.C
 
 def active_credentials(db: Session, settings: Settings) -> list[wire.Credentials]:
     """The credentials of all devices that are not revoked, newest last."""
-    active = select(Device).where(Device.revoked_at.is_(None))
+    # Only the first release's columns: a broker can start before the tables are upgraded.
+    needed = load_only(Device.id, Device.shard)
+    active = select(Device).options(needed).where(Device.revoked_at.is_(None))
     return credentials_of(settings, db.scalars(active.order_by(Device.created_at, Device.id)))
+
+
+def credentials_if_at_hand() -> list[wire.Credentials]:
+    """The active devices' credentials, for a broker that is about to start.
+
+    Empty without the platform's settings, its database or its tables; the API then adds them.
+    """
+    try:
+        settings = load_settings()
+        engine = connect(settings.database_url.get_secret_value(), pool_size=1)
+    except NightwaveError:
+        return []
+    try:
+        with Session(engine) as db:
+            return active_credentials(db, settings)
+    except (DBAPIError, NightwaveError):
+        return []
+    finally:
+        engine.dispose()
 
 
 def sync_broker(db: Session, settings: Settings, broker: Broker) -> None:

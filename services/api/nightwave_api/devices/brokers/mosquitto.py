@@ -53,26 +53,31 @@ class Mosquitto:
                 commands.append({"command": "deleteRole", "rolename": _DEVICE_ROLE + name})
             for name, device in wanted.items():
                 if name not in with_role:
-                    commands.append(_create_role(device))
+                    commands.append({"command": "createRole"} | _role(device))
                 # The client id changes with the password, when the platform's key is replaced.
                 if name not in with_role or with_login.get(name) != device.client_id:
                     if name in with_login:
                         commands.append({"command": "deleteClient", "username": name})
-                    commands.append(_create_client(device))
+                    commands.append({"command": "createClient"} | _client(device))
             for first in range(0, len(commands), _COMMANDS_PER_MESSAGE):
                 _ask(client, commands[first : first + _COMMANDS_PER_MESSAGE])
 
 
-def write_security_file(path: Path, address: BrokerAddress) -> None:
-    """Give the platform its login, and keep everybody else who is in a readable file."""
+def write_security_file(
+    path: Path, address: BrokerAddress, devices: Sequence[Credentials] = ()
+) -> None:
+    """Give the platform and these devices their logins, and keep everybody else in the file.
+
+    This is the only way to add devices in linear time, as a running broker saves after each one.
+    """
     fresh = json.loads(first_security_file(address))
+    fresh["clients"] += [_stored(_client(device)) for device in devices]
+    fresh["roles"] += [_role(device) for device in devices]
     try:
         kept = json.loads(path.read_bytes())
         fresh = kept | {
-            "clients": fresh["clients"]
-            + [each for each in kept["clients"] if each["username"] != address.username],
-            "roles": fresh["roles"]
-            + [each for each in kept["roles"] if each["rolename"] != _PLATFORM_ROLE],
+            part: list({each[key]: each for each in kept[part] + fresh[part]}.values())
+            for part, key in (("clients", "username"), ("roles", "rolename"))
         }
     except (FileNotFoundError, ValueError, LookupError, TypeError):
         # A broker that is killed while saving can leave half a file.
@@ -82,15 +87,11 @@ def write_security_file(path: Path, address: BrokerAddress) -> None:
 
 def first_security_file(address: BrokerAddress) -> str:
     """The plugin's file for a broker that knows only the platform; the API adds the devices."""
-    salt = secrets.token_bytes(12)
-    key = hashlib.pbkdf2_hmac("sha512", address.password.encode(), salt, _HASH_ITERATIONS)
     kinds = ("publishClientSend", "publishClientReceive", "subscribePattern")
     acls = [_allow(kind, topic) for kind in kinds for topic in ("nightwave/#", f"{_CONTROL}/#")]
     platform = {
         "username": address.username,
-        "password": base64.b64encode(key).decode(),
-        "salt": base64.b64encode(salt).decode(),
-        "iterations": _HASH_ITERATIONS,
+        "password": address.password,
         "roles": [{"rolename": _PLATFORM_ROLE}],
     }
     return json.dumps(
@@ -101,16 +102,26 @@ def first_security_file(address: BrokerAddress) -> str:
                 "subscribe": False,
                 "unsubscribe": True,
             },
-            "clients": [platform],
+            "clients": [_stored(platform)],
             "roles": [{"rolename": _PLATFORM_ROLE, "acls": acls}],
         }
     )
 
 
-def _create_role(device: Credentials) -> _Command:
+def _stored(client: _Command) -> _Command:
+    """A client as the plugin's file holds it, with its password hashed."""
+    salt = secrets.token_bytes(12)
+    key = hashlib.pbkdf2_hmac("sha512", client["password"].encode(), salt, _HASH_ITERATIONS)
+    return client | {
+        "password": base64.b64encode(key).decode(),
+        "salt": base64.b64encode(salt).decode(),
+        "iterations": _HASH_ITERATIONS,
+    }
+
+
+def _role(device: Credentials) -> _Command:
     # One role each, with literal topics: Mosquitto 2.0 has no %u in this plugin.
     return {
-        "command": "createRole",
         "rolename": _DEVICE_ROLE + device.username,
         "acls": [
             _allow("publishClientSend", device.data_topic),
@@ -121,9 +132,8 @@ def _create_role(device: Credentials) -> _Command:
     }
 
 
-def _create_client(device: Credentials) -> _Command:
+def _client(device: Credentials) -> _Command:
     return {
-        "command": "createClient",
         "username": device.username,
         "password": device.password,
         "clientid": device.client_id,
