@@ -1,6 +1,7 @@
 """Processor time per bed and epoch of live staging, against ResSleepNet on five minutes."""
 
 import time
+from functools import partial
 from statistics import median
 
 import torch
@@ -16,11 +17,13 @@ from nightwave_lab.simulator import simulate_night
 
 _RATE_HZ = 20
 _ROUNDS = 12
+# The baseline gets whichever is quickest for each bed; a large batch outgrows the cache.
+_BASELINE_BATCHES = (1, 4, 10, 32)
 
 
 @one_thread()
 def measure(beds: int = 1000) -> dict[str, float]:
-    """Ours is from raw samples to finished epochs; the baseline is a bare forward pass."""
+    """Ours is from raw samples to finished epochs; the baseline is a bare pass over a batch."""
     night = simulate_night(0, rate_hz=_RATE_HZ).recording
     epochs = night.values.reshape(-1, _RATE_HZ * EPOCH_S)
     stager = LiveStager(bundled())
@@ -37,13 +40,17 @@ def measure(beds: int = 1000) -> dict[str, float]:
         taken_s.append(time.process_time() - began)
     ours_s = median(taken_s) / beds
 
-    network, window = ressleepnet_causal.build({}).eval(), torch.randn(1, 10 * 1024)
-    theirs_s = fastest_cpu_s(lambda: network(window), repeats=10)
+    network = ressleepnet_causal.build({}).eval()
+    theirs_s, batch = min(
+        (fastest_cpu_s(partial(network, torch.randn(size, 10 * 1024)), repeats=5) / size, size)
+        for size in _BASELINE_BATCHES
+    )
     return {
         "beds": beds,
         "beds_scored": sum(epoch.stage is not Stage.UNSCORED for (epoch,) in staged),
         "ms_per_bed_epoch": round(1000 * ours_s, 4),
         "ressleepnet_ms": round(1000 * theirs_s, 2),
+        "ressleepnet_batch": batch,
         "times_faster_than_ressleepnet": round(theirs_s / ours_s, 1),
     }
 

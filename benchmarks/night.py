@@ -3,6 +3,7 @@
 import tracemalloc
 
 import torch
+from torch import Tensor, nn
 
 from benchmarks._command import main
 from benchmarks._cpu import fastest_cpu_s, one_thread
@@ -13,12 +14,40 @@ from nightwave_lab.simulator import Profile, simulate_night
 
 _BASELINE_HOURS = 10
 _BASELINE_EPOCHS = 120 * _BASELINE_HOURS
+# A whole night's activations do not fit the processor's cache, which would flatter us.
+_TILE_EPOCHS = 100
+# Samples that a block of the long-range branch sees to each side: three kernels of 9.
+_REACH = 12
 _PUBLISHED_WAV2SLEEP = {
     "num_classes": 4,
     "signal_encoders": {"signal_map": {"THX": "THX"}, "feature_dim": 128, "activation": "gelu"},
     "epoch_mixer": {"feature_dim": 128, "layers": 2, "dim_ff": 512, "nhead": 8},
     "sequence_mixer": {"feature_dim": 128, "norm": "layer"},
 }
+
+
+def in_tiles(network: nn.Module, epochs: Tensor) -> Tensor:
+    """ResSleepNet's output for a night, with its extractor run on one tile at a time."""
+    assert isinstance(network, ressleepnet.ResSleepNet)
+    extractor = network.encoder
+    assert isinstance(extractor, ressleepnet.Extractor)
+    tiles = epochs[0, :, None].split(_TILE_EPOCHS)
+    short = torch.cat([extractor.short_range(tile)[..., 0] for tile in tiles])
+    long = epochs.reshape(1, 1, -1)
+    for block in extractor.long_range:
+        long = _block_in_tiles(block, long, long.shape[-1] // epochs.shape[1] * _TILE_EPOCHS)
+    logits: Tensor = network.head(extractor.fuse(long.transpose(1, 2) + short))
+    return logits
+
+
+def _block_in_tiles(block: nn.Module, signal: Tensor, tile: int) -> Tensor:
+    """Each tile is given the samples beside it that the block sees, so the output is the same."""
+    pieces = []
+    for first in range(0, signal.shape[-1], tile):
+        start = max(first - _REACH, 0)
+        halved = block(signal[..., start : first + tile + _REACH])
+        pieces.append(halved[..., (first - start) // 2 :][..., : tile // 2])
+    return torch.cat(pieces, -1)
 
 
 @one_thread()
@@ -34,7 +63,7 @@ def measure(hours: int = 10) -> dict[str, float]:
 
     large = ressleepnet.build({}).eval()
     epochs = torch.randn(1, _BASELINE_EPOCHS, 1024)
-    large_s = fastest_cpu_s(lambda: large(epochs), repeats=2) * hours / _BASELINE_HOURS
+    large_s = fastest_cpu_s(lambda: in_tiles(large, epochs), repeats=2) * hours / _BASELINE_HOURS
     small = wav2sleep.build(_PUBLISHED_WAV2SLEEP).eval()
     belt = {"THX": torch.randn(_BASELINE_EPOCHS * wav2sleep.SAMPLES_PER_EPOCH)}
     small_s = fastest_cpu_s(lambda: small(belt), repeats=3) * hours / _BASELINE_HOURS
