@@ -13,8 +13,7 @@ from nightwave_api.auth.signatures import signature_caveat
 from nightwave_api.auth.throttle import Source
 from nightwave_api.users.service import account_for, reset_password, reset_totp
 from nightwave_cli.client import Client
-from nightwave_platform.store.tables import AuditEvent, LoginAttempt, User
-from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tables import AuditEvent, LoginAttempt, PasswordLink, User
 from tests.platform.accounts import OWN_PASSWORD, audit_of, enrol, id_of, log_in, next_code
 from tests.platform.mailbox import MAILBOX
 from tests.platform.support import PASSWORD, WAIT_S, WEBHOOK_ORIGIN, new_email, stranger

@@ -14,8 +14,7 @@ from nightwave_cli.client import wait_for
 from nightwave_inference.mail import enqueue_digests, send_queued_mail
 from nightwave_platform.mail import Mail, check_mail_settings, send_mail
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.tables import User
-from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tables import PasswordLink, User
 from tests.platform.accounts import OWN_PASSWORD, id_of
 from tests.platform.mailbox import MAILBOX, Mailbox
 from tests.platform.support import AWKWARD_NAME, new_email, stranger

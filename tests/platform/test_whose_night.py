@@ -12,8 +12,7 @@ from nightwave import clock, wire
 from nightwave_api.patients.erasure import erase_patient
 from nightwave_cli.client import wait_for
 from nightwave_platform.store.blocks import count_frames
-from nightwave_platform.store.tables import LiveEpochRow, Patient, Stream
-from nightwave_platform.store.tables.holds import HeldBlock
+from nightwave_platform.store.tables import HeldBlock, LiveEpochRow, Patient, Stream
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)

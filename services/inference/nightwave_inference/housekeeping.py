@@ -21,14 +21,15 @@ from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
 from nightwave_platform.store.tables import (
     Base,
+    ClockCorrection,
+    Hold,
     Invitation,
     LiveEpochRow,
     Login,
     LoginAttempt,
+    PasswordLink,
     RefusedMessage,
 )
-from nightwave_platform.store.tables.holds import ClockCorrection, Hold
-from nightwave_platform.store.tables.people import PasswordLink
 from nightwave_platform.store.tiles import prune_tiles
 
 BATCH_ROWS = 5000

@@ -36,8 +36,7 @@ from nightwave_platform.store.blocks import (
 from nightwave_platform.store.chunk_format import Stored
 from nightwave_platform.store.database import run_on_columns
 from nightwave_platform.store.removal import take_out
-from nightwave_platform.store.tables import Device, Stream
-from nightwave_platform.store.tables.holds import HeldBlock, Hold
+from nightwave_platform.store.tables import Device, HeldBlock, Hold, Stream
 
 # Of raw radar, so many blocks can take 64 MB.
 _BLOCKS_AT_ONCE = 128

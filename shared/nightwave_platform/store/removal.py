@@ -16,6 +16,7 @@ from nightwave_platform.store.tables import (
     BlockRow,
     Boot,
     Chunk,
+    ClockCorrection,
     LiveCursor,
     LiveEpochRow,
     Night,
@@ -23,7 +24,6 @@ from nightwave_platform.store.tables import (
     Stream,
     Tile,
 )
-from nightwave_platform.store.tables.holds import ClockCorrection
 from nightwave_platform.store.tiles import TILE_US
 from nightwave_platform.store.withdrawal import disown
 

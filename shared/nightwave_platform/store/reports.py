@@ -17,9 +17,8 @@ from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.summary import summarize
 from nightwave_platform.store.jobs import JobKind, enqueue
-from nightwave_platform.store.tables import Base, Comment, Night, Revision, User
+from nightwave_platform.store.tables import Base, Comment, Draft, Night, Revision, StaffNote, User
 from nightwave_platform.store.tables.base import Json
-from nightwave_platform.store.tables.review import Draft, StaffNote
 
 _other = aliased(Revision)
 _OF_THE_NIGHT = _other.night_id == Night.id

@@ -7,8 +7,7 @@ from uuid import UUID
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from nightwave_platform.store.tables import Night
-from nightwave_platform.store.tables.uploads import CpapDay, Upload
+from nightwave_platform.store.tables import CpapDay, Night, Upload
 
 
 def cpap_hours(

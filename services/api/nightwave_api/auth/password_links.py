@@ -17,8 +17,7 @@ from nightwave_api.problems import conflict
 from nightwave_platform.links import password_token
 from nightwave_platform.mail import MailKind, can_mail, enqueue_mail
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.tables import User
-from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tables import PasswordLink, User
 
 _FORGOTTEN_VALID_FOR = timedelta(hours=1)
 # So that nobody can fill a mailbox by asking again and again.

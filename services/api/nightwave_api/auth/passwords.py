@@ -15,8 +15,7 @@ from zxcvbn import zxcvbn
 from nightwave_api.auth.logins import end_logins
 from nightwave_api.auth.throttle import forget_failures
 from nightwave_api.problems import InvalidField
-from nightwave_platform.store.tables import User
-from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tables import PasswordLink, User
 
 _LEAST_GUESSES = 10**8
 # A password that an admin sets is meant to be replaced, and programs already send such passwords.

@@ -13,8 +13,7 @@ from nightwave_api.auth.logins import token_hash
 from nightwave_api.auth.throttle import Source, begin_attempt, forget_failures
 from nightwave_platform.links import normal_code, typeable_code
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.tables import User
-from nightwave_platform.store.tables.people import RecoveryCode
+from nightwave_platform.store.tables import RecoveryCode, User
 
 _STEP_S = 30
 _RECOVERY_CODES = 10

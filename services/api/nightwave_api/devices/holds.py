@@ -16,8 +16,14 @@ from nightwave_api.problems import InvalidField, or_404
 from nightwave_platform.store import holds
 from nightwave_platform.store.blocks import lock_streams, next_block
 from nightwave_platform.store.removal import beds_of
-from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
-from nightwave_platform.store.tables.holds import ClockCorrection, Hold
+from nightwave_platform.store.tables import (
+    Assignment,
+    ClockCorrection,
+    Device,
+    Hold,
+    Patient,
+    Stream,
+)
 
 _EXPLANATIONS = {
     "ahead": "It is dated later than it arrived, so the device's clock is ahead.",

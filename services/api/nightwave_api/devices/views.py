@@ -13,8 +13,7 @@ from nightwave import clock, wire
 from nightwave.clock import SECOND_US
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.devices.schemas import BedView, DeviceView, PatientLabel, State
-from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
-from nightwave_platform.store.tables.holds import Hold
+from nightwave_platform.store.tables import Assignment, Device, Hold, Patient, Stream
 
 _QUIET = timedelta(minutes=3)
 _ADVICE = {

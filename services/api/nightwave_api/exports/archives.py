@@ -13,8 +13,7 @@ from nightwave_api.exports.tables import nights_csv, write_csv
 from nightwave_api.review.schemas import RevisionView
 from nightwave_api.review.studies import STANDING
 from nightwave_platform.store.reports import CURRENT, read_report
-from nightwave_platform.store.tables import Base, Comment, Night, Patient, Revision, User
-from nightwave_platform.store.tables.review import Study
+from nightwave_platform.store.tables import Base, Comment, Night, Patient, Revision, Study, User
 from nightwave_platform.store.uploads import cpap_hours
 
 # Tables with a patient's id that are not copied row by row: they hold secrets, repeat the nights,

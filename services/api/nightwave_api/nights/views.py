@@ -13,8 +13,7 @@ from nightwave_api.problems import or_404
 from nightwave_platform.store.jobs import JobKind, Priority
 from nightwave_platform.store.nights import COUNTS
 from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW
-from nightwave_platform.store.tables import Job, Night, Patient, Revision
-from nightwave_platform.store.tables.uploads import Upload
+from nightwave_platform.store.tables import Job, Night, Patient, Revision, Upload
 
 _other = aliased(Night)
 

@@ -9,9 +9,15 @@ from nightwave.wire.block import MOST_AHEAD_US
 from nightwave_platform.store.blocks import Span, lock_streams
 from nightwave_platform.store.holds import hold_early_arrivals
 from nightwave_platform.store.removal import erase_signal, rewind
-from nightwave_platform.store.tables import Assignment, Night, Patient, RefusedMessage, Stream
-from nightwave_platform.store.tables.devices import ErasedPeriod
-from nightwave_platform.store.tables.holds import Hold
+from nightwave_platform.store.tables import (
+    Assignment,
+    ErasedPeriod,
+    Hold,
+    Night,
+    Patient,
+    RefusedMessage,
+    Stream,
+)
 from nightwave_platform.store.uploads import moved_streams
 
 

@@ -12,8 +12,7 @@ from nightwave_api.local_time import today_for
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import InvalidField, or_404
 from nightwave_api.questionnaires.schemas import NewTotal, TotalView
-from nightwave_platform.store.tables import Patient
-from nightwave_platform.store.tables.care import QuestionnaireTotal
+from nightwave_platform.store.tables import Patient, QuestionnaireTotal
 
 
 @allow(SIGNED_IN)

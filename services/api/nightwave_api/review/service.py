@@ -27,8 +27,15 @@ from nightwave_platform.store.reports import (
     put_in_force,
     read_report,
 )
-from nightwave_platform.store.tables import Comment, Night, Revision, User
-from nightwave_platform.store.tables.review import Draft, Signable, StaffNote
+from nightwave_platform.store.tables import (
+    Comment,
+    Draft,
+    Night,
+    Revision,
+    Signable,
+    StaffNote,
+    User,
+)
 
 
 @allow(SIGNED_IN)

@@ -19,8 +19,7 @@ from nightwave_api.review.service import add_signature
 from nightwave_platform.store.nights import COUNTS
 from nightwave_platform.store.ranking import lock_nights
 from nightwave_platform.store.reports import ASSESSED
-from nightwave_platform.store.tables import Night, Patient, Revision
-from nightwave_platform.store.tables.review import Study
+from nightwave_platform.store.tables import Night, Patient, Revision, Study
 
 _USUAL_SPAN = timedelta(days=7)
 # The revisions of a study that are still in its patient's record.

@@ -16,7 +16,7 @@ from nightwave.formats import Inspection, inspect_file, read_cpap_use, read_sign
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
 from nightwave_api.uploads.schemas import FileOptions, UploadOptions
-from nightwave_platform.store.tables.uploads import CpapDay
+from nightwave_platform.store.tables import CpapDay
 
 _STALLED_S = 60
 # The files of one session are named for its start, and agree on it to the minute.

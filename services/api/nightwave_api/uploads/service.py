@@ -39,8 +39,7 @@ from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.nights import STANDING
 from nightwave_platform.store.ranking import lock_nights
 from nightwave_platform.store.reports import revisions_of
-from nightwave_platform.store.tables import Assignment, Night, Patient, Stream
-from nightwave_platform.store.tables.uploads import CpapDay, Upload
+from nightwave_platform.store.tables import Assignment, CpapDay, Night, Patient, Stream, Upload
 from nightwave_platform.store.withdrawal import disown
 
 # As the upload form labels them.

@@ -25,8 +25,7 @@ from nightwave_platform.store.blocks import Arrival, Span, store_blocks
 from nightwave_platform.store.chunk_format import decoded
 from nightwave_platform.store.ranking import lock_nights
 from nightwave_platform.store.recordings import Channel, Origin, block_batches
-from nightwave_platform.store.tables import Assignment, Patient, Stream
-from nightwave_platform.store.tables.uploads import Upload
+from nightwave_platform.store.tables import Assignment, Patient, Stream, Upload
 
 _BLOCKS_AT_ONCE = 64
 # EDF cannot say less than 1985, and says that for "unknown".

@@ -36,8 +36,7 @@ from nightwave_platform.links import password_url
 from nightwave_platform.mail import MailKind
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.jobs import JobKind
-from nightwave_platform.store.tables import Job, Role, User
-from nightwave_platform.store.tables.people import PasswordLink
+from nightwave_platform.store.tables import Job, PasswordLink, Role, User
 
 _LINK_VALID_FOR = timedelta(days=3)
 _SERVER_COMMAND = "COMMAND nightwave admin"

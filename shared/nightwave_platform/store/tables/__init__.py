@@ -6,10 +6,18 @@ from nightwave_platform.store.tables.care import (
     BedWindow,
     Delivery,
     DiaryEntry,
+    QuestionnaireTotal,
     Treatment,
     Webhook,
 )
-from nightwave_platform.store.tables.devices import Assignment, Device, RefusedMessage, Stream
+from nightwave_platform.store.tables.devices import (
+    Assignment,
+    Device,
+    ErasedPeriod,
+    RefusedMessage,
+    Stream,
+)
+from nightwave_platform.store.tables.holds import ClockCorrection, HeldBlock, Hold
 from nightwave_platform.store.tables.jobs import Job
 from nightwave_platform.store.tables.live import LiveCursor, LiveEpochRow
 from nightwave_platform.store.tables.nights import Night
@@ -20,12 +28,23 @@ from nightwave_platform.store.tables.people import (
     Invitation,
     Login,
     LoginAttempt,
+    PasswordLink,
+    RecoveryCode,
     Role,
     User,
 )
-from nightwave_platform.store.tables.review import Comment, Revision
+from nightwave_platform.store.tables.review import (
+    Comment,
+    Draft,
+    Remark,
+    Revision,
+    Signable,
+    StaffNote,
+    Study,
+)
 from nightwave_platform.store.tables.signal import BlockRow, Boot, Chunk
 from nightwave_platform.store.tables.tiles import Tile
+from nightwave_platform.store.tables.uploads import CpapDay, Upload
 
 __all__ = [
     "Alert",
@@ -37,10 +56,16 @@ __all__ = [
     "Boot",
     "Chunk",
     "Clinic",
+    "ClockCorrection",
     "Comment",
+    "CpapDay",
     "Delivery",
     "Device",
     "DiaryEntry",
+    "Draft",
+    "ErasedPeriod",
+    "HeldBlock",
+    "Hold",
     "Invitation",
     "Job",
     "LiveCursor",
@@ -48,13 +73,21 @@ __all__ = [
     "Login",
     "LoginAttempt",
     "Night",
+    "PasswordLink",
     "Patient",
+    "QuestionnaireTotal",
+    "RecoveryCode",
     "RefusedMessage",
+    "Remark",
     "Revision",
     "Role",
+    "Signable",
+    "StaffNote",
     "Stream",
+    "Study",
     "Tile",
     "Treatment",
+    "Upload",
     "User",
     "Webhook",
 ]
