@@ -110,7 +110,10 @@ services:
     <<: *nightwave
     command: [nightwave, prepare-mosquitto, /broker/security.json]
     volumes: ["broker:/broker", "secrets:/secrets:ro"]
-    depends_on: *after-secrets
+    depends_on:
+      secrets-setup: { condition: service_completed_successfully }
+      # It reads the devices, which a running Mosquitto would take far more slowly.
+      postgres: { condition: service_healthy }
 
   mosquitto:
     <<: *confined

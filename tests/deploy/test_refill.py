@@ -3,19 +3,21 @@
 import json
 import socket
 import threading
+from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 from uuid import uuid4
 
 import pytest
 import uvicorn
+from alembic import command
 from fastapi import FastAPI
-from sqlalchemy import create_engine
 
 from benchmarks._faults import mosquitto as system
 from nightwave_api import service
 from nightwave_api.devices.brokers import mosquitto
 from nightwave_api.devices.credentials import credentials_if_at_hand, credentials_of
+from nightwave_migrations import alembic_config
 from nightwave_platform.runtime.health import Health
 from nightwave_platform.runtime.mqtt import BrokerAddress, accepts
 from nightwave_platform.settings import load_settings
@@ -89,9 +91,11 @@ def test_without_settings_or_a_database_a_broker_starts_without_devices(env, mon
     assert credentials_if_at_hand() == []
 
 
-def test_the_api_is_ready_during_a_refill_and_tries_a_failed_one_again(env, monkeypatch):
+def test_the_api_is_ready_during_a_refill_and_tries_a_failed_one_again(
+    env, monkeypatch, empty_database
+):
     health, servers, syncs, refilled = Health(), [], [], threading.Event()
-    engine = create_engine("sqlite://", connect_args={"check_same_thread": False})
+    engine = empty_database[1]
     hub = SimpleNamespace(listen=lambda *_: None)
 
     def sync(*_):
@@ -131,17 +135,22 @@ def test_the_api_is_ready_during_a_refill_and_tries_a_failed_one_again(env, monk
         wait_for(lambda: servers)[0].should_exit = True
         api.join()
         wait_for(lambda: not health.ready)
-        engine.dispose()
 
 
-def test_the_active_devices_are_read_from_tables_that_are_not_yet_upgraded(env, monkeypatch):
-    active, revoked, engine = uuid4(), uuid4(), create_engine("sqlite://")
+def test_the_active_devices_are_read_from_tables_that_are_not_yet_upgraded(
+    env, monkeypatch, empty_database
+):
+    (url, engine), clinic, active, revoked = empty_database, uuid4(), uuid4(), uuid4()
     with engine.begin() as connection:
-        connection.exec_driver_sql("CREATE TABLE devices (id, shard, created_at, revoked_at)")
-        rows = [(active.hex, None), (revoked.hex, "2026-01-01")]
-        connection.exec_driver_sql("INSERT INTO devices VALUES (?, 3, '2026-01-01', ?)", rows)
-    monkeypatch.setattr("nightwave_api.devices.credentials.connect", lambda *_, **__: engine)
-    for name, value in env.items():
+        command.upgrade(alembic_config(connection), "0001")
+        # Spares this test the clinic that the devices belong to.
+        connection.exec_driver_sql("ALTER TABLE devices DROP CONSTRAINT fk_devices_clinic_id")
+        connection.exec_driver_sql(
+            "INSERT INTO devices (id, revoked_at, clinic_id, name, shard, refused_messages)"
+            " VALUES (%s, %s, %s, 'Bedside', 3, 0)",
+            [(active, None, clinic), (revoked, datetime(2026, 1, 1, tzinfo=UTC), clinic)],
+        )
+    for name, value in (env | {"NIGHTWAVE_DATABASE_URL": url}).items():
         monkeypatch.setenv(name, value)
     wanted = credentials_of(load_settings(env), [SimpleNamespace(id=active, shard=3)])
     assert credentials_if_at_hand() == wanted

@@ -81,8 +81,14 @@ def test_the_pace_follows_hours_of_fast_breathing_but_not_a_spell():
 
 
 @pytest.mark.slow
-@both_stagers
-@pytest.mark.parametrize("per_min", [7, 32])
+@pytest.mark.parametrize(
+    ("per_min", "live"),
+    [
+        *((per_min, live) for per_min in (7, 32) for live in (False, True)),
+        (40, False),
+        pytest.param(40, True, marks=pytest.mark.xfail(reason="finds 78% of the sleep")),
+    ],
+)
 def test_sleep_at_any_pace_is_sleep_and_wake_stays_wake(per_min, live):
     found, expected = [], []
     for seed in range(3):

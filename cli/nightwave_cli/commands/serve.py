@@ -87,15 +87,16 @@ def migrate(
 def prepare_mosquitto(
     file: Annotated[Path, typer.Argument(help="The dynamic security plugin's JSON file.")],
 ) -> None:
-    """Give the login in NIGHTWAVE_MQTT_URL to a Mosquitto that is about to start."""
+    """Give a Mosquitto that is about to start the platform's login, and its devices if at hand."""
     from nightwave_api.devices.brokers.mosquitto import write_security_file
+    from nightwave_api.devices.credentials import credentials_if_at_hand
     from nightwave_platform.runtime.mqtt import BrokerAddress
     from nightwave_platform.settings import with_secret_files
 
     address = BrokerAddress.parse(with_secret_files().get("NIGHTWAVE_MQTT_URL", ""))
     if not (address.username and address.password):
         raise NightwaveError("NIGHTWAVE_MQTT_URL needs a user and a password")
-    write_security_file(file, address)
+    write_security_file(file, address, credentials_if_at_hand())
 
 
 def prepare_secrets(
