@@ -137,7 +137,7 @@ def test_a_paired_bed_goes_live_looks_stale_and_reconnects(browse, clinic):
     shown_once(page)
     button(page, "Assign a patient").click()
     page.locator("[name=patient_id]").select_option(patient)
-    fill(page, starts_at="2025-01-01T00:00")
+    page.get_by_label("Theirs since").fill("2025-01-01T00:00")
     follow(page, button(page, "Assign"))
     page.check_width()
 
