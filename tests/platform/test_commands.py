@@ -20,7 +20,7 @@ def test_a_real_night_goes_through_the_whole_platform(run_cli, reference_data):
 def test_analyze_finds_real_severe_apnea(run_cli, reference_data):
     result = run_cli("analyze", reference_data / "nights" / "a01.edf")
     (line,) = (line for line in result.stdout.splitlines() if line.startswith("Estimated AHI"))
-    assert line.split()[-1] == "severe"
+    assert line.split("/h")[1].split(";")[0].strip() == "severe"
 
 
 def test_analyze_draws_a_hypnogram_and_writes_a_self_contained_page(run_cli, tmp_path):
