@@ -82,6 +82,7 @@ def test_calm_breathing_is_sleep_without_events(live):
 
 @both_stagers
 @pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-9, 0), (1e12, 0), (-3, 2000)])
+@pytest.mark.slow
 def test_unit_polarity_and_offset_do_not_matter(gain, offset, live):
     source = night().recording
     changed = analyze(replace(source, values=source.values * gain + offset), live=live)
@@ -91,6 +92,7 @@ def test_unit_polarity_and_offset_do_not_matter(gain, offset, live):
 
 
 @pytest.mark.parametrize(("up", "down"), [(1, 10), (1, 4), (32, 25), (5, 1), (1001, 3000)])
+@pytest.mark.slow
 def test_results_agree_across_sampling_rates(up, down):
     source = night().recording
     values = resample_poly(source.values, up, down, padtype="line")
@@ -123,6 +125,7 @@ def test_what_is_not_breathing_is_not_scored(kind, rate_hz):
 
 @both_stagers
 @pytest.mark.parametrize("filler", [np.nan, np.inf, 0.0])
+@pytest.mark.slow
 def test_a_lost_stretch_is_neither_sleep_nor_apnea(filler, live):
     report = analyze(overwritten(night(60).recording, 3600, 4800, filler), live=live)
     assert set(report.stages[122:159]) == {Stage.UNSCORED}
@@ -186,6 +189,7 @@ def test_one_breath_gives_no_rate(duration_s):
     assert any(warning.startswith("No breathing rate") for warning in report.warnings)
 
 
+@pytest.mark.slow
 def test_a_whole_day_is_staged_like_its_nights():
     source = night(hours=8, rate_hz=2).recording
     day = analyze(recording(np.tile(source.values, 3), source.rate_hz))

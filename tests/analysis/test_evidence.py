@@ -42,6 +42,7 @@ HALF_AN_HOUR_OF = {
 
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("what", HALF_AN_HOUR_OF)
+@pytest.mark.slow
 def test_files_and_live_staging_tell_the_states_apart(what, live):
     values, state = HALF_AN_HOUR_OF[what]
     report = analyze(overwritten(breathing(5400, 2), 1800, 3600, values), live=live)
@@ -162,6 +163,7 @@ def test_signals_of_other_rates_and_starts_carry_the_breathing_on():
     ),
     st.floats(0.5, 4),
 )
+@pytest.mark.slow
 def test_any_signals_combine_into_a_report(rows, rate_hz):
     kinds = (SignalKind.CHEST, SignalKind.ABDOMEN, SignalKind.SPO2)
     signals = [Signal(kind, row, rate_hz, kind) for kind, row in zip(kinds, rows, strict=False)]

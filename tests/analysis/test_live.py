@@ -45,6 +45,7 @@ def assert_same(some, others):
 
 
 @pytest.mark.parametrize("rate_hz", [1, 10, 12.3456])
+@pytest.mark.slow
 def test_half_a_night_is_unchanged_when_the_rest_is_appended(rate_hz):
     source = night(hours=2, rate_hz=rate_hz).recording
     half = analyze(part(source, 0, 3600 + 1 / rate_hz), live=True)
@@ -99,6 +100,7 @@ def test_the_caller_may_reuse_its_buffer(stager):
 
 
 @pytest.mark.parametrize("kind", NOT_BREATHING)
+@pytest.mark.slow
 def test_what_is_not_breathing_is_not_scored(stager, kind):
     epochs = alone(stager, not_breathing(kind, 5, 3600))
     assert {(e.stage, e.probabilities, e.breathing_rate_per_min, e.quality) for e in epochs} == {

@@ -252,6 +252,7 @@ def test_a_clock_behind_does_not_cost_the_next_patient_their_night_to_an_erasure
 
 
 @given(st.permutations(range(40)), st.sampled_from([-3 * DAY, 100]))
+@pytest.mark.slow
 def test_an_honest_backlog_is_stored_in_any_order(order, start):
     bed = Bed()
     assert {bed.block(start + seq, DAY, seq) for seq in order} == {0}

@@ -126,6 +126,7 @@ def test_times_that_their_names_or_numbers_account_for(tmp_path, name):
     ],
     ids=lambda value: str(value)[:16],
 )
+@pytest.mark.slow
 def test_what_is_not_accounted_for_is_named_with_the_option_that_settles_it(
     tmp_path, text, named, options
 ):

@@ -64,6 +64,7 @@ def test_event_lists(cases, name, first):
         ("garmin_A.csv", {}, NIGHT_A),
     ],
 )
+@pytest.mark.slow
 def test_hypnograms(cases, name, options, expected):
     assert minutes(read_scoring(cases / name, **options)) == expected
 
@@ -82,6 +83,7 @@ def test_hypnograms(cases, name, options, expected):
         ("ha_history_phase_and_heart_rate.csv.gz", "slp60", 2, 0, 10_800),
     ],
 )
+@pytest.mark.slow
 def test_a_loggers_night_has_the_intact_nights_samples(
     cases, name, night, rate_hz, skipped_s, duration_s
 ):

@@ -63,6 +63,7 @@ def test_any_rows_sent_again_are_left_out(resends):
 @pytest.mark.parametrize(
     ("month", "same", "hours"), [(1, True, 2), (10, True, 2), (10, False, 3), (1, False, None)]
 )
+@pytest.mark.slow
 def test_an_hour_that_comes_twice(tmp_path, month, same, hours):
     values = breathing(3 * 3600, 1).round()
     seconds = np.r_[0:5400, 1800:7200]

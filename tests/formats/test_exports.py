@@ -164,6 +164,7 @@ SAVED_AS = {
 
 @pytest.mark.parametrize("form", SAVED_AS)
 @pytest.mark.parametrize("name", SCORINGS)
+@pytest.mark.slow
 def test_one_night_from_each_export(tmp_path, name, form):
     path = saved(tmp_path, SAVED_AS[form](SCORINGS[name]), name)
     assert minutes(read_scoring(str(path))) == RUN_MINUTES

@@ -80,6 +80,7 @@ SCORINGS = {
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.slow
 def test_a_recording_is_refused_without_taking_the_memory_it_claims(tmp_path, name):
     build, cause = RECORDINGS[name]
     path = saved(tmp_path, build(), name)
@@ -143,6 +144,7 @@ DAMAGE = st.lists(
 
 @pytest.mark.parametrize("name", SOUND)
 @given(damage=DAMAGE)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, damage):
     content = bytearray(SOUND[name])
     for at, length, piece in damage:

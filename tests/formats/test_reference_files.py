@@ -103,6 +103,7 @@ def test_wfdb_without_breathing(formats):
         ("noxturnal_fr_2.csv", (169, 38, 354, 141, 146), {"apnea": 115, "hypopnea": 89}),
     ],
 )
+@pytest.mark.slow
 def test_hypnograms(formats, name, counts, events):
     path = formats / "hypnograms" / name
     scoring = read_scoring(path)

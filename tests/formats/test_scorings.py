@@ -240,6 +240,7 @@ def test_profusion_xml(tmp_path, encoding):
 
 
 @given(lead=st.integers(-len(NIGHT) + 1, 99), dated=st.booleans())
+@pytest.mark.slow
 def test_alignment_puts_every_epoch_at_its_own_time(tmp_path_factory, lead, dated):
     start = datetime(2024, 3, 5, 23, 30)
     text = timed(NIGHT, 30 * lead)

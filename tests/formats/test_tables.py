@@ -97,6 +97,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_a_recording_saved_another_way(tmp_path, form):
     recording = read_recording(saved(tmp_path, FORMS[form](RECORDING)))
     assert recording.rate_hz == 5

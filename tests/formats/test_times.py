@@ -57,6 +57,7 @@ def read(tmp_path, header, times, values=WAVE, **options):
 
 
 @pytest.mark.parametrize("header", FORMS)
+@pytest.mark.slow
 def test_a_recordings_time(tmp_path, header):
     write, start = FORMS[header]
     recording = read(tmp_path, header, [write(i / 4) for i in range(len(WAVE))])

@@ -17,6 +17,7 @@ pairs_of_labels = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_
 
 @pytest.mark.filterwarnings("ignore")
 @given(pairs_of_labels)
+@pytest.mark.slow
 def test_agreement_matches_scikit_learn(pairs):
     reference, estimate = zip(*pairs, strict=True)
     counts = metrics.confusion(reference, estimate, range(4))
@@ -82,6 +83,7 @@ def test_one_night_has_an_error_but_no_limits():
 
 
 @given(st.lists(st.tuples(st.integers(1, 12), st.booleans()), min_size=1, max_size=30))
+@pytest.mark.slow
 def test_kaplan_meier_matches_lifelines(bouts):
     durations, ended = zip(*bouts, strict=True)
     found = metrics.kaplan_meier(durations, ended)

@@ -69,6 +69,7 @@ def test_the_library_imports_without_torch():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_wav2sleep_from_a_folder_becomes_the_default_of_analyze(reference_data):
     card = nightwave(
         "models", "pull", "wav2sleep", "--from", reference_data / "wav2sleep-format", "--json"

@@ -117,6 +117,11 @@ def test_every_frame_after_noise_is_read(radar, data):
     assert driver.errors == bool(noise)
 
 
+def test_noise_that_passes_both_checks_swallows_no_frame():
+    noise, frame = b"\x01\x00\x00\x00\n\x08|\x80\x04HL", WAVES["mr60bha2"][0](7)
+    assert DRIVERS["mr60bha2"]().feed(frame + noise + frame * 2) == [7] * 3
+
+
 @each_radar
 def test_no_flipped_bit_gives_a_wrong_sample_or_costs_a_second_frame(radar):
     frame = WAVES[radar][0](7)

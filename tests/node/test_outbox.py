@@ -86,6 +86,7 @@ def test_unsent_blocks_never_go_out_as_another_device(outbox):
     assert outbox.note("key") is None
 
 
+@pytest.mark.slow
 def test_one_node_at_a_time_and_only_its_owner_can_read(tmp_path):
     Outbox(tmp_path / "o").close()
     with Outbox(tmp_path / "o"), pytest.raises(NightwaveError, match="another node"):

@@ -118,6 +118,7 @@ def test_blocks_held_across_a_power_cut_come_before_the_new_ones(outbox, wrong_b
 
 
 @pytest.mark.parametrize("drift", [-500e-6, 500e-6])
+@pytest.mark.slow
 def test_drift_is_followed_without_a_gap_or_an_overlap(outbox, drift):
     bedside = settled(outbox, drift=drift)
     bedside.live(2 * HOUR_S)
@@ -126,6 +127,7 @@ def test_drift_is_followed_without_a_gap_or_an_overlap(outbox, drift):
 
 
 @pytest.mark.parametrize("step_s", [-900, 900])
+@pytest.mark.slow
 def test_a_step_waits_until_the_night_is_over(outbox, step_s):
     bedside = settled(outbox, wrong_by_s=-step_s)
     bedside.live(60)

@@ -22,6 +22,7 @@ GRID_S = 5 + np.arange(500) / 10
 
 
 @given(st.floats(7.5, 25), st.integers(0, 1000))
+@pytest.mark.slow
 def test_any_uneven_frame_rate_gives_the_same_wave(rate_hz, seed):
     times_s = np.cumsum(np.random.default_rng(seed).uniform(0.4, 1.6, 1700) / rate_hz)
     values = resampled((t, [breath(t)]) for t in times_s)

@@ -22,6 +22,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr("nightwave_node.uplink._POLL_S", 0.02)
 
 
+@pytest.mark.slow
 def test_without_the_platform_nothing_leaves_and_only_a_probe_is_resent(uplink, peer, caplog):
     peer.answer = lambda _: None
     uplink.outbox.put([block(seq) for seq in range(500)])

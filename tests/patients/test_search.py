@@ -65,6 +65,7 @@ def test_a_date_is_among_the_readings_of_each_way_to_write_it(day):
 
 
 @given(st.text(max_size=30) | st.text("0123456789-./ maystnT:", max_size=14))
+@pytest.mark.slow
 def test_any_text_can_be_searched_for(text):
     assert is_found(Identity(f"x {text}", BORN, None), text)
     assert len(readings(text, any_century=True)) <= 4

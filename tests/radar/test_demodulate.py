@@ -43,6 +43,7 @@ both_paths = pytest.mark.parametrize("read", [demodulate, live])
         (Radar(60, 10, 3), Kind.FMCW),
     ],
 )
+@pytest.mark.slow
 def test_the_chest_is_followed_through_movements(read, radar, kind):
     scene = simulate_radar(breaths(10), replace(radar, movements_per_hour=24), kind=kind, seed=1)
     found = read(scene.frames)
@@ -96,6 +97,7 @@ def test_heavy_noise_hides_some_movements_but_not_the_breathing():
 @pytest.mark.parametrize(
     ("radar", "kind"), [(SHORT_ARC, Kind.IQ), (SEVERAL_TURNS, Kind.IQ), (SHORT_ARC, Kind.FMCW)]
 )
+@pytest.mark.slow
 def test_an_empty_bed_is_not_an_apnea(read, late_s, radar, kind):
     scene = simulate_radar(breaths(15), radar, kind=kind, empty_s=((0, 240), (480, 720)))
     wrong = read(scene.frames).present != scene.present
@@ -130,6 +132,7 @@ def empty_room(name, rate_hz):
         "doors slamming",
     ],
 )
+@pytest.mark.slow
 def test_nobody_is_found_in_half_an_hour_of_an_empty_room(name, rate_hz):
     values = (empty_room(name, rate_hz) + 5).astype(np.float32)
     assert not demodulate(Frames(Kind.IQ, values, rate_hz)).present.any()

@@ -48,6 +48,7 @@ def areas(home, days):
     return sorted(discover_beds(days), key=home.bed_under)
 
 
+@pytest.mark.slow
 def test_both_beds_are_found_and_no_seat_is(home, days, areas):
     assert [home.bed_under(area) for area in areas] == [0, 1]
     assert len(candidates(days)) > 2
@@ -80,6 +81,7 @@ def test_ten_minute_summaries_add_up_to_about_the_whole(home):
     assert sum(cell.occupied_s for cell in heat_map(added)) == np.sum(added.cells, axis=0)[2:].sum()
 
 
+@pytest.mark.slow
 def test_two_beds_give_two_streams_with_their_own_stays_and_breathing(home, areas):
     day = home.between(5 * DAY_S, 6 * DAY_S)
     for bed, other, area in zip(home.beds, home.beds[::-1], areas, strict=True):
@@ -104,6 +106,7 @@ def test_two_beds_give_two_streams_with_their_own_stays_and_breathing(home, area
         assert np.median(others) < 0.5
 
 
+@pytest.mark.slow
 def test_half_an_hour_alone_is_enough(home, areas):
     bed, wrong = home.beds[0], 0
     for start_s in range(5 * DAY_S, 6 * DAY_S, 3600):
@@ -112,6 +115,7 @@ def test_half_an_hour_alone_is_enough(home, areas):
     assert wrong / 120 < 4
 
 
+@pytest.mark.slow
 def test_a_live_bed_follows_an_entry_and_an_exit_without_seeing_the_future():
     home = simulate_home(2001, 1 / 48, stays_s=[[(400, 1200)]])
     area = square(*home.beds[0].centre_m)

@@ -46,6 +46,7 @@ def test_asking_for_more_signals_changes_neither_the_sleep_nor_the_one_signal():
     assert None not in {e.cause for e in more.events}
 
 
+@pytest.mark.slow
 def test_effort_goes_on_only_in_obstructive_apneas_and_the_belts_move_apart():
     def size(cause, kind):
         return np.median([each[kind].std() for each in apneas(cause)])

@@ -38,6 +38,7 @@ def test_a_seed_gives_one_night_and_one_sleep_whatever_the_sensor():
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.floats(0, 90), st.integers(0, 40), st.integers(50, 80))
+@pytest.mark.slow
 def test_a_night_has_the_figures_asked_for(seed, ahi, latency_min, efficiency):
     profile = Profile(ahi=ahi, sleep_latency_min=latency_min, sleep_efficiency_percent=efficiency)
     night = simulate_night(seed, profile, duration_s=5 * HOUR_S, rate_hz=1)

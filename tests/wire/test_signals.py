@@ -82,6 +82,7 @@ def test_only_slow_kinds_may_be_slow_and_unknown_positions_are_missing():
         wire.decode(json.dumps(message | {"kind": "chest"}).encode())
 
 
+@pytest.mark.slow
 def test_two_fast_blocks_far_apart_are_averaged_down_and_keep_their_wave():
     time_s = np.arange(8000) / 1000
     wave = np.float32(np.sin(time_s) + np.sin(2 * np.pi * 400 * time_s))

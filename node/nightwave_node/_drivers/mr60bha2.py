@@ -1,5 +1,6 @@
 """Seeed MR60BHA2 and HLK-LD6002: the breath phase, at a rate that depends on the firmware."""
 
+import re
 import struct
 from functools import reduce
 from operator import xor
@@ -11,6 +12,7 @@ _HEADER = struct.Struct(">BHHHB")
 # total phase, breath phase, heart phase
 _PHASES = struct.Struct("<3f")
 _PHASES_TYPE = 0x0A13
+_PHASES_HEADER = re.compile(rb"\x01..\x00\x0c\x0a\x13.", re.DOTALL)
 _HEART_RATE = struct.Struct("<f")
 _HEART_RATE_TYPE = 0x0A15
 _PRESENCE_TYPE = 0x0F09
@@ -37,6 +39,9 @@ class Mr60bha2(Driver):
     def _read(self, frame: bytes) -> list[float]:
         body = frame[_HEADER.size :]
         if body and not _checks(body):
+            raise DamagedError
+        # Noise can pass both one-byte checks, and would then swallow the frame that follows it.
+        if any(_checks(found[0]) for found in _PHASES_HEADER.finditer(body)):
             raise DamagedError
         kind, payload = _HEADER.unpack_from(frame)[3], body[:-1]
         if kind == _PHASES_TYPE and len(payload) == _PHASES.size:
