@@ -34,7 +34,8 @@ _THEIR_CHANNELS = {
 _THEIR_STAGES = {Stage.LIGHT: "N2", Stage.DEEP: "N3", Stage.REM: "R"}
 # Its filters are made for laboratory rates, so it is not handed these nights' 1 Hz.
 _THEIR_RATE_HZ = 32
-_FIRST_UNSEEN_SEED = 4_000_000
+# The rules were tuned on seeds from 2 and from 4 million.
+_FIRST_UNSEEN_SEED = 5_000_000
 
 
 @one_thread()
@@ -140,6 +141,7 @@ def _agreement(nights: Sequence[tuple[Report, Sequence[Event], float]]) -> dict[
         "apneas": len(pairs),
         "apneas_found_percent": round(100 * fmean(found is not None for _, found in pairs)),
         "events_that_are_real_percent": round(100 * fmean(real)),
+        "apneas_with_a_cause": len(causes),
         "causes_right_percent": round(100 * fmean(causes)) if causes else None,
         "mean_ahi_error": round(
             fmean(abs((report.ahi or 0) - ahi) for report, _, ahi in nights), 1

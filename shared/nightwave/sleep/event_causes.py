@@ -10,8 +10,9 @@ from nightwave.signal.windows import GRID_HZ, Floats, lasting, runs
 from nightwave.sleep.event_candidates import span_of
 from nightwave.sleep.events import Cause, Event, EventKind
 
-# Of ordinary effort. The heartbeat alone moves a belt by nearly this much.
-_NO_EFFORT = 0.18
+# Of ordinary effort. In between, faint effort cannot be told from the heartbeat and from noise.
+_NO_EFFORT = 0.13
+_CLEAR_EFFORT = 0.25
 _CYCLE_S = (40, 130)
 _FEWEST_CYCLES = 3
 _SHORTEST_WAXING_S = 18
@@ -23,16 +24,17 @@ def cause_of(event: Event, flow: Floats, efforts: Sequence[Floats], depth: Depth
     seen = [effort[inside] for effort in efforts if not np.isnan(effort[inside]).any()]
     if not seen or not len(seen[0]) or np.isnan(flow[inside]).any():
         return None
-    effort = np.mean(seen, axis=0)
+    effort = np.max(seen, axis=0)
     if event.kind is EventKind.HYPOPNEA:
         # Effort that falls with the flow does not rule out a narrowed airway.
         return Cause.OBSTRUCTIVE if np.median(effort) > 1.5 * np.median(flow[inside]) else None
-    first, _, last = (
-        np.median(part) if len(part) else effort[0] for part in np.array_split(effort, 3)
-    )
+    thirds = np.array_split(effort, 3)
+    first, _, last = (np.median(part) if len(part) else effort[0] for part in thirds)
     if max(first, last) < _NO_EFFORT:
         return Cause.CENTRAL
-    return Cause.MIXED if first < _NO_EFFORT and last > 2 * first else Cause.OBSTRUCTIVE
+    if last < _CLEAR_EFFORT:
+        return None
+    return Cause.MIXED if first < _NO_EFFORT else Cause.OBSTRUCTIVE
 
 
 def periodic_breathing_s(events: Sequence[Event], depth: Depth) -> float:

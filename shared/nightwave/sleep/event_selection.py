@@ -19,6 +19,7 @@ _NEARBY_S = 300
 _DOUBTFUL_FROM_AHI = (5.0, 10.0)
 # A bare pause is no sign of sleep where the stager is this sure of wake.
 _SURELY_AWAKE = 0.65
+_WIDE_AWAKE = 0.85
 _DOZING_EPOCHS = 6
 # A breath or two between two pauses does not make them two events.
 _SHORTEST_RECOVERY_S = 9
@@ -47,7 +48,10 @@ def select_events(
     # Long before the first sleep, a pause is the sleeper settling down.
     has_slept = epochs[:, 1] >= int(asleep.argmax()) - _DOZING_EPOCHS
     is_apnea = np.array([each.kind is EventKind.APNEA for each in events])
-    chosen = clear & (in_sleep | _in_runs(times_s, clear) | is_apnea & desaturates & has_slept)
+    # People who talk or turn over hold their breath several times in a row.
+    by_model = np.array([each.by_model for each in candidates])
+    may_run = clear & (by_model | desaturates | (wake_chance[epochs[:, 0]] < _WIDE_AWAKE))
+    chosen = clear & (in_sleep | _in_runs(times_s, may_run) | is_apnea & desaturates & has_slept)
     hours = max(np.count_nonzero(asleep) * EPOCH_S / 3600, 1)
     admitted = np.interp(np.count_nonzero(chosen) / hours, _DOUBTFUL_FROM_AHI, (0, 1))
     chosen_s, onsets_s = times_s[chosen, 0], times_s[:, 0]
