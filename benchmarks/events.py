@@ -34,8 +34,8 @@ _THEIR_CHANNELS = {
 _THEIR_STAGES = {Stage.LIGHT: "N2", Stage.DEEP: "N3", Stage.REM: "R"}
 # Its filters are made for laboratory rates, so it is not handed these nights' 1 Hz.
 _THEIR_RATE_HZ = 32
-# The rules were tuned on seeds from 2 and from 4 million.
-_FIRST_UNSEEN_SEED = 5_000_000
+# The rules were tuned on seeds under 6 million.
+_FIRST_UNSEEN_SEED = 6_000_000
 
 
 @one_thread()

@@ -27,7 +27,7 @@ _SHORTEST_STILL_S = 8
 _ORDINARY_REACH_S = 480
 # Of the log ratio of the signal's slope to its size.
 _SHAPE_CHANGE = 0.22
-_SHAPE_RUN = 5
+_SHAPE_RUN = 7
 
 
 class Standing(IntEnum):
