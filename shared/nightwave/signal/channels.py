@@ -86,7 +86,9 @@ def combine(
     parts = [_placed(each, each.values, rate_hz, length) for each in used]
     values, labels = parts[0], tuple(each.label for each in used)
     if len(breathing) > 1 and length:
-        values, parts, labels = _joined(breathing, len(used), rate_hz, length, notes)
+        # What overflows when it is matched in size becomes infinite, and so a missing sample.
+        with np.errstate(over="ignore", invalid="ignore"):
+            values, parts, labels = _joined(breathing, len(used), rate_hz, length, notes)
     sensors = {_sensor(each) for each in used}
     return Recording(
         values,

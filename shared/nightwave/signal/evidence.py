@@ -30,6 +30,8 @@ from nightwave.signal.windows import (
 )
 
 _MOSTLY = 0.4
+# Programs write the largest float, or 1e37, for a missing sample.
+_LARGEST_SAMPLE = 1e30
 _SAME_RATE_HZ = 0.03
 # What is left of a machine once its tone is taken out is smaller than this share of it.
 _LEAST_REMAINDER = 0.12
@@ -83,7 +85,7 @@ def assess(recording: Recording) -> Assessment:
     """Judge a recording's `values`, moment by moment."""
     values, rate_hz = recording.values, recording.rate_hz
     absent = np.zeros(len(values), bool) if recording.present is None else ~recording.present
-    missing = ~np.isfinite(values)
+    missing = ~(np.abs(values) < _LARGEST_SAMPLE)
     raw = _without(values, missing | absent)
     false = false_samples(raw, rate_hz, is_airflow=recording.sensor is Sensor.AIRFLOW)
     measured = _without(raw, false.frozen | false.fill)

@@ -38,7 +38,7 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
     step = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
     context, second = round(_CONTEXT_S * rate_hz), max(round(rate_hz), 2)
 
-    held = runs(values[1:] == values[:-1]) + np.array([0, 1])
+    held = runs((values[1:] == values[:-1]) & np.isfinite(values[1:])) + np.array([0, 1])
     held = held[np.diff(held).ravel() >= max(_BRIEFLY_FROZEN_S * rate_hz, 5)]
     paused = np.zeros(len(values), bool)
     for first, last in held.tolist():
@@ -52,7 +52,9 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
         from_rest = abs(value - around.mean()) / size
         is_zero_flow = is_airflow and abs(value) <= step and from_rest < 0.3
         beside = (values[max(first - second, 0) : first], values[last : last + second])
-        quiet = [bool((np.abs(part - value) <= 3 * step).all()) for part in beside]
+        quiet = [
+            bool((np.abs(part.astype(np.float64) - value) <= 3 * step).all()) for part in beside
+        ]
         # A pause that is flat only for the sensor's rounding fades in and out.
         if all(quiet) or (length_s < FROZEN_S and any(quiet)):
             paused[first:last] = True

@@ -65,7 +65,8 @@ def _strongest(signal: Floats, known: Mask, search: _Search, sampled_hz: float) 
         return None
     power = smooth(signal**2, 8 * GRID_HZ)
     # A tone shows best where the breathing is faint, and worst in a movement.
-    weights = known / (power + 0.02 * np.median(power[known]) + TINY)
+    floor = max(0.02 * np.median(power[known]), 1e-12 * power.max(), TINY)
+    weights = known / (power.clip(min=0) + floor)
     frames = sliding_window_view(signal * np.sqrt(weights), length)[:: length // 2]
     spectra = np.abs(np.fft.rfft((frames * np.hanning(length)).astype(np.float32), 2 * length)) ** 2
     bin_hz = GRID_HZ / (2 * length)
