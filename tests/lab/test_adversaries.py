@@ -48,7 +48,7 @@ def play(recipe, options, stage_shares=([0.25] * 4,) * 2):
         network.encoder, network.head = Encoder(6, 16), nn.Linear(16, 4)
         return recipe(network, SimpleNamespace(training=examples, validation=[]), options)
 
-    network = train(make_recipe, Schedule(300, 0.003, seed=SEED, device="cpu")).recipe.network
+    network = train(make_recipe, Schedule(450, 0.003, seed=SEED, device="cpu")).recipe.network
     right = [network.classify(np.float32(e["signal"])).argmax(1) == e["stages"] for e in examples]
     columns = network.encoder.weight.detach().T
     return np.mean(right), float(torch.dist(*columns[4:]) / torch.pdist(columns[:4]).mean())
