@@ -3,7 +3,7 @@ import struct
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from nightwave_node._drivers import DRIVERS
@@ -104,6 +104,19 @@ def test_how_the_bytes_are_split_does_not_matter(radar, data):
     assert split.errors == whole.errors
 
 
+def begins_a_valid_frame(noise, after):
+    """The MR60BHA2's checks are one byte each, so one cut frame in 256 passes them by chance."""
+    stream = np.frombuffer(noise + after, np.uint8)
+    for at in np.flatnonzero(stream[: len(noise)] == 1):
+        size = int.from_bytes(stream[at + 3 : at + 5].tobytes())
+        header, body = stream[at : at + 8], stream[at + 8 : at + 9 + size]
+        if all(
+            np.bitwise_xor.reduce(part) == 0xFF for part in ([header, body] if size else [header])
+        ):
+            return True
+    return False
+
+
 @each_radar
 @given(data=st.data())
 def test_every_frame_after_noise_is_read(radar, data):
@@ -112,6 +125,7 @@ def test_every_frame_after_noise_is_read(radar, data):
     false_start = st.binary(max_size=40).map(lambda rest: marker + rest)
     noise = b"".join(data.draw(st.lists(st.binary() | cut | false_start, max_size=5)))
     before, after = b"".join(map(wave, range(3))), b"".join(map(wave, range(3, 100)))
+    assume(radar != "mr60bha2" or not begins_a_valid_frame(noise, after))
     driver = DRIVERS[radar]()
     assert driver.feed(before + noise + after) == DRIVERS[radar]().feed(before + after)
     assert driver.errors == bool(noise)
