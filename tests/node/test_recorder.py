@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from nightwave import wire
+from nightwave.signal.frames import Kind
 from nightwave_node._recorder import Recorder
 from nightwave_node._resample import Resampler
 
@@ -76,11 +77,12 @@ def settled(outbox, **machine):
 def test_blocks_wait_for_the_clock_and_then_get_their_true_dates(outbox, wrong_by_s):
     bedside = Bedside(outbox, wrong_by_s=wrong_by_s)
     bedside.live(60)
-    assert (len(outbox), bedside.blocks, bedside.recorder.clock_s) == (11, [], None)
+    assert (len(outbox), bedside.blocks, bedside.recorder.clock_s) == (1, [], None)
     bedside.machine.wrong_by_s = 0
     bedside.recorder.settle_clock()
     bedside.live(60)
-    assert [block.seq for block in bedside.blocks] == list(range(23))
+    assert [block.seq for block in bedside.blocks] == list(range(4))
+    assert [len(block.values) for block in bedside.blocks] == [300, 250, 300, 300]
     assert set(bedside.joins_s) == {0}
     assert abs(bedside.date_errors_s).max() < 0.01
     assert bedside.recorder.clock_s == pytest.approx(bedside.machine.wall_s(), abs=0.01)
@@ -101,7 +103,7 @@ def test_held_blocks_are_dated_rightly_if_the_clock_is_set_while_the_node_is_dow
     bedside.start()
     bedside.recorder.settle_clock()
     bedside.live(60)
-    assert len(bedside.date_errors_s) == 22
+    assert [len(block.values) for block in bedside.blocks] == [300, 250, 300]
     assert abs(bedside.date_errors_s).max() < 0.01
 
 
@@ -114,7 +116,24 @@ def test_blocks_held_across_a_power_cut_come_before_the_new_ones(outbox, wrong_b
     bedside.recorder.settle_clock()
     bedside.live(60)
     assert bedside.joins_s.min() >= 0
-    np.testing.assert_allclose(bedside.date_errors_s, [error_s] * 11 + [0] * 11, atol=0.01)
+    np.testing.assert_allclose(bedside.date_errors_s, [error_s, error_s, 0], atol=0.01)
+
+
+def test_a_block_is_an_epoch_and_a_power_cut_loses_only_its_last_seconds(outbox):
+    bedside = settled(outbox)
+    bedside.recorder.pulse.add(bedside.machine.steady_s() + 60, 70)
+    bedside.live(60)
+    bedside.live(25, "empty")
+    assert [len(block.values) for block in bedside.blocks] == [300, 300, 30]
+    bedside.machine = Machine(elapsed_s=660, boot_id="second", booted_at_s=650)
+    bedside.start()
+    bedside.start()
+    breathing = [block for block in bedside.blocks if block.kind is Kind.DISPLACEMENT]
+    assert [len(block.values) for block in breathing] == [300, 300, 200]
+    assert breathing[-1].start_us == (TRUE_S + 60) * 10**6
+    assert np.isnan(breathing[-1].values[10:]).all()
+    assert bedside.blocks[-1].values[:7].tolist() == [70] * 7
+    assert [(b.boot, b.seq) for b in bedside.blocks] == [(breathing[0].boot, n) for n in range(5)]
 
 
 @pytest.mark.parametrize("drift", [-500e-6, 500e-6])

@@ -29,6 +29,7 @@ REQUIREMENTS = re.findall(r"^\w\S+", (ROOT / "node/requirements.txt").read_text(
 def node(broker, outbox, cable, monkeypatch):
     """Runs the node in a thread, with short blocks."""
     monkeypatch.setattr("nightwave_node._recorder.BLOCK_S", 1)
+    monkeypatch.setattr("nightwave_node._recorder._PIECE_S", 1)
     monkeypatch.setattr("nightwave_node._recorder._LATE_S", 0.3)
     monkeypatch.setattr("nightwave_node._sensor._REOPEN_S", 0.1)
 
