@@ -216,7 +216,8 @@ def _body(judged: Assessment) -> Mask:
 
 
 def _beginning_in(mask: Mask, candidates: Sequence[Candidate]) -> list[Candidate]:
-    return [each for each in candidates if mask[span_of(each.event).start :][:1].any()]
+    firsts = [span_of(each.event).start for each in candidates] if mask.any() else []
+    return [candidates[n] for n, first in enumerate(firsts) if first < len(mask) and mask[first]]
 
 
 def _is_mostly(mask: Mask, event: Event) -> bool:
@@ -234,6 +235,8 @@ def _with_desaturations(
 
     One goes to a slight candidate only if no better one can have caused it.
     """
+    if not (falls or has_oximetry.any()):
+        return list(candidates)
     depths = [0.0 if _is_mostly(has_oximetry, each.event) else None for each in candidates]
     for is_slight in (False, True):
         tier = [n for n, c in enumerate(candidates) if (c.standing is Standing.SLIGHT) == is_slight]

@@ -54,7 +54,7 @@ def depth_of(breathing: Breathing, seen: Mask) -> Depth:
         return Depth(np.full(len(seen), np.nan), np.full(len(seen), np.nan), window)
     signal = bridge(breathing.grid[None])[0]
     signal -= np.median(signal)
-    ones, time = np.ones(window), np.arange(window) - window // 2
+    ones, time = np.ones(window), np.arange(window, dtype=float) - window // 2
     whole = np.convolve(seen, ones, "same") == window
 
     def spread(values: Floats) -> Floats:
@@ -74,6 +74,7 @@ def moving_quantile(values: Floats, reach_s: int, quantile: float) -> Floats:
     stride = max(1, reach_s * GRID_HZ // 60)
     some = np.pad(values[::stride].astype(np.float32), 60, mode="symmetric")
     around = np.sort(sliding_window_view(some, 121)[::6], axis=1)
-    rank = ((~np.isnan(around)).sum(axis=1) * quantile).astype(np.intp).clip(max=120)
+    known = np.pad(~np.isnan(some), (1, 0)).cumsum()
+    rank = ((known[121:] - known[:-121])[::6] * quantile).astype(np.intp).clip(max=120)
     rows = np.arange(len(around))
     return np.asarray(np.interp(np.arange(len(values)), rows * 6 * stride, around[rows, rank]))

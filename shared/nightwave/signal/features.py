@@ -15,7 +15,17 @@ from nightwave.signal.breathing import Breathing
 from nightwave.signal.pace import REACH, night_speeds, played_at
 from nightwave.signal.rate import epoch_rates_per_min
 from nightwave.signal.spectrum import TINY, smoother
-from nightwave.signal.windows import EPOCH, GRID_HZ, WINDOW, Floats, Mask, bridge, cut
+from nightwave.signal.windows import (
+    EPOCH,
+    GRID_HZ,
+    WINDOW,
+    Floats,
+    Mask,
+    bridge,
+    cut,
+    filtered,
+    medians,
+)
 
 EPOCH_FEATURES = 32
 ENVELOPE_FEATURES = 6
@@ -83,11 +93,9 @@ def envelope_features(grid: Floats) -> NDArray[np.float32]:
 
     def envelope(band_hz: tuple[float, float], sigma_s: float) -> Floats:
         kernel = _kernel(band_hz)
-        padded = np.pad(signal, len(kernel) // 2, mode="edge")
-        size = np.hypot(*(np.convolve(padded, k, "valid") for k in (kernel.real, kernel.imag)))
-        weights = smoother(17, sigma_s)[:, 8]
-        smooth = np.convolve(np.pad(size, 8, mode="edge"), weights, "valid")
-        return np.asarray(smooth[step // 2 :: step][:count])
+        analytic = filtered(signal, np.column_stack([kernel.real, kernel.imag]))
+        size = np.abs(analytic.view(np.complex128)[:, 0])
+        return filtered(size, smoother(17, sigma_s)[:, 8:9], step, step // 2)[:count, 0]
 
     depth = envelope(_BREATHS_HZ, 1.0)
     # Quantiles of the two minutes around, taken every 10 s.
@@ -118,14 +126,15 @@ def _describe(windows: Floats) -> Floats:
     size = np.abs(breaths)
     nearby = size @ smoother(WINDOW, 2.5).astype(np.float32)
     even = breaths / (nearby + 0.1 * size.mean(axis=1, keepdims=True) + 1e-6)
-    rate_hz = _rate_hz(even)
+    power = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, : len(_FREQUENCIES_HZ)]) ** 2
+    rate_hz = _rate_hz(power)
     lag = np.round(GRID_HZ / rate_hz).astype(np.intp)
     depth = _over_one_breath(size, lag) @ smoother(WINDOW, 0.7).astype(np.float32) + 1e-6
     ranked = np.sort(depth[:, 4:-4], axis=1)
     upper = ranked[:, 95:96]
     level = np.log(depth / upper + 0.03)
     own = np.sort(level[:, _OWN], axis=1)
-    own_middle, before_middle = own[:, 30], np.median(level[:, _BEFORE], axis=1)
+    own_middle, before_middle = own[:, 30], medians(level[:, _BEFORE])
 
     columns = [
         own_middle + np.log(upper[:, 0]) + np.log(scale),
@@ -135,22 +144,21 @@ def _describe(windows: Floats) -> Floats:
         np.log(own[:, -1] - own_middle + 0.03),
         np.log(own_middle - own[:, 2] + 0.03),
         np.log(np.abs(own_middle - before_middle) + 0.03),
-        np.log(np.median(np.abs(level[:, 12:-4] - level[:, 4:-12]), axis=1) + 0.015),
+        np.log(medians(np.abs(level[:, 12:-4] - level[:, 4:-12])) + 0.015),
         (level[:, 4:-4] < np.log(0.33)).mean(axis=1),
         (level[:, 4:-4] < np.log(0.63)).mean(axis=1),
         # The deepest stretch of 10 s: what tells an apnea from a restless breath.
-        sliding_window_view(level[:, 4:-4:2], 10, axis=1).max(axis=2).min(axis=1),
+        sliding_window_view(level[:, 4:-4:2].T.copy(), 10, axis=0).max(axis=2).min(axis=0),
         np.log(slow[:, _OWN].mean(axis=1) / depth[:, _OWN].mean(axis=1) + 0.05),
         np.log(slow[:, _OWN].max(axis=1) / ranked[:, 56] + 0.1),
         *level[:, _OWN].reshape(len(level), 6, -1).mean(axis=2).T,
-        *_rhythm(even, rate_hz, lag),
+        *_rhythm(even, power, rate_hz, lag),
     ]
     return np.column_stack(columns).astype(np.float64)
 
 
-def _rate_hz(even: _Analytic) -> Floats:
+def _rate_hz(power: NDArray[np.floating]) -> Floats:
     """The fundamental. Airflow's overtones can be as strong, so slower peaks are favoured."""
-    power = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, : len(_FREQUENCIES_HZ)]) ** 2
     smooth = power @ smoother(len(_FREQUENCIES_HZ), 0.6)
     peak_hz = _FREQUENCIES_HZ[(smooth / (_FREQUENCIES_HZ + 0.1)).argmax(axis=1)]
     near = power * (np.abs(_FREQUENCIES_HZ - peak_hz[:, None]) < 0.07) + 1e-12
@@ -165,22 +173,26 @@ def _over_one_breath(track: NDArray[np.float32], lag: NDArray[np.intp]) -> NDArr
     return np.asarray((total[first + lag[:, None]] - total[first]) / lag[:, None], np.float32)
 
 
-def _rhythm(even: _Analytic, rate_hz: Floats, lag: NDArray[np.intp]) -> list[NDArray[np.floating]]:
+def _rhythm(
+    even: _Analytic, power: NDArray[np.floating], rate_hz: Floats, lag: NDArray[np.intp]
+) -> list[NDArray[np.floating]]:
     """How fast and how evenly the breaths come, without their depth or their overtones."""
     offset = (_FREQUENCIES_HZ - rate_hz[:, None]).astype(np.float32)
     width = (offset / (0.55 * rate_hz[:, None]).astype(np.float32)) ** 2
     kept = 1 / (1 + width * width * width)
     bins = len(_FREQUENCIES_HZ)
-    whole = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, :bins]) ** 2 + 1e-12
+    whole = power + 1e-12
     spectrum = whole * kept * kept
     spectrum /= spectrum.sum(axis=1, keepdims=True)
     even = np.fft.ifft(np.fft.fft(even, _BINS)[:, :bins] * kept, _BINS)[:, :WINDOW].astype(
         np.complex64
     )
 
+    row_starts = WINDOW * np.arange(len(even))[:, None]
+
     def turn(lag: NDArray[np.intp]) -> _Analytic:
         earlier = (np.arange(WINDOW) - lag[:, None]).clip(min=0)
-        return np.asarray(even * np.take_along_axis(even, earlier, axis=1).conj())
+        return np.asarray(even * even.take(earlier + row_starts).conj())
 
     def disorder(turns: _Analytic) -> NDArray[np.floating]:
         agreement = np.abs(turns.sum(axis=1)) / (np.abs(turns).sum(axis=1) + 1e-3)

@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwave.signal.windows import EPOCH, WINDOW, Floats, bridge
+from nightwave.signal.windows import EPOCH, WINDOW, Floats, bridge, medians
 
 KNOWN_PER_MIN = (11.0, 19.0)
 # The samples that a window can be drawn from, which is enough for the slowest breathing.
@@ -30,7 +30,7 @@ def night_speeds(rates_per_min: Floats) -> Floats:
     if len(known) == 0:
         return np.ones(len(rates_per_min))
     padded = np.pad(rates_per_min[known], _USUAL_EPOCHS // 2, mode="symmetric")
-    usual = np.median(sliding_window_view(padded, _USUAL_EPOCHS), axis=1)
+    usual = medians(sliding_window_view(padded, _USUAL_EPOCHS))
     speeds = usual.clip(*KNOWN_PER_MIN) / usual
     return np.asarray(np.interp(np.arange(len(rates_per_min)), known, speeds))
 

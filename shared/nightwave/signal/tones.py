@@ -47,26 +47,32 @@ _STEADY_WITHIN_HZ = 0.001
 def find_tones(grid: Floats, sampled_hz: float) -> list[Tone]:
     """The tones to be subtracted from a signal that was brought from `sampled_hz` to GRID_HZ."""
     known = ~np.isnan(grid)
-    if known.sum() < _STEADY.frame_s * GRID_HZ:
+    shortest_s = min((each.frames + 1) * each.frame_s // 2 for each in (_DRIFTING, _STEADY))
+    if known.sum() < _STEADY.frame_s * GRID_HZ or len(grid) < shortest_s * GRID_HZ:
         return []
     rest = bridge(grid[None])[0]
     rest = (rest - smooth(rest, 6 * GRID_HZ)) * known
     tones: list[Tone] = []
+    weights = _weights(rest, known)
     for search in (_DRIFTING, _STEADY):
-        while len(tones) < _MOST_TONES and (tone := _strongest(rest, known, search, sampled_hz)):
+        while len(tones) < _MOST_TONES and (tone := _strongest(rest, weights, search, sampled_hz)):
             tones.append(tone)
             rest = rest - tone.wave * known
+            weights = _weights(rest, known)
     return tones
 
 
-def _strongest(signal: Floats, known: Mask, search: _Search, sampled_hz: float) -> Tone | None:
+def _weights(signal: Floats, known: Mask) -> Floats:
+    """A tone shows best where the breathing is faint, and worst in a movement."""
+    power = smooth(signal**2, 8 * GRID_HZ)
+    floor = max(0.02 * np.median(power[known]), 1e-12 * power.max(), TINY)
+    return np.asarray(known / (power.clip(min=0) + floor))
+
+
+def _strongest(signal: Floats, weights: Floats, search: _Search, sampled_hz: float) -> Tone | None:
     length = search.frame_s * GRID_HZ
     if len(signal) < (search.frames + 1) * length // 2:
         return None
-    power = smooth(signal**2, 8 * GRID_HZ)
-    # A tone shows best where the breathing is faint, and worst in a movement.
-    floor = max(0.02 * np.median(power[known]), 1e-12 * power.max(), TINY)
-    weights = known / (power.clip(min=0) + floor)
     frames = sliding_window_view(signal * np.sqrt(weights), length)[:: length // 2]
     spectra = np.abs(np.fft.rfft((frames * np.hanning(length)).astype(np.float32), 2 * length)) ** 2
     bin_hz = GRID_HZ / (2 * length)
@@ -87,7 +93,7 @@ def _strongest(signal: Floats, known: Mask, search: _Search, sampled_hz: float) 
     if (
         search is _DRIFTING
         and keeps_rate
-        and (steady := _strongest(signal, known, _STEADY, sampled_hz))
+        and (steady := _strongest(signal, weights, _STEADY, sampled_hz))
     ):
         return steady
 
@@ -102,12 +108,9 @@ def _strongest(signal: Floats, known: Mask, search: _Search, sampled_hz: float) 
 def _ridge(scores: Floats, step: int) -> NDArray[np.intp]:
     """The path through the frames, moving at most `step` bins at a time, with the highest sum."""
     best = np.pad(scores, ((0, 0), (step, step)), constant_values=-np.inf)
-    width = scores.shape[1]
+    shifted = sliding_window_view(best, scores.shape[1], axis=1)
     for row in range(1, len(best)):
-        reachable = best[row - 1, :width].copy()
-        for shift in range(1, 2 * step + 1):
-            np.maximum(reachable, best[row - 1, shift : shift + width], out=reachable)
-        best[row, step:-step] += reachable
+        best[row, step:-step] += shifted[row - 1].max(axis=0)
     path = [int(best[-1].argmax())]
     for earlier in best[-2::-1]:
         path.append(path[-1] - step + int(earlier[path[-1] - step : path[-1] + step + 1].argmax()))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import cast, overload
+from typing import TypeVar, cast, overload
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +16,7 @@ from nightwave.signal.recording import Recording, Samples
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+_Float = TypeVar("_Float", bound=np.floating)
 
 GRID_HZ = 2
 EPOCH = EPOCH_S * GRID_HZ
@@ -52,6 +53,29 @@ def bridge(rows: Floats) -> Floats:
         known, unknown = np.flatnonzero(~holes[index]), np.flatnonzero(holes[index])
         filled[index, unknown] = np.interp(unknown, known, rows[index, known])
     return filled
+
+
+def filtered(values: Floats, kernels: Floats, every: int = 1, first: int = 0) -> Floats:
+    """Convolve with each column of `kernels`, which is odd in length, holding the ends.
+
+    Gives a row for the samples from `first` on, one in `every`. Blocks of them come from one matrix
+    product, which is several times as fast as `np.convolve`.
+    """
+    length, count = len(kernels), len(range(first, len(values), every))
+    block = max(1, 32 // every)
+    matrix = np.zeros((length + every * (block - 1), block, kernels.shape[1]))
+    for row in range(block):
+        matrix[row * every :][:length, row] = kernels[::-1]
+    padded = np.pad(values, (length // 2, length // 2 + (block + 1) * every), mode="edge")
+    stretches = sliding_window_view(padded[first:], len(matrix))[:: block * every]
+    found = np.ascontiguousarray(stretches) @ matrix.reshape(len(matrix), -1)
+    return np.asarray(found.reshape(-1, kernels.shape[1])[:count])
+
+
+def medians(rows: NDArray[_Float]) -> NDArray[_Float]:
+    """Of each row of numbers. For short rows, sorting is several times as fast as `np.median`."""
+    ranked, length = np.sort(rows), rows.shape[-1]
+    return np.asarray((ranked[..., (length - 1) // 2] + ranked[..., length // 2]) / 2)
 
 
 def smooth(values: Floats, sigma: float) -> Floats:
@@ -129,7 +153,9 @@ def shares(mask: Mask, length: float, count: int) -> Floats:
 
 def runs(mask: Mask) -> NDArray[np.intp]:
     """One row of (first, one past last) for each stretch of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    edged = np.zeros(len(mask) + 2, bool)
+    edged[1:-1] = mask
+    return np.flatnonzero(edged[1:] != edged[:-1]).reshape(-1, 2)
 
 
 def lasting(mask: Mask, length: float) -> Mask:
@@ -212,8 +238,8 @@ def _resample(raw: Samples, rate_hz: float, length: int) -> Floats:
     padded = np.pad(bridge(rows), ((0, 0), (reach, reach)), mode="edge")
     taps = sliding_window_view(padded, kernels.shape[1], axis=1)
     grid = np.empty((len(rows), length))
-    for first in range(0, length, 4096):
-        part = slice(first, first + 4096)
+    for first in range(0, length, 1024):
+        part = slice(first, first + 1024)
         grid[:, part] = np.einsum("rjk,jk->rj", taps[:, before[part]], kernels[phase[part]])
     for index in np.flatnonzero(holes.any(axis=1)):
         gaps = lasting(holes[index], _LONGEST_BRIDGE_S * rate_hz / factor + 0.5)

@@ -4,9 +4,11 @@ They come from the model's detector, from plain falls in the depth of breathing,
 in the shape of the breaths. `event_selection` decides which of them count.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from statistics import median
 
 import numpy as np
 
@@ -65,6 +67,8 @@ def find_candidates(
     with np.errstate(invalid="ignore", divide="ignore"):
         share = depth.size / ordinary
 
+    if is_airflow:
+        detected = [replace(event, kind=EventKind.HYPOPNEA) for event in detected]
     by_model = []
     for event in detected:
         span = span_of(event)
@@ -72,15 +76,14 @@ def find_candidates(
             share[depth.inside(span)],
             min((span.start + span.stop) // 2, len(share) - 1),
         )
-        kind = EventKind.HYPOPNEA if is_airflow else event.kind
         is_still = 2 * np.count_nonzero(inside < _NO_MOVEMENT) >= len(inside)
         standing = Standing.CLEAR
-        if has_oximetry[middle] and kind is EventKind.HYPOPNEA:
+        if has_oximetry[middle] and event.kind is EventKind.HYPOPNEA:
             standing = Standing.SLIGHT if is_airflow else Standing.LIKELY
         # The bundled detector takes ordinary breaths between two arousals for an event.
         elif not trust_model and not is_still and depth.upper[middle] > ordinary[middle]:
             standing = Standing.LIKELY
-        by_model.append(Candidate(replace(event, kind=kind), standing, by_model=True))
+        by_model.append(Candidate(event, standing, by_model=True))
 
     def reduced(limit: float, shortest_s: float, standing: Standing) -> list[Candidate]:
         spans = _falls(depth, share, limit, shortest_s)
@@ -110,23 +113,22 @@ def ordinary_size(depth: Depth, events: Sequence[Event]) -> Floats:
 
 def without_overlaps(candidates: Sequence[Candidate], length: int) -> list[Candidate]:
     """One candidate for each stretch: the earliest listed, with the best standing of them all."""
-    owner = np.full(length, -1)
+    owner = [-1] * length
     kept: list[Candidate] = []
     for candidate in candidates:
         span = span_of(candidate.event)
         # A single gasp does not end an event.
-        index = int(owner[max(span.start - GRID_HZ, 0) : span.stop + GRID_HZ].max(initial=-1))
+        index = max(owner[max(span.start - GRID_HZ, 0) : span.stop + GRID_HZ], default=-1)
         if index < 0:
-            owner[span] = len(kept)
+            owner[span] = [len(kept)] * len(owner[span])
             kept.append(candidate)
             continue
         first = kept[index]
         is_apnea = candidate.event.kind is EventKind.APNEA and candidate.standing is Standing.CLEAR
-        kept[index] = replace(
-            first,
-            event=replace(first.event, kind=EventKind.APNEA) if is_apnea else first.event,
-            standing=max(first.standing, candidate.standing),
-        )
+        if is_apnea and first.event.kind is not EventKind.APNEA:
+            kept[index] = first = replace(first, event=replace(first.event, kind=EventKind.APNEA))
+        if candidate.standing > first.standing:
+            kept[index] = replace(first, standing=candidate.standing)
     return sorted(kept, key=lambda candidate: candidate.event.onset_s)
 
 
@@ -191,4 +193,5 @@ def _reshaped(depth: Depth, share: Floats) -> list[Candidate]:
 
 def _ends_deeper(depth: Depth, span: slice) -> bool:
     after = depth.size[span.stop - depth.window // 2 : span.stop + 5 * GRID_HZ]
-    return bool((after > 1.3 * np.median(depth.size[depth.inside(span)])).any())
+    during = depth.size[depth.inside(span)].tolist()
+    return not math.isnan(sum(during)) and bool((after > 1.3 * median(during)).any())

@@ -1,7 +1,9 @@
 """Whether the sleeper tried to breathe during an event, and breathing that waxes and wanes."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
@@ -54,10 +56,12 @@ def periodic_breathing_s(events: Sequence[Event], depth: Depth) -> float:
 def _waxes_and_wanes(event: Event, following: Event, depth: Depth) -> bool:
     if not _CYCLE_S[0] <= following.onset_s - event.onset_s <= _CYCLE_S[1]:
         return False
-    between = depth.size[span_of(event).stop : span_of(following).start]
+    between = depth.size[span_of(event).stop : span_of(following).start].tolist()
     if {event.cause, following.cause} & {Cause.OBSTRUCTIVE, Cause.MIXED}:
         return False
-    if len(between) < _SHORTEST_WAXING_S * GRID_HZ or np.isnan(between).any():
+    if len(between) < _SHORTEST_WAXING_S * GRID_HZ or math.isnan(sum(between)):
         return False
-    first, _, middle, _, last = (part.mean() for part in np.array_split(between, 5))
-    return bool(max(first, last) < 0.8 * middle)
+    fifth, longer = divmod(len(between), 5)
+    edges = [n * fifth + min(n, longer) for n in range(6)]
+    first, middle, last = (fmean(between[edges[n] : edges[n + 1]]) for n in (0, 2, 4))
+    return max(first, last) < 0.8 * middle

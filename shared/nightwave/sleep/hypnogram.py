@@ -22,9 +22,10 @@ class Stage(StrEnum):
 
     @property
     def asleep(self) -> bool:
-        return self in (Stage.LIGHT, Stage.DEEP, Stage.REM)
+        return self in _ASLEEP
 
 
+_ASLEEP = frozenset({Stage.LIGHT, Stage.DEEP, Stage.REM})
 # The order of a model's classes, and of stage probabilities.
 SCORED_STAGES = (Stage.WAKE, Stage.LIGHT, Stage.DEEP, Stage.REM)
 
@@ -49,7 +50,8 @@ class Hypnogram:
         if not (math.isfinite(self.epoch_s) and self.epoch_s > 0):
             raise InputError(f"an epoch lasts a positive number of seconds, not {self.epoch_s}")
         try:
-            object.__setattr__(self, "stages", tuple(Stage(stage) for stage in self.stages))
+            stages = [each if type(each) is Stage else Stage(each) for each in self.stages]
+            object.__setattr__(self, "stages", tuple(stages))
         except ValueError as error:
             raise InputError(f"{error}; the stages are {', '.join(Stage)}") from error
 

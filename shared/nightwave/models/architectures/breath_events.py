@@ -39,11 +39,15 @@ class BreathEvents(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         """Logits (nights, members, classes, steps), from features (nights, steps, features)."""
-        hidden = self.first(features.mT).relu()
+        # With a step's channels side by side in memory, a whole night takes half the time.
+        layout = torch.contiguous_format if self.training else torch.channels_last
+        rows = features.mT[:, :, None].contiguous(memory_format=layout)
+        hidden = _convolved(self.first, rows).relu_()
         for block in self.blocks:
-            hidden = hidden + block(hidden).relu()
-        logits: Tensor = self.head(hidden).unflatten(1, (self.head.groups, -1))
-        return logits
+            change = _convolved(block, hidden).relu_()
+            hidden = hidden + change if change.requires_grad else change.add_(hidden)
+        logits = _convolved(self.head, hidden)[:, :, 0].contiguous()
+        return logits.reshape(len(logits), self.head.groups, -1, logits.shape[-1])
 
     @torch.inference_mode()
     def detect(self, recording: Recording) -> list[Event]:
@@ -65,6 +69,14 @@ class BreathEvents(nn.Module):
                 kind = KINDS[int(probabilities[:, first:last].sum(axis=1).argmax())]
                 events.append(Event(float(first * ENVELOPE_STEP_S), duration_s, kind))
         return events
+
+
+def _convolved(layer: nn.Module, rows: Tensor) -> Tensor:
+    """A 1-D convolution of images one row high, which unlike sequences may be channels-last."""
+    assert isinstance(layer, nn.Conv1d)
+    padding, dilation = (0, int(layer.padding[0])), (1, layer.dilation[0])
+    weight = layer.weight[:, :, None]
+    return nn.functional.conv2d(rows, weight, layer.bias, 1, padding, dilation, layer.groups)
 
 
 def build(config: dict[str, Any]) -> nn.Module:
