@@ -6,9 +6,10 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   init: true
 
-# Docker 29 allows 1,024, and each device or viewer holds one.
+# Docker 29 allows 1,024, and each device or viewer holds one. A container does not start if this is
+# more than its engine may have, as a rootless engine's can be.
 x-open-files: &open-files
-  nofile: { soft: 65536, hard: 65536 }
+  nofile: { soft: 16384, hard: 16384 }
 
 x-settings: &settings
   NIGHTWAVE_DATABASE_URL_FILE: /secrets/database_url

@@ -50,8 +50,9 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_sessionfinish(session):
-    """In CI a skipped test is a failure: everything it needs must be there."""
+    """In CI a skipped test is a failure: everything it needs but Docker must be there."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("NIGHTWAVE_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+    skipped = reporter.stats.get("skipped", ()) if reporter else ()
+    if os.environ.get("NIGHTWAVE_NO_SKIPS") and any("docker" not in s.keywords for s in skipped):
         reporter.write_line("\nNIGHTWAVE_NO_SKIPS is set, and tests were skipped", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

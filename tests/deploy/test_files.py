@@ -119,7 +119,7 @@ def test_an_existing_env_file_still_gives_the_secrets_and_every_setting(site, tm
 
 
 def test_mosquitto_may_open_a_file_for_each_device(services, manifests):
-    assert services["mosquitto"]["ulimits"]["nofile"]["soft"] == 65_536
+    assert services["mosquitto"]["ulimits"]["nofile"]["soft"] == 16_384
     (container,) = pods(manifests)["mosquitto"]["spec"]["containers"]
     assert container["args"][0] == "mosquitto"
     for hard in (1500, resource.getrlimit(resource.RLIMIT_NOFILE)[1]):
