@@ -52,6 +52,15 @@ class Radars:
         self._clients[radar].publish(self._credentials[radar].data_topic, message, 1)
         self.unacknowledged[radar, seq] = time.monotonic(), message
 
+    def report(self, radar: int) -> None:
+        """Send a status, as a healthy node does."""
+        status = wire.Status(
+            online=True, clock_s=time.time(), uptime_s=1, sensor_connected=True, outbox_blocks=0
+        )
+        self.unpublished += 1
+        topic = self._credentials[radar].status_topic
+        self._clients[radar].publish(topic, status.model_dump_json(exclude_none=True), 1)
+
     def listen(self, wait_s: float) -> None:
         for key, _ in self._selector.select(wait_s):
             if key.data.loop_read() or (key.data.want_write() and key.data.loop_write()):

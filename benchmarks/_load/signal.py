@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from benchmarks._load.clinic import BLOCK_S, RATE_HZ
 from nightwave import wire
-from nightwave.signal.recording import Sensor
+from nightwave.signal.recording import Recording, Sensor
 from nightwave.wire.binary import Precision, verify
 from nightwave.wire.cutting import as_frames, cut
 from nightwave_cli.client import wait_for
@@ -17,11 +17,15 @@ from nightwave_lab.simulator import Profile, simulate_night
 from nightwave_platform.store.blocks import Arrival, store_blocks
 
 
+def simulated_night(duration_s: float, rate_hz: float = RATE_HZ) -> Recording:
+    return simulate_night(
+        1, Profile(ahi=10), duration_s=duration_s, rate_hz=rate_hz, sensor=Sensor.RADAR
+    ).recording
+
+
 def night_blocks(duration_s: float, start_us: int, *, last: bool = False) -> list[wire.Block]:
-    night = simulate_night(
-        1, Profile(ahi=10), duration_s=duration_s, rate_hz=RATE_HZ, sensor=Sensor.RADAR
-    )
-    return list(cut(as_frames(night.recording), 1, start_us, BLOCK_S * RATE_HZ, last=last))
+    frames = as_frames(simulated_night(duration_s))
+    return list(cut(frames, 1, start_us, BLOCK_S * RATE_HZ, last=last))
 
 
 def store_and_detect_nights(
