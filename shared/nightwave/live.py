@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nightwave.models.bundle import Bundle
-from nightwave.models.roles import Probabilities
+from nightwave.models.roles import Probabilities, WindowStager
 from nightwave.signal.breathing import StreamState, follow_streams
 from nightwave.signal.evidence import Evidence, epoch_states, screen_epochs
 from nightwave.signal.quality import quality
@@ -37,7 +37,7 @@ class LiveEpoch:
 
 @dataclass(frozen=True, eq=False)
 class BedState:
-    """What is remembered of one bed. It belongs to the stager that made it, and is not stored."""
+    """What is remembered of one bed. It fits only a stager of the same bundle."""
 
     _stream: StreamState
     _network: Any
@@ -47,7 +47,8 @@ class LiveStager:
     """Stages many beds in one batch with a bundle's causal network."""
 
     def __init__(self, bundle: Bundle) -> None:
-        self._network = bundle.live
+        self._network = network = bundle.live
+        self._window_stager = network if isinstance(network, WindowStager) else None
 
     def new_bed(self) -> BedState:
         """The state of a bed that has sent nothing yet."""
@@ -62,9 +63,10 @@ class LiveStager:
             return []
         screened = [(bed, *screen_epochs(recording)) for bed, recording in beds]
         latest = follow_streams([(bed._stream, recording) for bed, recording, _ in screened])
-        chances = self._network.advance(
-            [(bed._network, recording) for bed, recording, _ in screened]
-        )
+        if self._window_stager is None:
+            chances = self._network.advance([(bed._network, new) for bed, new, _ in screened])
+        else:
+            chances = self._window_stager.advance_windows([bed._network for bed, _ in beds], latest)
         frozen, missing, absent = np.concatenate([shares for *_, shares in screened]).T
         states = epoch_states(
             latest.usable, latest.machine, frozen=frozen, missing=missing, absent=absent

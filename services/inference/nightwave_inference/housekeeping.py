@@ -24,6 +24,7 @@ from nightwave_platform.store.tables import (
     ClockCorrection,
     Hold,
     Invitation,
+    LiveCheckpoint,
     LiveEpochRow,
     Login,
     LoginAttempt,
@@ -55,6 +56,8 @@ def _chores(session: Session, settings: Settings) -> Iterator[tuple[str, Iterato
     yield "silent devices", _alert_on_silence(session)
     yield "digests", _ask_for_digests(session, settings)
     yield "live epochs", _expire_live_epochs(session)
+    is_old = LiveCheckpoint.at_us < clock.to_us(now - _LIVE_EPOCHS)
+    yield "live checkpoints", _delete(session, LiveCheckpoint, is_old)
     yield "logins", _delete(session, Login, Login.refresh_expires_at < now)
     yield "login attempts", _delete(session, LoginAttempt, LoginAttempt.at < now - _LOGIN_ATTEMPTS)
     yield "password links", _delete(session, PasswordLink, PasswordLink.expires_at < now)

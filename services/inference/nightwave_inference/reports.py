@@ -8,8 +8,9 @@ from nightwave.analysis import analyze
 from nightwave.errors import NightwaveError
 from nightwave.models.library import resolve_bundle
 from nightwave_platform.settings import Settings
+from nightwave_platform.store.overviews import keep_overview
 from nightwave_platform.store.ranking import lock_nights, rank_nights, reanalyze_hosts
-from nightwave_platform.store.reports import add_model_report
+from nightwave_platform.store.reports import add_model_report, revisions_of
 from nightwave_platform.store.samples import keep_breathing, load_night
 from nightwave_platform.store.tables import Assignment, Night
 
@@ -34,7 +35,10 @@ def analyze_night(session: Session, _: Settings, subject: str) -> None:
     assignment = session.get_one(Assignment, night.assignment_id)
     if period.start < assignment.starts_at or period.end > (assignment.ends_at or period.end):
         return
-    add_model_report(session, night, report, loaded.samples.model_dump(mode="json"))
+    samples = loaded.samples.model_dump(mode="json")
+    add_model_report(session, night, report, samples)
+    if any(revision.samples == samples for revision in revisions_of(session, night.id)):
+        keep_overview(night, loaded)
     keep_breathing(session, night, loaded)
     # Before and after, since late blocks can bring an oximeter's night its breathing.
     reanalyze_hosts(session, night)

@@ -49,7 +49,7 @@ def _expire_batch(session: Session, source_id: int, before: datetime) -> int:
             update(Night)
             .where(Night.stream_id.in_(bed_ids), Night.starts_at < clock.from_us(max(ends_us)))
             .where(~Night.signal_expired)
-            .values(signal_expired=True, waveform=None)
+            .values(signal_expired=True, waveform=None, overview=None)
         )
     return len(ends_us)
 

@@ -12,6 +12,7 @@ from prometheus_client import Gauge
 from redis import RedisError
 from sqlalchemy.orm import Session
 
+from nightwave_inference.postponing import LOOK_EVERY_S, postpone_searches
 from nightwave_inference.work import RETRIED_AT_START
 from nightwave_inference.worker import QUEUE, WAKE, celery_app, run_worker
 from nightwave_platform.runtime.health import serve_health
@@ -47,10 +48,10 @@ def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
     engine = connect(settings.database_url.get_secret_value(), pool_size=1)
     redis = connect_redis(settings.redis_url.get_secret_value())
     first_turn = True
-    measure_at_s = 0.0
+    measure_at_s = postpone_at_s = 0.0
 
     def turn() -> bool:
-        nonlocal first_turn, measure_at_s
+        nonlocal first_turn, measure_at_s, postpone_at_s
         with Session(engine) as session, session.begin():
             if first_turn:
                 enqueue(session, JobKind.HOUSEKEEPING, [""])
@@ -59,6 +60,9 @@ def _sweep(app: Celery, settings: Settings, stop: threading.Event) -> None:
             if time.monotonic() >= measure_at_s:
                 _measure_queue(session)
                 measure_at_s = time.monotonic() + _MEASURE_EVERY_S
+            if time.monotonic() >= postpone_at_s:
+                postpone_searches(session, settings)
+                postpone_at_s = time.monotonic() + LOOK_EVERY_S
         first_turn = False
         try:
             # Enough wake-ups to keep this replica busy, and no queue that grows with the backlog.

@@ -1,20 +1,21 @@
 """One batch of MQTT messages: read, commit, and say what to acknowledge."""
 
+import json
 import logging
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from uuid import UUID
 
 from pydantic import ValidationError
-from sqlalchemy import Engine, func, select, update
+from sqlalchemy import Engine
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import DataError
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave.clock import SECOND_US, from_us
+from nightwave.clock import from_us
 from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
 from nightwave.wire.message import accept, refusal_of
 from nightwave_ingest import metrics
@@ -22,7 +23,7 @@ from nightwave_platform.dating.clocks import Clock, read_clock
 from nightwave_platform.store.admission import Admission
 from nightwave_platform.store.blocks import Arrival
 from nightwave_platform.store.database import run_on_columns
-from nightwave_platform.store.tables import Device, RefusedMessage, Stream
+from nightwave_platform.store.tables import RefusedMessage, Stream
 
 _log = logging.getLogger(__name__)
 
@@ -31,9 +32,27 @@ _CLASH = "this boot and seq already name another block; use a new boot at each s
 _ERASED = "it is dated in the time of a patient who has been erased, and was not kept"
 _UNSTORABLE = "the database cannot store it"
 
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+_SENDERS = """
+    SELECT devices.id::text, shard, clock, refused_messages, bed, streams.id, room_id
+    FROM devices JOIN streams ON streams.device_id = devices.id
+    WHERE devices.id = ANY(%s::uuid[]) AND revoked_at IS NULL
+"""
+_NOTE_DEVICES = """
+    UPDATE devices SET
+        refused_messages = refused_messages + new.refused,
+        status = coalesce(new.status, devices.status),
+        status_at = coalesce(to_timestamp(0) + new.received_us * interval '1 us', status_at),
+        clock = coalesce(new.clock, devices.clock),
+        clock_offset_s = coalesce((new.clock ->> 'offset_us')::float8 / 1e6, clock_offset_s)
+    FROM unnest(%s::uuid[], %b::int8[], %s::jsonb[], %s::int8[], %s::jsonb[])
+        AS new (id, refused, status, received_us, clock)
+    WHERE devices.id = new.id
+"""
 _REFUSED_BEFORE = """
     SELECT n - 1, reason, message
-    FROM unnest(%b::uuid[], %b::int8[], %b::int8[])
+    FROM unnest(%s::uuid[], %b::int8[], %b::int8[])
         WITH ORDINALITY AS new (device_id, boot, seq, n),
     LATERAL (
         SELECT reason, message FROM refused_messages AS old
@@ -77,7 +96,7 @@ class _Refused(NamedTuple):
 
 @dataclass
 class _Sender:
-    id: UUID
+    id: str
     shard: int
     clock: Clock | None
     was_refused: bool
@@ -228,20 +247,12 @@ class _Batch:
 
     def _note_devices(self) -> None:
         refusals = Counter(each.message.device for each in self._refused)
-        for name, sender in sorted(self._senders.items()):
-            if sender.status is None and name not in refusals:
-                continue
-            change = update(Device).where(Device.id == sender.id)
-            change = change.values(refused_messages=Device.refused_messages + refusals[name])
-            if sender.status is not None:
-                status, received_us = sender.status
-                change = change.values(
-                    status=status.model_dump(exclude_none=True), status_at=from_us(received_us)
-                )
-                if sender.clock is not None:
-                    offset_s = sender.clock.offset_us / SECOND_US
-                    change = change.values(clock=sender.clock._asdict(), clock_offset_s=offset_s)
-            self._session.connection().execute(change)
+        noted = [
+            (name, refusals[name], *_status_columns(sender))
+            for name, sender in sorted(self._senders.items())
+            if sender.status is not None or name in refusals
+        ]
+        run_on_columns(self._session, _NOTE_DEVICES, noted)
         self._session.add_all(
             RefusedMessage(
                 device_id=self._senders[message.device].id,
@@ -256,25 +267,25 @@ class _Batch:
 
 def _senders(session: Session, names: Iterable[str]) -> dict[str, _Sender]:
     """The devices that may send, read for each batch so that a revocation counts at once."""
-    ids = []
-    for name in names:
-        try:
-            ids.append(UUID(name))
-        except ValueError:
-            continue
-    rows = session.execute(
-        select(Device.id, Device.shard, Device.clock, Device.refused_messages)
-        .add_columns(Stream.bed, Stream.id, Stream.room_id)
-        .join(Stream, Stream.device_id == Device.id)
-        .where(Device.id == func.any(ids), Device.revoked_at.is_(None))
-    )
+    ids = [(name,) for name in names if _UUID.fullmatch(name)]
     senders: dict[str, _Sender] = {}
-    for device_id, shard, clock, refused, bed, stream_id, room_id in rows:
+    for name, shard, clock, refused, bed, stream_id, room_id in run_on_columns(
+        session, _SENDERS, ids
+    ):
         # Discovered beds have no blocks. As a condition in the query, this misleads the planner.
         if room_id is None:
-            sender = _Sender(device_id, shard, Clock(**clock) if clock else None, refused > 0)
-            senders.setdefault(str(device_id), sender).streams[bed] = stream_id
+            sender = _Sender(name, shard, Clock(**clock) if clock else None, refused > 0)
+            senders.setdefault(name, sender).streams[bed] = stream_id
     return senders
+
+
+def _status_columns(sender: _Sender) -> tuple[str | None, int | None, str | None]:
+    """A device's latest status, when that arrived, and its clock, if the batch brought one."""
+    if sender.status is None:
+        return None, None, None
+    status, received_us = sender.status
+    clock = None if sender.clock is None else json.dumps(sender.clock._asdict())
+    return status.model_dump_json(exclude_none=True), received_us, clock
 
 
 def _read_block(session: Session, sender: _Sender, message: Message) -> Arrival:

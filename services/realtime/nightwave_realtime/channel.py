@@ -4,6 +4,7 @@ Every signal is staged all the time, so that when a belt falls off another can t
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from nightwave import wire
 from nightwave.beds import LiveBreathing, Site
@@ -20,12 +21,19 @@ _BEST_EVIDENCE_FIRST = (Evidence.BODY, Evidence.EMPTY, Evidence.NO_BODY, Evidenc
 _CLEARER_BY = 0.25
 
 
-class Channel:
-    """What is remembered of one kind of signal between epochs."""
+@dataclass
+class Memory:
+    """What staging and drawing remember of one signal between epochs."""
 
-    def __init__(self, site: Site | None) -> None:
-        self.state: BedState | None = None
-        self.tracer = Tracer()
+    state: BedState
+    tracer: Tracer = field(default_factory=Tracer)
+
+
+class Channel:
+    """One kind of signal: what turns its frames into breathing, and its memory once staged."""
+
+    def __init__(self, site: Site | None, memory: Memory | None = None) -> None:
+        self.memory = memory
         self._site = site
         self._source: tuple[Layout, LiveBreathing] | None = None
 

@@ -1,7 +1,7 @@
 """One bed's place in its stream: which epochs can be staged now, and which must wait."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,10 +11,14 @@ from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
 from nightwave_platform.store.blocks import Span
 from nightwave_platform.store.chunk_format import Stored, decoded
-from nightwave_realtime.channel import Channel, preference
+from nightwave_realtime.channel import Channel, Memory, preference
 
 # Of one bed in one batch, so that a backlog holds up no other bed.
 MOST_EPOCHS = 20
+# A restart stages at most this much of a bed again.
+CHECKPOINT_EVERY_US = 10 * EPOCH_US
+# A demodulator is not in the checkpoint, and is rebuilt from the frames before it.
+_RADAR_LEAD_US = 12 * EPOCH_US
 # A missing block is usually resent within this; after that its time is staged as a gap.
 _HOLE_WAIT_US = 60 * SECOND_US
 # How much later than its length suggests a signal's next block may come.
@@ -42,12 +46,28 @@ class BedCursor:
     head_us: int = 0
 
     def __post_init__(self) -> None:
-        # After a restart the recent past is staged again, unseen, to rebuild the state.
+        # Without a checkpoint the recent past is staged again, unseen, to rebuild the memories.
         self.read_us = max(0, self.next_us - self.warmup_epochs * EPOCH_US)
         self._retry_at_us = 0
         self._rest_us = _RETRY_US
         self._has_news = True
         self._channels: dict[Kind, Channel] = {}
+        # Up to where the memories were last saved; 0 if that does not lead on to `read_us`.
+        self.checkpoint_us = 0
+
+    def resume(self, at_us: int, memories: Mapping[Kind, Memory]) -> None:
+        """Go on from a checkpoint, if it is recent and of the same epochs."""
+        behind_us = self.next_us - at_us
+        if memories and 0 <= behind_us < CHECKPOINT_EVERY_US and not behind_us % EPOCH_US:
+            self._channels = {kind: Channel(self.site, each) for kind, each in memories.items()}
+            self.checkpoint_us = at_us
+            self.read_us = at_us - _RADAR_LEAD_US * any(kind.is_radar for kind in memories)
+
+    def memories_to_save(self) -> dict[Kind, Memory]:
+        """Each signal's memory at `read_us`, if a checkpoint is due."""
+        if self.read_us < self.checkpoint_us + CHECKPOINT_EVERY_US:
+            return {}
+        return {kind: each.memory for kind, each in self._channels.items() if each.memory}
 
     def note_blocks(self, head_us: int) -> None:
         """Blocks have arrived, and the latest ends here."""
@@ -55,10 +75,14 @@ class BedCursor:
         if self.head_us < self.span.to_us:
             self._retry_at_us = 0
 
-    def is_due(self, now_us: int) -> bool:
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it may become due without any new block."""
         whole_epoch = self.head_us + _SLACK_US >= max(self.read_us, self.next_us) + EPOCH_US
-        given_up = self._rest_us >= _LONGEST_REST_US and not self._has_news
-        return whole_epoch and now_us >= self._retry_at_us and not given_up
+        return whole_epoch and (self._has_news or self._rest_us < _LONGEST_REST_US)
+
+    def is_due(self, now_us: int) -> bool:
+        return self.is_waiting and now_us >= self._retry_at_us
 
     @property
     def expected_epochs(self) -> int:
@@ -81,6 +105,8 @@ class BedCursor:
         for block in stored:
             by_kind[block.kind].append(block)
         signals = {kind: blocks for kind, blocks in by_kind.items() if kind.shows_breathing}
+        if len(signals) == 1:
+            self._fall_into_step(*signals.values())
         lasts = [max(blocks, key=lambda block: block.end_us) for blocks in signals.values()]
         reach_us = max((block.end_us for block in lasts), default=self.read_us)
         awaited_us = [last.end_us for last in lasts if _is_lagging(last, reach_us, now_us)]
@@ -107,15 +133,39 @@ class BedCursor:
     ) -> list[tuple[Channel, Recording]]:
         start_us = self.read_us
         self.read_us += n_epochs * EPOCH_US
+        n_remembered = min(max(self.checkpoint_us - start_us, 0) // EPOCH_US, n_epochs)
         self._channels = {
             kind: self._channels.get(kind) or Channel(self.site)
             for kind in sorted(signals, key=preference)
             if is_watched(kind, self.site)
         }
-        return [
-            (channel, channel.read(decoded(signals[kind]), start_us, n_epochs))
-            for kind, channel in self._channels.items()
-        ]
+        taken = []
+        for kind, channel in self._channels.items():
+            blocks = decoded(signals[kind], join=True)
+            if n_remembered:
+                channel.read(blocks, start_us, n_remembered)
+            if n_new := n_epochs - n_remembered:
+                taken.append(
+                    (channel, channel.read(blocks, self.read_us - n_new * EPOCH_US, n_new))
+                )
+        return taken
+
+    def _fall_into_step(self, blocks: Sequence[Stored]) -> None:
+        """Skip part of an epoch, if the device sends whole epochs that end at other times.
+
+        Every stage would otherwise wait for the next block, as after a node's restart.
+        """
+        if len(blocks) != 2 or self.read_us < self.next_us:
+            return
+        before, latest = blocks
+        steps_us = (before.end_us - before.start_us, latest.start_us - before.start_us)
+        if (
+            all(
+                abs(us - EPOCH_US) <= _SLACK_US for us in (*steps_us, latest.end_us - before.end_us)
+            )
+            and before.start_us + _SLACK_US < self.read_us < latest.start_us - _SLACK_US
+        ):
+            self.read_us, self.checkpoint_us = latest.start_us, 0
 
     def _may_skip_to(self, following: Stored, stored: Sequence[Stored], now_us: int) -> bool:
         """Start afresh after a long gap, unless it may yet be filled or is a clock's mistake."""
@@ -132,7 +182,7 @@ class BedCursor:
         self.read_us = following.start_us - (
             off_grid_us if following.start_us < self.next_us else 0
         )
-        self._channels = {}
+        self._channels, self.checkpoint_us = {}, 0
         return True
 
 

@@ -1,5 +1,7 @@
 """A small picture of an epoch's breathing, for the live view."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from nightwave.signal.recording import Samples
@@ -11,11 +13,11 @@ _USUAL = 45
 _MEMORY = 0.9
 
 
+@dataclass
 class Tracer:
     """Draws one bed's epochs. The scale follows the breathing slowly, so an apnea looks flat."""
 
-    def __init__(self) -> None:
-        self._depth = 0.0
+    _depth: float = 0.0
 
     def draw(self, epoch: Samples) -> bytes:
         """POINTS signed bytes, or none if the epoch has no sample."""

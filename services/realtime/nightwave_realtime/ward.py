@@ -10,10 +10,10 @@ from typing import NamedTuple
 from uuid import UUID
 
 from prometheus_client import Counter, Histogram
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
-from sqlalchemy.orm import Session, aliased
+from sqlalchemy.orm import Session
 
 from nightwave.clock import EPOCH_US, SECOND_US
 from nightwave.errors import NightwaveError
@@ -24,15 +24,22 @@ from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.blocks import load_blocks, next_block
 from nightwave_platform.store.database import is_outage
-from nightwave_platform.store.live import Progress, StagedEpoch, store_live_epochs
+from nightwave_platform.store.live import (
+    Checkpoint,
+    Progress,
+    StagedEpoch,
+    live_beds,
+    load_checkpoints,
+    store_live_epochs,
+)
 from nightwave_platform.store.rooms import sites_in
-from nightwave_platform.store.tables import Device, LiveCursor, Stream
-from nightwave_realtime.channel import Channel, best_of
+from nightwave_realtime.channel import Channel, Memory, best_of
+from nightwave_realtime.checkpoint import Checkpoints
 from nightwave_realtime.cursor import BedCursor
 
 _log = logging.getLogger(__name__)
 _BATCH_EPOCHS = 2000
-# Beds that are taken over together share this, so that a restart delays a fleet by seconds.
+# Beds that are taken over together without a checkpoint, as by a new model, share this.
 _WARMUP_BUDGET_EPOCHS = 10_000
 _LEAST_WARMUP_EPOCHS = 10
 _EPOCHS = Counter("nightwave_live_epochs", "Epochs staged live")
@@ -56,53 +63,59 @@ class Ward:
         self.bundle = bundle
         self._engine = engine
         self._stager = LiveStager(bundle)
+        self._checkpoints = Checkpoints(bundle)
         self._beds: dict[int, BedCursor] = {}
+        self._by_source: dict[int, list[BedCursor]] = {}
+        # The beds that have had news since they were last found to have no whole epoch.
+        self._waiting: set[int] = set()
+        # The beds whose checkpoint is still to be read, which is done when they first fall due.
+        self._resumable: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self._beds)
 
     def refresh_beds(self, shards: frozenset[int]) -> None:
         """Learn from PostgreSQL which beds are ours, and how far each has got."""
-        source = aliased(Stream)
         with Session(self._engine) as session:
-            rows = session.execute(
-                select(Stream.id, source.id, source.rewinds, source.head_us, LiveCursor.next_us)
-                .join(source, source.id == func.coalesce(Stream.room_id, Stream.id))
-                .join(Device, Device.id == Stream.device_id)
-                .outerjoin(LiveCursor, LiveCursor.stream_id == Stream.id)
-                .where(Device.shard.in_(shards), Device.revoked_at.is_(None), source.head_us > 0)
-            ).all()
+            rows = live_beds(session, shards, self._checkpoints.model)
             sites = sites_in(session, {row[1] for row in rows if row[0] != row[1]})
         known, self._beds, joining = self._beds, {}, []
-        for stream_id, source_id, rewinds, head_us, next_us in rows:
+        for stream_id, source_id, rewinds, head_us, next_us, has_checkpoint in rows:
             bed, site = known.get(stream_id), sites.get(stream_id)
             # A cursor ahead of ours means that another replica had this bed meanwhile.
-            if (
-                bed is None
-                or (next_us or 0) > bed.next_us
-                or (site, rewinds) != (bed.site, bed.rewinds)
-            ):
-                joining.append(
-                    BedCursor(stream_id, source_id, rewinds, next_us or 0, site, head_us=head_us)
-                )
+            if bed is None or next_us > bed.next_us or (site, rewinds) != (bed.site, bed.rewinds):
+                bed = BedCursor(stream_id, source_id, rewinds, next_us, site, head_us=head_us)
+                joining.append(bed)
+                (self._resumable.add if has_checkpoint else self._resumable.discard)(stream_id)
                 continue
             if head_us > bed.head_us:
                 bed.note_blocks(head_us)
             bed.head_us, self._beds[stream_id] = head_us, bed
-        share = _WARMUP_BUDGET_EPOCHS // max(1, sum(bed.next_us > 0 for bed in joining))
+        replaying = sum(b.next_us > 0 and b.stream_id not in self._resumable for b in joining)
+        share = _WARMUP_BUDGET_EPOCHS // max(1, replaying)
         warmup_epochs = min(max(share, _LEAST_WARMUP_EPOCHS), WARMUP_S // EPOCH_S)
         for bed in joining:
             self._beds[bed.stream_id] = replace(bed, warmup_epochs=warmup_epochs)
+        self._waiting, self._by_source = set(self._beds), defaultdict(list)
+        for bed in self._beds.values():
+            self._by_source[bed.source_id].append(bed)
 
     def notice(self, heads_us: Iterable[tuple[int, int]]) -> bool:
         """Note which streams have new blocks; False if one is unknown until `refresh_beds`."""
-        latest_us = dict(sorted(heads_us))
-        for bed in self._beds.values() if latest_us else ():
-            if bed.source_id in latest_us:
-                bed.note_blocks(latest_us[bed.source_id])
-        return latest_us.keys() <= self._beds.keys()
+        all_known = True
+        for source_id, head_us in heads_us:
+            all_known &= source_id in self._beds
+            for bed in self._by_source.get(source_id, ()):
+                bed.note_blocks(head_us)
+                self._waiting.add(bed.stream_id)
+        return all_known
 
     def due(self) -> list[BedCursor]:
         """The beds of the next batch. Those that are up to date go first: a backlog can wait."""
         now_us = time.time_ns() // 1000
-        due = [bed for bed in self._beds.values() if bed.is_due(now_us)]
+        waiting = [bed for i in self._waiting if (bed := self._beds.get(i)) and bed.is_waiting]
+        self._waiting = {bed.stream_id for bed in waiting}
+        due = [bed for bed in waiting if bed.is_due(now_us)]
         batch, epochs = [], 0
         for bed in sorted(due, key=lambda bed: bed.head_us - bed.read_us):
             epochs += bed.expected_epochs
@@ -137,6 +150,7 @@ class Ward:
         now_us = time.time_ns() // 1000
         signals, received_us = [], {}
         with Session(self._engine) as session:
+            self._resume(session, {b.stream_id: b for b in beds if b.stream_id in self._resumable})
             spans = load_blocks(session, [bed.span for bed in beds])
             for bed, stored in zip(beds, spans, strict=True):
                 next_after = partial(next_block, session, bed.source_id, breathing=True)
@@ -150,18 +164,22 @@ class Ward:
                     received_us[bed.stream_id] = stored[-1].received_us
         return signals, received_us
 
+    def _resume(self, session: Session, beds: Mapping[int, BedCursor]) -> None:
+        for stream_id, at_us, data in load_checkpoints(session, beds, self._checkpoints.model):
+            beds[stream_id].resume(at_us, self._checkpoints.unpack(data))
+        self._resumable.difference_update(beds)
+
     def _advance(self, signals: Sequence[_Signal]) -> list[list[LiveEpoch]]:
         work = []
         for _, channel, recording in signals:
-            if channel.state is None:
-                channel.state = self._stager.new_bed()
-            work.append((channel.state, recording))
+            channel.memory = channel.memory or Memory(self._stager.new_bed())
+            work.append((channel.memory.state, recording))
         try:
             return self._stager.advance(work) if work else []
         except (ArithmeticError, LookupError, RuntimeError, ValueError):
             # One bed's signal must not stop the others: try each alone.
             for each in signals:
-                each.channel.state = None
+                each.channel.memory = None
             if len(signals) == 1:
                 _log.exception("epochs of stream %d were skipped", signals[0].stream_id)
                 return [[]]
@@ -174,12 +192,12 @@ class Ward:
         if not beds:
             return []
         epochs = [epoch for bed in beds for epoch in staged.get(bed.stream_id, ())]
-        cursors = [Progress(bed.stream_id, bed.source_id, bed.rewinds, bed.read_us) for bed in beds]
+        cursors = [self._progress(bed) for bed in beds]
         try:
             with Session(self._engine) as session, session.begin():
                 subjects = store_live_epochs(session, epochs, cursors)
         except DBAPIError as error:
-            if is_outage(error) or not epochs:
+            if is_outage(error) or not staged:
                 raise
             if len(beds) == 1:
                 _log.exception("epochs of stream %d were skipped", beds[0].stream_id)
@@ -187,7 +205,17 @@ class Ward:
             half = len(beds) // 2
             return self._store(beds[:half], staged) + self._store(beds[half:], staged)
         _EPOCHS.inc(len(epochs))
+        for bed, cursor in zip(beds, cursors, strict=True):
+            if cursor.checkpoint:
+                bed.checkpoint_us = cursor.next_us
         return subjects
+
+    def _progress(self, bed: BedCursor) -> Progress:
+        progress = Progress(bed.stream_id, bed.source_id, bed.rewinds, bed.read_us)
+        if not (memories := bed.memories_to_save()):
+            return progress
+        checkpoint = Checkpoint(self._checkpoints.model, self._checkpoints.pack(memories))
+        return progress._replace(checkpoint=checkpoint)
 
 
 def _new_epochs(
@@ -201,6 +229,7 @@ def _new_epochs(
             continue
         best = best_of(stagings)
         epoch, (_, channel, recording) = stagings[best], signals[best][0]
+        assert channel.memory is not None
         per_epoch = round(EPOCH_S * recording.rate_hz)
         samples = slice(index * per_epoch, (index + 1) * per_epoch)
         yield StagedEpoch(
@@ -211,7 +240,7 @@ def _new_epochs(
             epoch.breathing_rate_per_min,
             float(epoch.quality),
             _present(recording, samples, epoch.evidence),
-            channel.tracer.draw(recording.values[samples]),
+            channel.memory.tracer.draw(recording.values[samples]),
             epoch.evidence,
         )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -63,7 +63,8 @@ def stage_label(stage: Stage) -> str:
 class _Sheet:
     """A drawing that grows downwards, a labelled strip at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, spare_s: float = 0) -> None:
+        self.spare_s = spare_s
         self.bottom_px = 0
         self.shapes: list[Markup] = []
         self.labels: list[Markup] = []
@@ -76,7 +77,7 @@ class _Sheet:
 
     def add_stages(self, hypnogram: Hypnogram, row_px: int) -> None:
         self.bottom_px = len(ROWS) * row_px
-        self.shapes += _stages(hypnogram, row_px)
+        self.shapes += _stages(hypnogram, row_px, can_grow=self.spare_s > 0)
         for at, stage in enumerate(ROWS):
             self.labels.append(svg.row_label(stage_label(stage), (at + 0.5) * row_px))
 
@@ -88,9 +89,11 @@ class _Sheet:
         legend: Sequence[Evidence] = (),
     ) -> Drawing:
         height_px = self.bottom_px + _AXIS_PX + (_LEGEND_PX if legend else 0)
+        span_s = hypnogram.duration_s + self.spare_s
+        end_s = round(hypnogram.duration_s) if self.spare_s else None
         parts = [
-            *_axis(hypnogram, zone, self.bottom_px),
-            svg.stretched(hypnogram.duration_s or 1, self.bottom_px, self.shapes),
+            *_axis(hypnogram.start, span_s, zone, self.bottom_px),
+            svg.stretched(span_s or 1, self.bottom_px, self.shapes, data_end_s=end_s),
             *self.labels,
             *_legend(legend, height_px),
         ]
@@ -98,10 +101,14 @@ class _Sheet:
 
 
 def draw_hypnogram(
-    hypnogram: Hypnogram, zone: tzinfo | None = None, *, row_px: int = 28
+    hypnogram: Hypnogram, zone: tzinfo | None = None, *, row_px: int = 28, spare_s: float = 0
 ) -> Drawing:
-    """Draw the stages alone."""
-    sheet = _Sheet()
+    """Draw the stages alone.
+
+    `spare_s` leaves room for a script to add epochs: from `data-end-s` on, each as the
+    `data-epoch` of its stage's path.
+    """
+    sheet = _Sheet(spare_s)
     sheet.add_stages(hypnogram, row_px)
     return sheet.finish(hypnogram, zone, _describe(hypnogram))
 
@@ -136,7 +143,7 @@ def _describe(hypnogram: Hypnogram) -> str:
     return f"Hypnogram of {hours:.1f} hours, {asleep:.1f} of them asleep"
 
 
-def _stages(hypnogram: Hypnogram, row_px: int) -> Iterator[Markup]:
+def _stages(hypnogram: Hypnogram, row_px: int, *, can_grow: bool) -> Iterator[Markup]:
     runs = list(hypnogram.runs())
     middle_px = {stage: (at + 0.5) * row_px for at, stage in enumerate(ROWS)}
     steps = "".join(
@@ -159,9 +166,11 @@ def _stages(hypnogram: Hypnogram, row_px: int) -> Iterator[Markup]:
             for run in runs
             if run.stage is stage
         )
-        if boxes:
+        if boxes or can_grow:
             name = svg.tag("title", stage_label(stage))
-            yield svg.tag("path", name, d=boxes, fill=_COLOURS[stage], class_=f"stage-{stage}")
+            epoch = _box(0, top_px, EPOCH_S, height_px).lower() if can_grow else None
+            paint = {"fill": _COLOURS[stage], "class_": f"stage-{stage}"}
+            yield svg.tag("path", name, d=boxes or None, **paint, data_epoch=epoch)
 
 
 def _evidence(report: Report, bottom_px: int, height_px: int) -> Iterator[Markup]:
@@ -242,9 +251,10 @@ def _box(x: float, y: float, width: float, height: float) -> str:
     return f"M{x:.1f} {y:.1f}h{width:.1f}v{height:.1f}h{-width:.1f}z"
 
 
-def _axis(hypnogram: Hypnogram, zone: tzinfo | None, bottom_px: int) -> Iterator[Markup]:
+def _axis(
+    start: datetime | None, span_s: float, zone: tzinfo | None, bottom_px: int
+) -> Iterator[Markup]:
     """Clock time where the start is known, else time from the start."""
-    span_s, start = hypnogram.duration_s, hypnogram.start
     choices_s = (60, 300, 900, 1800, 3600, 7200, 10800)
     step_s = next(
         (step for step in choices_s if span_s / step <= _MOST_TICKS),

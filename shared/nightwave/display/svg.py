@@ -47,10 +47,12 @@ def chart(
     )
 
 
-def stretched(units: float, height_px: float, parts: Iterable[str]) -> Markup:
+def stretched(units: float, height_px: float, parts: Iterable[str], **attributes: object) -> Markup:
     """Shapes whose x runs from 0 to `units`, stretched over the width."""
     box = f"0 0 {units:g} {height_px:g}"
-    return tag("svg", *parts, viewBox=box, height=height_px, preserveAspectRatio="none")
+    return tag(
+        "svg", *parts, viewBox=box, height=height_px, preserveAspectRatio="none", **attributes
+    )
 
 
 def label(

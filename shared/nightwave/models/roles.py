@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from nightwave.signal.breathing import Latest
 from nightwave.signal.recording import Recording
 from nightwave.sleep.events import Event
 
@@ -42,9 +43,22 @@ class CausalStager(Protocol):
     """Stages each epoch from its past alone."""
 
     def new_state(self) -> Any:
-        """What is remembered of one bed's past; `advance` updates it in place."""
+        """What is remembered of one bed's past; `advance` updates it in place.
+
+        It is a dataclass of numbers, arrays, deques of numbers and such dataclasses, so that it
+        can be saved.
+        """
         ...
 
     def advance(self, beds: Sequence[tuple[Any, Recording]]) -> list[Probabilities]:
         """Stage, in one batch, the whole epochs that follow each bed's state."""
+        ...
+
+
+@runtime_checkable
+class WindowStager(Protocol):
+    """A causal stager that can start from the windows which its caller has made anyway."""
+
+    def advance_windows(self, states: Sequence[Any], latest: Latest) -> list[Probabilities]:
+        """`advance`, for streams that `signal.breathing.follow_streams` has followed."""
         ...

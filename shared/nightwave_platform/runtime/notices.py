@@ -84,7 +84,8 @@ class Notices:
 
     @contextmanager
     def _pipeline(self) -> Iterator[Any]:
-        pipeline = self._redis.pipeline(transaction=False)
+        # As a transaction, or a reader would wake for the first shard and again for the rest.
+        pipeline = self._redis.pipeline(transaction=True)
         yield pipeline
         # A Redis that times out must not cost every batch its timeout.
         if time.monotonic() >= self._rest_until_s:

@@ -1,6 +1,6 @@
 """Storing live epochs under the patient whose bed it was, and which of them may be shown."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -13,7 +13,7 @@ from nightwave.signal.evidence import Evidence
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
 from nightwave_platform.store.database import Lock, lock_until_commit, run_on_columns
 from nightwave_platform.store.nights import epoch_is_withdrawn
-from nightwave_platform.store.tables import Assignment, LiveEpochRow, Stream
+from nightwave_platform.store.tables import Assignment, LiveCheckpoint, LiveEpochRow
 
 # In a trace, where samples are missing.
 MISSING_POINT = -128
@@ -31,6 +31,13 @@ class StagedEpoch(NamedTuple):
     evidence: Evidence
 
 
+class Checkpoint(NamedTuple):
+    """A bed's live state, and the network that it belongs to."""
+
+    model: str
+    data: bytes
+
+
 class Progress(NamedTuple):
     """How far a bed has been staged, and from which state of the stream that holds its blocks."""
 
@@ -38,8 +45,20 @@ class Progress(NamedTuple):
     source_id: int
     rewinds: int
     next_us: int
+    checkpoint: Checkpoint | None = None
 
 
+_BEDS = """
+    SELECT bed.id, source.id, source.rewinds, source.head_us, coalesce(next_us, 0),
+           coalesce(saved.model = %s AND saved.rewinds = source.rewinds, false)
+    FROM streams AS bed
+    JOIN streams AS source ON source.id = coalesce(bed.room_id, bed.id)
+    JOIN devices ON devices.id = bed.device_id
+    LEFT JOIN live_cursors ON live_cursors.stream_id = bed.id
+    LEFT JOIN live_checkpoints AS saved ON saved.stream_id = bed.id
+    WHERE shard = ANY(%s::int8[]) AND revoked_at IS NULL AND source.head_us > 0
+"""
+_REWINDS = "SELECT id, rewinds FROM streams WHERE id = ANY(%b::int8[])"
 # An epoch that an assignment covers only in part holds two people's data, and goes to neither.
 # Where a patient has two devices, an epoch is left out if the other device has one that overlaps
 # it and is as good, so the live view stays with one device until the other sees more.
@@ -86,6 +105,37 @@ _ADVANCE = """
     SELECT * FROM unnest(%b::int8[], %b::int8[])
     ON CONFLICT (stream_id) DO UPDATE SET next_us = greatest(live_cursors.next_us, excluded.next_us)
 """
+_SAVE = """
+    INSERT INTO live_checkpoints (stream_id, at_us, rewinds, model, data, patient_id)
+    SELECT new.*, patient_id
+    FROM unnest(%b::int8[], %b::int8[], %b::int8[], %s::text[], %b::bytea[])
+        AS new (stream_id, at_us)
+    JOIN assignments ON assignments.stream_id = new.stream_id
+        AND tstzrange(starts_at, ends_at) @> to_timestamp(at_us / 1e6 - 1)
+    ON CONFLICT (stream_id) DO UPDATE SET
+        at_us = excluded.at_us, rewinds = excluded.rewinds, model = excluded.model,
+        data = excluded.data, patient_id = excluded.patient_id
+"""
+
+
+def live_beds(session: Session, shards: Iterable[int], model: str) -> Sequence[Sequence[Any]]:
+    """The beds of some shards that have sent anything.
+
+    Each row has the bed's stream, the stream that holds its blocks, that one's rewinds and head,
+    where the bed's next epoch begins, and whether it has a checkpoint for this model.
+    """
+    return session.connection().exec_driver_sql(_BEDS, (model, list(shards))).all()
+
+
+def load_checkpoints(
+    session: Session, stream_ids: Iterable[int], model: str
+) -> Sequence[tuple[int, int, bytes]]:
+    """The stream, time and data of those checkpoints that are for this model."""
+    saved = LiveCheckpoint
+    if not (ids := list(stream_ids)):
+        return []
+    own = select(saved.stream_id, saved.at_us, saved.data).where(saved.stream_id == func.any(ids))
+    return session.execute(own.where(saved.model == model)).all()
 
 
 def store_live_epochs(
@@ -94,13 +144,9 @@ def store_live_epochs(
     """Store epochs and move the cursors; returns the patients who gained any, and their clinics."""
     lock_until_commit(session, Lock.LIVE_ORDER)
     # Signal may have been taken out of a stream since it was read; that bed then starts again.
-    sources = Stream.id == func.any([cursor.source_id for cursor in cursors])
-    rewinds = dict(session.execute(select(Stream.id, Stream.rewinds).where(sources)).all())
-    cursors_us = {
-        cursor.stream_id: cursor.next_us
-        for cursor in cursors
-        if rewinds.get(cursor.source_id) == cursor.rewinds
-    }
+    rewinds = dict(run_on_columns(session, _REWINDS, [(each.source_id,) for each in cursors]))
+    cursors = [each for each in cursors if rewinds.get(each.source_id) == each.rewinds]
+    cursors_us = {cursor.stream_id: cursor.next_us for cursor in cursors}
     rows = [
         (
             epoch.stream_id,
@@ -115,6 +161,8 @@ def store_live_epochs(
     ]
     subjects = run_on_columns(session, _INSERT, rows)
     run_on_columns(session, _ADVANCE, list(cursors_us.items()))
+    saved = [(c.stream_id, c.next_us, c.rewinds, *c.checkpoint) for c in cursors if c.checkpoint]
+    run_on_columns(session, _SAVE, saved)
     return [subject for (subject,) in subjects]
 
 

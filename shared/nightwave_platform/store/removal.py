@@ -64,7 +64,7 @@ def erase_signal(session: Session, span: Span) -> None:
             ClockCorrection.end_us <= span.to_us,
         )
     )
-    _delete_tiles(session, span)
+    _delete_derived(session, span)
 
 
 def take_out(
@@ -96,7 +96,7 @@ def take_out(
         _forget(session, span.stream_id, boot, blocks)
     starts_us, ends_us, arrivals_us = zip(*extents, strict=True)
     emptied = Span(span.stream_id, min(starts_us), max(ends_us))
-    _delete_tiles(session, emptied)
+    _delete_derived(session, emptied)
     _withdraw_nights(session, emptied, min(arrivals_us))
     rewind(session, emptied)
     detect_nights_again(session, emptied)
@@ -183,7 +183,14 @@ def _forget(
     session.execute(delete(Boot).filter_by(**own).where(func.isempty(Boot.seqs)))
 
 
-def _delete_tiles(session: Session, span: Span) -> None:
+def _delete_derived(session: Session, span: Span) -> None:
+    """Delete the tiles and overviews that were made of a span's signal."""
+    session.execute(
+        update(Night)
+        .where(Night.stream_id.in_(beds_of(span.stream_id)), Night.overview.is_not(None))
+        .where(Night.starts_at < from_us(span.to_us), Night.ends_at > from_us(span.from_us))
+        .values(overview=None)
+    )
     session.execute(
         delete(Tile).where(
             Tile.stream_id.in_(beds_of(span.stream_id)),

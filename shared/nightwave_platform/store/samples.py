@@ -54,6 +54,15 @@ class Part(BaseModel, frozen=True):
     def period(self) -> Period:
         return Period(from_us(self.from_us), from_us(self.to_us))
 
+    @property
+    def name(self) -> str:
+        """Equal names, within one night, mean the same samples."""
+        return f"{self.from_us}-{self.to_us}-{self.received_by_us}"
+
+    @property
+    def has_combined_breathing(self) -> bool:
+        return sum(each.kind.is_breathing for each in self.signals) > 1
+
 
 class Samples(BaseModel, frozen=True):
     """What `Revision.samples` holds. The night's own stream comes first."""
@@ -67,7 +76,8 @@ class Loaded(NamedTuple):
 
     recording: Recording
     samples: Samples
-    radar: Recording | None
+    # Of its own stream.
+    tracks: Tracks
 
 
 def load_night(session: Session, night: Night) -> Loaded | None:
@@ -93,7 +103,7 @@ def load_night(session: Session, night: Night) -> Loaded | None:
         entry_observed=night.entry_observed,
         exit_observed=night.exit_observed,
     )
-    return Loaded(recording, Samples(parts=tuple(parts)), tracks.radar)
+    return Loaded(recording, Samples(parts=tuple(parts)), tracks)
 
 
 def keep_breathing(session: Session, night: Night, loaded: Loaded) -> None:
@@ -101,7 +111,8 @@ def keep_breathing(session: Session, night: Night, loaded: Loaded) -> None:
 
     Demodulating again for every look at the waveform would be slow.
     """
-    if loaded.radar is None or loaded.radar.start is None:
+    radar = loaded.tracks.radar
+    if radar is None or radar.start is None:
         return
     wanted = {
         _prefix(Samples.model_validate(each.samples).parts[0]) if each.samples else ""
@@ -110,11 +121,11 @@ def keep_breathing(session: Session, night: Night, loaded: Loaded) -> None:
     }
     old = dict(np.load(io.BytesIO(night.waveform))) if night.waveform else {}
     kept = {name: array for name, array in old.items() if name[: name.rfind(".") + 1] in wanted}
-    prefix, radar = _prefix(loaded.samples.parts[0]), loaded.radar
+    prefix = _prefix(loaded.samples.parts[0])
     new = {
         f"{prefix}values": radar.values,
         f"{prefix}rate_hz": radar.rate_hz,
-        f"{prefix}start_us": to_us(loaded.radar.start),
+        f"{prefix}start_us": to_us(radar.start),
     }
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **(new | kept))
@@ -237,7 +248,7 @@ def _is_withdrawn(session: Session, part: Part) -> bool:
 
 
 def _prefix(part: Part) -> str:
-    return f"{part.from_us}-{part.to_us}-{part.received_by_us}."
+    return f"{part.name}."
 
 
 def _analysis_behind(revisions: Sequence[Revision], revision: Revision) -> Revision:

@@ -75,3 +75,6 @@ class Epochs(BaseModel):
     type: Literal["epochs"] = "epochs"
     cursor: int = Field(description="Pass it as `after` to get what follows these.")
     epochs: list[EpochView] = Field(description="In the order in which they were stored.")
+    ages_s: list[float] = Field(
+        default=[], description="For each of `epochs`, the seconds since it ended."
+    )

@@ -55,7 +55,9 @@ def epochs_after(
         visible = visible.where(LiveEpochRow.patient_id.in_(patient_ids))
     rows = db.execute(visible.order_by(LiveEpochRow.id).limit(MOST_EPOCHS)).all()
     return Epochs(
-        cursor=rows[-1].id if len(rows) == MOST_EPOCHS else latest, epochs=EpochView.each(rows)
+        cursor=rows[-1].id if len(rows) == MOST_EPOCHS else latest,
+        epochs=EpochView.each(rows),
+        ages_s=[round(_age_s(row.start_at, row.created_at), 1) for row in rows],
     )
 
 
@@ -86,8 +88,7 @@ def _bed(db: Session, patient: Patient, cursor: int) -> LiveBed:
         latest = [
             each for each in latest if each is last or each.start_at + _EPOCH == last.start_at
         ]
-        # A device whose clock runs ahead must not look fresh after it has stopped.
-        age_s = (clock.now() - min(last.start_at + _EPOCH, last.created_at)).total_seconds()
+        age_s = _age_s(last.start_at, last.created_at)
         since, stages = _night_so_far(
             db.execute(
                 newest.with_only_columns(LiveEpochRow.start_at, LiveEpochRow.stage).where(
@@ -108,6 +109,11 @@ def _bed(db: Session, patient: Patient, cursor: int) -> LiveBed:
         stages=stages,
         cursor=cursor,
     )
+
+
+def _age_s(start_at: dt.datetime, stored_at: dt.datetime) -> float:
+    # A device whose clock runs ahead must not look fresh after it has stopped.
+    return (clock.now() - min(start_at + _EPOCH, stored_at)).total_seconds()
 
 
 def _night_so_far(

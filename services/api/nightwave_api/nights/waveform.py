@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from datetime import timedelta
 
-import numpy as np
 from sqlalchemy.orm import Session
 
 from nightwave.clock import from_us
-from nightwave.signal.recording import Samples, Signal, SignalKind
+from nightwave.signal.recording import Samples, SignalKind
 from nightwave.sleep.nights import Period
 from nightwave_api.nights.schemas import SignalWaveform, Waveform
+from nightwave_platform.store.overviews import Extremes, read_overview
 from nightwave_platform.store.samples import (
     Listed,
     Part,
@@ -31,18 +31,17 @@ def read_breathing(
     if not parts:
         return _envelope(None, from_s, points)
     own = parts[0]
-    if sum(each.kind.is_breathing for each in own.signals) < 2:
-        signals = part_signals(db, night, revision, own, own.from_us, _range(own, from_s, to_s))
-        return _envelope(next((s for s in signals if s.kind.is_breathing), None), from_s, points)
+    if not own.has_combined_breathing:
+        signals = _signals(db, night, revision, own, own, from_s, to_s, points)
+        breathing = next((found for listed, found in signals if listed.kind.is_breathing), None)
+        return _envelope(breathing, from_s, points)
+    if overview := read_overview(night, own, from_s, to_s, points):
+        return _envelope(overview[-1], from_s, points)
     # How several signals are combined at one moment depends on the whole night.
     whole = revision_recording(db, night, revision)
     if whole is None:
         return _envelope(None, from_s, points)
-    first, stop = (math.ceil(at_s * whole.rate_hz - 1e-3) for at_s in (from_s, to_s))
-    values, onset_s = whole.values[first:stop], first / whole.rate_hz
-    return _envelope(
-        Signal(SignalKind.BREATHING, values, whole.rate_hz, "", onset_s=onset_s), from_s, points
-    )
+    return _envelope(Extremes.of(whole).between(from_s, to_s), from_s, points)
 
 
 def read_signals(
@@ -53,7 +52,7 @@ def read_signals(
     found = [
         (part, listed, signal)
         for part in parts
-        for listed, signal in _signals(db, night, revision, parts[0], part, from_s, to_s)
+        for listed, signal in _signals(db, night, revision, parts[0], part, from_s, to_s, points)
     ]
     return [
         SignalWaveform(
@@ -75,7 +74,11 @@ def _signals(
     part: Part,
     from_s: float,
     to_s: float,
-) -> Iterator[tuple[Listed, Signal | None]]:
+    points: int,
+) -> Iterator[tuple[Listed, Extremes | None]]:
+    if part is own and (overview := read_overview(night, own, from_s, to_s, points)):
+        yield from zip(own.signals, overview, strict=False)
+        return
     loaded = part_signals(db, night, revision, part, own.from_us, _range(own, from_s, to_s))
     # A revision that lists no signals was made from one.
     listing = part.signals or [
@@ -85,7 +88,7 @@ def _signals(
     for listed in listing:
         signal = next((s for s in loaded if (s.kind, s.label) == (listed.kind, listed.label)), None)
         loaded = [each for each in loaded if each is not signal]
-        yield listed, signal
+        yield listed, None if signal is None else Extremes.of(signal)
 
 
 def _range(own: Part, from_s: float, to_s: float) -> Period:
@@ -93,16 +96,15 @@ def _range(own: Part, from_s: float, to_s: float) -> Period:
     return own.period.clip(Period(*(start + timedelta(seconds=at_s) for at_s in (from_s, to_s))))
 
 
-def _envelope(signal: Signal | None, from_s: float, points: int) -> Waveform:
-    if signal is None or not len(signal.values):
+def _envelope(signal: Extremes | None, from_s: float, points: int) -> Waveform:
+    if signal is None or not len(signal.low):
         return Waveform(start_s=from_s, step_s=1, low=[], high=[])
-    per_point = math.ceil(len(signal.values) / points)
-    firsts = np.arange(0, len(signal.values), per_point)
+    drawn = signal.at_most(points)
     return Waveform(
-        start_s=round(signal.onset_s, 6),
-        step_s=per_point / signal.rate_hz,
-        low=_listed(np.fmin.reduceat(signal.values, firsts)),
-        high=_listed(np.fmax.reduceat(signal.values, firsts)),
+        start_s=round(drawn.onset_s, 6),
+        step_s=drawn.step_s,
+        low=_listed(drawn.low),
+        high=_listed(drawn.high),
     )
 
 

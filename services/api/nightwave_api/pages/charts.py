@@ -14,7 +14,6 @@ from nightwave.display.figures import duration, number
 from nightwave.sleep.multi_night import nightly
 from nightwave.sleep.summary import Measure
 from nightwave.sleep.trends import clock_min
-from nightwave_api.live.schemas import EpochView
 from nightwave_api.pages.rendering import TREATMENTS, day_name
 from nightwave_api.therapy.schemas import WindowView
 from nightwave_api.treatments.schemas import TreatmentView
@@ -176,17 +175,9 @@ def raster_chart(raster: Raster, windows: Sequence[WindowView]) -> Markup:
     return svg.chart(f"Sleep by clock time on {days} days", height_px + 4, parts)
 
 
-def trace_chart(epochs: Sequence[EpochView]) -> Markup:
-    """The last minute of breathing."""
-    path, pen = [], "M"
-    for index, epoch in enumerate(epochs, 2 - len(epochs)):
-        for at, point in enumerate(epoch.trace or [None]):
-            if point is not None:
-                path.append(f"{pen}{30 * (index + at / len(epoch.trace)):.2f} {26 - point / 5:.1f}")
-            pen = "M" if point is None else "L"
-    line = svg.tag(
-        "path", d="".join(path) or None, class_="trace", vector_effect="non-scaling-stroke"
-    )
+def trace_chart() -> Markup:
+    """The frame for the last minute of breathing, which the page's script draws."""
+    line = svg.tag("path", class_="trace", vector_effect="non-scaling-stroke")
     return svg.chart(
         "The last minute of breathing", 52, [svg.stretched(60, 52, [line])], "chart no-gutter"
     )

@@ -33,7 +33,8 @@ _FIRST_WAKE_BIAS = 6.0
 class _State:
     # The LSTM's two vectors, the usual features, usable epochs so far, and unusable ones in a row.
     vector: NDArray[np.float32]
-    stream: StreamState = field(default_factory=StreamState)
+    # None where the caller follows the stream.
+    stream: StreamState | None = None
     gap_filler: GapFiller = field(default_factory=GapFiller)
     pace: StreamPace = field(default_factory=StreamPace)
     unusable_epochs: int = 0
@@ -63,12 +64,17 @@ class BreathLive(nn.Module):
     def new_state(self) -> _State:
         return _State(np.zeros(sum(self._layout), np.float32))
 
-    @torch.inference_mode()
     def advance(self, beds: Sequence[tuple[_State, Recording]]) -> list[Probabilities]:
         if not beds:
             return []
-        latest = follow_streams([(state.stream, recording) for state, recording in beds])
-        states = [state for state, _ in beds]
+        streams = []
+        for state, recording in beds:
+            state.stream = state.stream or StreamState()
+            streams.append((state.stream, recording))
+        return self.advance_windows([state for state, _ in beds], follow_streams(streams))
+
+    @torch.inference_mode()
+    def advance_windows(self, states: Sequence[_State], latest: Latest) -> list[Probabilities]:
         windows = _at_own_pace(states, latest) if self.own_pace else latest.windows
         features = torch.from_numpy(epoch_features(windows))
         usable = torch.from_numpy(latest.usable)

@@ -19,7 +19,7 @@ from nightwave_platform.store.tables.devices import (
 )
 from nightwave_platform.store.tables.holds import ClockCorrection, HeldBlock, Hold
 from nightwave_platform.store.tables.jobs import Job
-from nightwave_platform.store.tables.live import LiveCursor, LiveEpochRow
+from nightwave_platform.store.tables.live import LiveCheckpoint, LiveCursor, LiveEpochRow
 from nightwave_platform.store.tables.nights import Night
 from nightwave_platform.store.tables.patients import Patient
 from nightwave_platform.store.tables.people import (
@@ -68,6 +68,7 @@ __all__ = [
     "Hold",
     "Invitation",
     "Job",
+    "LiveCheckpoint",
     "LiveCursor",
     "LiveEpochRow",
     "Login",

@@ -7,7 +7,7 @@ from sqlalchemy import REAL, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column
 
-from nightwave_platform.store.tables.base import Base, CreatedAt, SerialKey, StreamKey
+from nightwave_platform.store.tables.base import Base, CreatedAt, PatientId, SerialKey, StreamKey
 
 
 class LiveCursor(Base):
@@ -17,6 +17,21 @@ class LiveCursor(Base):
 
     stream_id: Mapped[StreamKey]
     next_us: Mapped[int]
+
+
+class LiveCheckpoint(Base):
+    """What live staging remembered of a stream at one time. Losing it only costs a replay."""
+
+    __tablename__ = "live_checkpoints"
+
+    stream_id: Mapped[StreamKey]
+    # It holds two minutes of their breathing, and so is erased with them.
+    patient_id: Mapped[PatientId]
+    at_us: Mapped[int]
+    # It is of use only while the stream's `rewinds` and the live network are the same.
+    rewinds: Mapped[int]
+    model: Mapped[str]
+    data: Mapped[bytes]
 
 
 class LiveEpochRow(Base):

@@ -55,6 +55,8 @@ class Night(Base):
     signal_expired: Mapped[bool] = mapped_column(default=False)
     # Demodulated breathing, where the stream holds raw radar.
     waveform: Mapped[bytes | None] = mapped_column(deferred=True)
+    # The extremes of its latest analysis's signals, as `store.overviews` packs them.
+    overview: Mapped[bytes | None] = mapped_column(deferred=True)
     created_at: Mapped[CreatedAt]
 
     @property

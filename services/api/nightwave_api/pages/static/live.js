@@ -1,6 +1,7 @@
-// Keeps the bed cards current. The WebSocket says which beds have news; the server draws them.
+// Keeps the bed cards current from the WebSocket, and fetches a card only when it must be drawn anew.
 
 import { signInAgain } from "./api.js";
+import { addEpoch, readCard, showAge } from "./bed.js";
 
 // The server sends something at least every 5 s.
 const SILENT_MS = 15_000;
@@ -11,27 +12,21 @@ const status = document.getElementById("connection");
 const beds = new Map(
   [...document.querySelectorAll("[data-patient]")].map((card) => [
     card.dataset.patient,
-    { card, drawnAt: Date.now(), busy: false, hasNews: false },
+    { ...readCard(card), busy: false, isOutdated: false, missed: [] },
   ]),
 );
 let cursor = Math.min(...[...beds.values()].map(({ card }) => Number(card.dataset.cursor)));
 let connected = true;
 let retryMs = 500;
 
-function showAge({ card, drawnAt }) {
-  const ageS = Math.max(0, Number(card.dataset.age) + (Date.now() - drawnAt) / 1000);
-  const silent = !(ageS <= Number(card.dataset.staleAfter));
-  const stale = !connected || silent;
-  card.classList.toggle("stale", stale);
-  if (Number.isNaN(ageS)) return;
-  card.querySelector(".silent").hidden = !silent;
-  const [unitS, unit] = ageS < 120 ? [1, "s"] : ageS < 7200 ? [60, "min"] : [3600, "h"];
-  card.querySelector(".age").textContent = `${stale ? "Stale: " : ""}${Math.floor(ageS / unitS)} ${unit} ago`;
+function show(bed, epoch, ageS) {
+  if (bed.busy) bed.missed.push([epoch, ageS]);
+  if (!bed.isOutdated && !addEpoch(bed, epoch, ageS)) bed.isOutdated = true;
 }
 
 async function redraw(bed) {
-  if (bed.busy || !bed.hasNews) return;
-  Object.assign(bed, { busy: true, hasNews: false });
+  if (bed.busy || !bed.isOutdated) return;
+  Object.assign(bed, { busy: true, missed: [] });
   try {
     const response = await fetch(`/patients/${bed.card.dataset.patient}/bed`);
     if (response.redirected) return signInAgain();
@@ -39,13 +34,22 @@ async function redraw(bed) {
     const card = new DOMParser().parseFromString(await response.text(), "text/html").body.firstElementChild;
     const hadFocus = bed.card.contains(document.activeElement);
     bed.card.replaceWith(card);
-    Object.assign(bed, { card, drawnAt: Date.now() });
+    Object.assign(bed, readCard(card));
+    // Epochs that came while the card was on its way may not be on it.
+    bed.isOutdated = !bed.missed.every(([epoch, ageS]) => addEpoch(bed, epoch, ageS));
     if (hadFocus) card.querySelector("a")?.focus();
-    showAge(bed);
+    showAge(bed, connected);
   } catch {
-    bed.hasNews = true;
+    bed.isOutdated = true;
   }
   setTimeout(() => (bed.busy = false), REDRAW_PAUSE_MS);
+}
+
+function refresh() {
+  for (const bed of beds.values()) {
+    showAge(bed, connected);
+    if (connected) redraw(bed);
+  }
 }
 
 function showConnection(isConnected) {
@@ -53,7 +57,6 @@ function showConnection(isConnected) {
   status.hidden = false;
   status.textContent = connected ? "Live" : "Reconnecting…";
   status.className = `tag ${connected ? "tone-normal" : "tone-moderate"}`;
-  beds.forEach(showAge);
 }
 
 function connect() {
@@ -68,6 +71,7 @@ function connect() {
     if (code === 4401) return signInAgain();
     if (code === 4404) return location.reload();
     showConnection(false);
+    refresh();
     setTimeout(connect, retryMs * (1 + Math.random()));
     retryMs = Math.min(2 * retryMs, LONGEST_RETRY_MS / 2);
   }
@@ -80,14 +84,14 @@ function connect() {
     const message = JSON.parse(data);
     cursor = message.cursor;
     retryMs = 500;
-    for (const epoch of message.epochs) beds.get(epoch.patient_id).hasNews = true;
+    message.epochs.forEach((epoch, at) => show(beds.get(epoch.patient_id), epoch, message.ages_s[at]));
     if (!connected || status.hidden) showConnection(true);
-    beds.forEach(redraw);
+    refresh();
   };
 }
 
 if (beds.size) {
   connect();
-  beds.forEach(showAge);
-  setInterval(() => beds.forEach((bed) => (showAge(bed), connected && redraw(bed))), 1000);
+  refresh();
+  setInterval(refresh, 1000);
 }
