@@ -22,7 +22,7 @@ from sqlalchemy.orm import Session
 from benchmarks._command import main
 from benchmarks._load import bare
 from benchmarks._load.clinic import FleetBed, add_beds, bytes_on_disk
-from benchmarks._load.history import History
+from benchmarks._load.history import SETTING_UP_S, History
 from benchmarks._load.radars import Radars, allow_many_sockets
 from benchmarks._load.traffic import Sender, Traffic, tonight
 from benchmarks._load.viewers import Viewers, beds_on_pages
@@ -58,7 +58,7 @@ def measure(
     allow_many_sockets()
     timed_s = max(1, round(minutes * 60 / EPOCH_S)) * EPOCH_S
     end_s = _SETTLING_S + timed_s + _RESTART_S * bool(restart)
-    past, blocks = tonight(sender, round(history_h * 120) * EPOCH_S, end_s)
+    past, blocks = tonight(sender, round(history_h * 120) * EPOCH_S + SETTING_UP_S, end_s)
     stack_settings = {"workers": 2, "access_token_s": 86400}
     with temporary_stack(**stack_settings) as (stack, api), ExitStack() as cleanup:
         source, *fleet = add_beds(stack, api, beds + 1, clock.now() - timedelta(days=1))
@@ -69,9 +69,9 @@ def measure(
         with stack.engine.connect() as connection, Session(connection) as db:
             history = History(db, stack, source, fleet, past)
             radars = cleanup.enter_context(closing(Radars([bed.credentials for bed in fleet])))
-            before = _Totals(db)
-            traffic = Traffic(radars, blocks, to_us(clock.now()) + (10 + beds // 500) * SECOND_US)
+            traffic = Traffic(radars, blocks, to_us(clock.now()) + (5 + beds // 200) * SECOND_US)
             history.lead_up_to(traffic.starts_us, watched)
+            before = _Totals(db)
         viewers = Viewers(api, patient_ids, cleanup)
 
         traffic.run(_SETTLING_S)

@@ -14,6 +14,7 @@ from benchmarks._load.clinic import FleetBed
 from benchmarks._load.signal import store_and_detect_nights
 from nightwave import clock, wire
 from nightwave.clock import EPOCH_US, HOUR_US, SECOND_US, to_us
+from nightwave.errors import NightwaveError
 from nightwave_cli.client import wait_for
 from nightwave_cli.stack.stack import Stack
 from nightwave_platform.store.blocks import Span, load_blocks
@@ -23,6 +24,8 @@ from nightwave_platform.store.jobs import JobKind
 from nightwave_platform.store.tables import LiveCursor
 from nightwave_platform.store.tiles import TILE_US
 
+# The past that is given reaches this far beyond now, for the time that setting up takes.
+SETTING_UP_S = 600
 # Of live epochs, for beds that are on no page.
 _RECENT_EPOCHS = 30
 
@@ -37,20 +40,38 @@ _FILL_PAST = """
                             %b::bytea[])
 """
 _LOOSE_FROM = f"searched_us - mod(searched_us, {HOUR_US})"
+# In the order of their arrival, so that one bed's rows are scattered over the table.
+_COPY_BLOCKS = """
+    INSERT INTO blocks (stream_id, boot, seq, start_us, end_us, n_frames, received_us, message)
+    SELECT fleet.stream_id, boot, seq, past.start_us, end_us, n_frames, received_us, message
+    FROM (SELECT * FROM past WHERE {which} ORDER BY seq) AS past,
+        LATERAL (SELECT * FROM fleet WHERE {whose} OFFSET 0) AS fleet
+"""
 _COPY_SIGNAL = (
     f"""INSERT INTO chunks (stream_id, start_us, end_us, n_frames, data)
         SELECT fleet.stream_id, chunks.start_us, end_us, n_frames, data FROM fleet, chunks
         WHERE chunks.stream_id = :source AND chunks.start_us < {_LOOSE_FROM}""",
-    # In the order of their arrival, so that one bed's rows are scattered over the table.
-    f"""INSERT INTO blocks (stream_id, boot, seq, start_us, end_us, n_frames, received_us, message)
-        SELECT fleet.stream_id, boot, seq, past.start_us, end_us, n_frames, received_us, message
-        FROM (SELECT * FROM past ORDER BY seq) AS past,
-            LATERAL (SELECT * FROM fleet WHERE past.start_us >= {_LOOSE_FROM} OFFSET 0) AS fleet""",
+    _COPY_BLOCKS.format(
+        which=f"end_us BETWEEN :now_us - {2 * HOUR_US} AND :now_us",
+        whose=f"past.start_us >= {_LOOSE_FROM}",
+    ),
     f"""INSERT INTO boots (stream_id, boot, seqs, start_us, end_us, ended)
-        SELECT fleet.stream_id, boot, int8multirange(int8range(0, (
-            SELECT min(seq) FROM blocks WHERE blocks.stream_id = fleet.stream_id
-        ))), boots.start_us, {_LOOSE_FROM}, false
-        FROM fleet, boots WHERE boots.stream_id = :source AND boots.start_us < {_LOOSE_FROM}""",
+        SELECT stream_id, boot, seqs, hour.start_us, end_us, false FROM fleet JOIN (
+            SELECT loose_us, boot, range_agg(int8range(seq, seq + 1)) AS seqs,
+                   min(start_us) AS start_us, max(end_us) AS end_us
+            FROM (SELECT DISTINCT {_LOOSE_FROM} AS loose_us FROM fleet) AS hours
+            JOIN past ON start_us < loose_us GROUP BY loose_us, boot
+        ) AS hour ON loose_us = {_LOOSE_FROM}""",
+)
+_SET_STARTS = """
+    UPDATE fleet SET
+        start_us = new.start_us, epochs = new.epochs, searched_us = searched_us + late_us
+    FROM unnest(%b::int8[], %b::int8[], %b::int8[], %b::int8[])
+        AS new (stream_id, start_us, epochs, late_us)
+    WHERE fleet.stream_id = new.stream_id
+"""
+_COPY_THE_REST = (
+    _COPY_BLOCKS.format(which="end_us > :now_us", whose="past.end_us <= fleet.start_us"),
     f"""INSERT INTO tiles (stream_id, start_us, present, empty, unusable)
         SELECT fleet.stream_id, tiles.start_us, present, empty, unusable FROM fleet, tiles
         WHERE tiles.stream_id = :source AND tiles.start_us < searched_us - {TILE_US}""",
@@ -60,13 +81,6 @@ _COPY_SIGNAL = (
               to_timestamp(searched_us / 1e6), date, is_main, false, false, entry_observed
        FROM fleet JOIN assignments AS own USING (stream_id), nights
        WHERE nights.stream_id = :source AND nights.starts_at < to_timestamp(searched_us / 1e6)""",
-)
-_SET_STARTS = """
-    UPDATE fleet SET start_us = new.start_us, epochs = new.epochs
-    FROM unnest(%b::int8[], %b::int8[], %b::int8[]) AS new (stream_id, start_us, epochs)
-    WHERE fleet.stream_id = new.stream_id
-"""
-_COPY_LIVE = (
     """INSERT INTO live_epochs (stream_id, clinic_id, patient_id, start_at, stage, probabilities,
                                 breathing_rate_per_min, quality, present, trace, evidence)
        SELECT fleet.stream_id, clinic_id, own.patient_id,
@@ -83,11 +97,11 @@ _COPY_LIVE = (
        FROM fleet JOIN assignments AS own USING (stream_id), live_checkpoints AS saved
        WHERE saved.stream_id = :source""",
     """UPDATE streams SET head_us = start_us, received_at = now(),
-           changed_from_us = searched_us + :late_us, changed_to_us = start_us
+           changed_from_us = searched_us, changed_to_us = start_us
        FROM fleet WHERE id = stream_id""",
     """INSERT INTO jobs (kind, subject, due_at, generation, attempts, failed)
        SELECT :kind, stream_id, to_timestamp(
-           (:began_us + :turn_us - mod(:began_us - :late_us - searched_us, :turn_us)) / 1e6
+           (:began_us + :turn_us - mod(:began_us - searched_us, :turn_us)) / 1e6
        ), 0, 0, false FROM fleet""",
     "ANALYZE",
     # A real night does not write all of this in the minute before.
@@ -108,15 +122,16 @@ class History:
     ) -> None:
         self._db, self._source, self._fleet = db, source, fleet
         self._turn_us = round(stack.settings.survey_every_s * SECOND_US)
-        self._end_us = to_us(clock.now())
-        start_us = self._end_us - blocks[-1].end_us
+        self._now_us = to_us(clock.now())
+        end_us = self._now_us + SETTING_UP_S * SECOND_US
+        start_us = end_us - blocks[-1].end_us
         blocks = [replace(block, start_us=block.start_us + start_us) for block in blocks]
         store_and_detect_nights(stack, source.stream_id, blocks)
         cursor = select(LiveCursor.next_us).filter_by(stream_id=source.stream_id)
-        wait_for("live staging", lambda: (db.scalar(cursor) or 0) > self._end_us - EPOCH_US)
-        while compact_next(db, source.stream_id, self._end_us):
+        wait_for("live staging", lambda: (db.scalar(cursor) or 0) > end_us - EPOCH_US)
+        while compact_next(db, source.stream_id, end_us):
             db.flush()
-        (stored,) = load_blocks(db, [Span(source.stream_id, start_us, self._end_us)])
+        (stored,) = load_blocks(db, [Span(source.stream_id, start_us, end_us)])
         received_us = {each.message: each.received_us for each in stored}
         db.execute(text(_TABLES))
         rows = [
@@ -126,26 +141,30 @@ class History:
         run_on_columns(db, _FILL_PAST, rows)
         # The golden ratio keeps a bed's place in the hour apart from its place in the epoch.
         shares = [n * 0.618034 % 1 for n in range(len(fleet))]
-        searched_us = [max(start_us, self._end_us - round(share * HOUR_US)) for share in shares]
+        searched_us = [max(start_us, self._now_us - round(share * HOUR_US)) for share in shares]
         ids = (bed.stream_id for bed in fleet)
         run_on_columns(db, _FILL_FLEET, list(zip(ids, searched_us, strict=True)))
-        for statement in (*_COPY_SIGNAL, "ANALYZE", "CHECKPOINT"):
-            db.execute(text(statement), {"source": source.stream_id})
+        for statement in (*_COPY_SIGNAL, "CHECKPOINT"):
+            db.execute(text(statement), {"source": source.stream_id, "now_us": self._now_us})
 
     def lead_up_to(self, starts_us: Sequence[int], watched: set[str]) -> None:
         """Have each bed staged up to its start, and its next search for nights scheduled."""
+        late_us = min(starts_us) - self._now_us
+        if late_us > SETTING_UP_S * SECOND_US:
+            raise NightwaveError("this machine takes too long to set up such a fleet")
+        epochs = (2**31 if str(b.patient_id) in watched else _RECENT_EPOCHS for b in self._fleet)
         rows = [
-            (bed.stream_id, start_us, 2**31 if str(bed.patient_id) in watched else _RECENT_EPOCHS)
-            for bed, start_us in zip(self._fleet, starts_us, strict=True)
+            (bed.stream_id, start_us, count, late_us)
+            for bed, start_us, count in zip(self._fleet, starts_us, epochs, strict=True)
         ]
         run_on_columns(self._db, _SET_STARTS, rows)
         parameters = {
             "source": self._source.stream_id,
             "kind": str(JobKind.DETECT_NIGHTS),
             "began_us": min(starts_us),
-            "late_us": min(starts_us) - self._end_us,
+            "now_us": self._now_us,
             "turn_us": self._turn_us,
         }
-        for statement in _COPY_LIVE:
+        for statement in _COPY_THE_REST:
             self._db.execute(text(statement), parameters)
         self._db.commit()

@@ -1,10 +1,10 @@
 """What every request works with: the settings, a database session and the broker."""
 
 import threading
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import anyio
 from fastapi import Depends, HTTPException, Request
@@ -21,6 +21,8 @@ from nightwave_platform.store.database import connect
 
 _SESSIONS = 12
 _HEAVY_REQUESTS = 3
+
+_T = TypeVar("_T")
 
 
 class Context:
@@ -61,6 +63,18 @@ class Context:
             finally:
                 with anyio.CancelScope(shield=True):
                     await run_in_threadpool(session.close)
+
+    async def in_session(self, work: Callable[[Session], _T]) -> _T:
+        """Do some work in a session and commit it, all in one visit to a thread."""
+
+        def run() -> _T:
+            with Session(self.engine, expire_on_commit=False) as session:
+                result = work(session)
+                session.commit()
+                return result
+
+        async with self._free_sessions:
+            return await run_in_threadpool(run)
 
 
 async def _context(connection: HTTPConnection) -> Context:

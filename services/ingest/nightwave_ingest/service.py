@@ -42,8 +42,7 @@ def run(settings: Settings) -> None:
         if batch:
             metrics.LAG_S.observe(time.time() - batch[0].received_us / SECOND_US)
         notices.announce_blocks(receipt.heads_us_by_shard)
-        for topic, ack in receipt.acks:
-            subscriber.acknowledge(topic, ack)
+        subscriber.acknowledge(receipt.acks)
         waiting = _worth_keeping(receipt.postponed)
 
     def turn() -> bool:

@@ -7,24 +7,29 @@ It subscribes at QoS 0. A block is safe only once committed, so the broker's own
 would add nothing; and past 1,024 of them outstanding, the embedded broker stalls for 30 s.
 """
 
+import socket
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from nightwave import wire
 from nightwave.errors import NightwaveError
 from nightwave_ingest import metrics
 from nightwave_ingest.intake import Message
-from nightwave_platform.runtime.mqtt import BrokerAddress, hang_up, open_client
+from nightwave_platform.runtime.mqtt import BrokerAddress, exchange, hang_up, is_ready, open_client
 from nightwave_platform.runtime.rate_limit import RateLimit
 from nightwave_platform.settings import Settings
 
 _BATCH_MESSAGES = 2000
 _BATCH_BYTES = 16 * 2**20
-_LINGER_S = 0.1
+# A batch costs as much as a hundred messages, so the more devices it has, the longer it waits.
+_LEAST_LINGER_S = 0.1
+_MOST_LINGER_S = 0.4
+_LINGER_PER_DEVICE_S = 0.01
 _IDLE_S = 0.25
 # A device's share, in bytes a second. Every message counts for at least _LEAST_BYTES.
 _DEVICE_BYTES_PER_S = 4 * 2**20
@@ -45,6 +50,9 @@ class Subscriber:
         self._unconfirmed: set[int | None] = set()
         self._batch: list[Message] = []
         self._batch_bytes = 0
+        self._linger_s = _LEAST_LINGER_S
+        # All messages so far, also those that join no batch.
+        self._seen = 0
 
     def following(self, shards: frozenset[int]) -> bool:
         """Whether the broker has confirmed subscriptions to exactly these shards."""
@@ -57,25 +65,39 @@ class Subscriber:
         if client.is_connected():
             self._follow(client, shards)
         self._batch, self._batch_bytes = [], 0
-        deadline_s, flowing = time.monotonic() + _IDLE_S, False
-        while len(self._batch) < _BATCH_MESSAGES and self._batch_bytes < _BATCH_BYTES:
-            left_s = deadline_s - time.monotonic()
-            if left_s <= 0:
-                break
-            before = len(self._batch)
-            # While messages keep coming, asking first whether there is one only costs time.
-            outcome = client.loop_read() if flowing else client.loop(left_s)
-            if outcome != MQTTErrorCode.MQTT_ERR_SUCCESS:
-                raise ConnectionError("the broker closed the connection")
-            flowing = len(self._batch) > before
-            if flowing and not before:
-                deadline_s = time.monotonic() + _LINGER_S
+        if not exchange(client, _IDLE_S):
+            raise ConnectionError("the broker closed the connection")
+        if self._batch:
+            self._linger(client)
+        devices = len({message.device for message in self._batch})
+        self._linger_s = min(max(devices * _LINGER_PER_DEVICE_S, _LEAST_LINGER_S), _MOST_LINGER_S)
         return self._batch
 
-    def acknowledge(self, topic: str, ack: wire.Ack) -> None:
-        # QoS 0: a lost acknowledgement costs one resend, and a queue of them would only grow.
-        if self._client is not None:
-            self._client.publish(topic, ack.model_dump_json())
+    def acknowledge(self, acks: Sequence[tuple[str, wire.Ack]]) -> None:
+        """Publish each acknowledgement on its topic."""
+        if self._client is None:
+            return
+        with _in_few_packets(self._client):
+            for topic, ack in acks:
+                # QoS 0: a lost one costs one resend, and a queue of them would only grow.
+                self._client.publish(topic, ack.model_dump_json())
+
+    def _linger(self, client: Client) -> None:
+        """Add to the batch until it is full or its time is up. Waking for each message is dear."""
+        deadline_s = time.monotonic() + self._linger_s
+        while len(self._batch) < _BATCH_MESSAGES and self._batch_bytes < _BATCH_BYTES:
+            before = self._seen
+            if client.loop_read() or (client.want_write() and client.loop_write()):
+                raise ConnectionError("the broker closed the connection")
+            left_s = deadline_s - time.monotonic()
+            if self._seen > before and left_s > -_LEAST_LINGER_S:
+                continue
+            if left_s <= 0:
+                break
+            if self._linger_s > _LEAST_LINGER_S and not is_ready(client, 0):
+                time.sleep(min(left_s, _LEAST_LINGER_S))
+            else:
+                is_ready(client, left_s)
 
     def close(self) -> None:
         if self._client is not None:
@@ -112,6 +134,7 @@ class Subscriber:
         self._unconfirmed.discard(mid)
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        self._seen += 1
         if message.retain:
             # The broker's copy of an old message, which it repeats at every subscription.
             return
@@ -122,3 +145,20 @@ class Subscriber:
             return
         self._batch.append(Message(device, channel, bytes(message.payload), time.time_ns() // 1000))
         self._batch_bytes += len(message.payload)
+
+
+@contextmanager
+def _in_few_packets(client: Client) -> Iterator[None]:
+    """Where the system can, hold back what is written meanwhile, so that the broker wakes once."""
+
+    def cork(is_on: bool) -> None:
+        connection = client.socket()
+        if isinstance(connection, socket.socket) and hasattr(socket, "TCP_CORK"):
+            with suppress(OSError):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
+
+    cork(True)
+    try:
+        yield
+    finally:
+        cork(False)

@@ -11,6 +11,7 @@ POINTS = 120
 # The usual breath takes up this much of a signed byte, which leaves room for a sigh.
 _USUAL = 45
 _MEMORY = 0.9
+_STEPS = np.arange(POINTS)
 
 
 @dataclass
@@ -21,12 +22,12 @@ class Tracer:
 
     def draw(self, epoch: Samples) -> bytes:
         """POINTS signed bytes, or none if the epoch has no sample."""
-        known = np.isfinite(epoch)
-        if not known.any():
+        known = epoch[np.isfinite(epoch)].astype(np.float64)
+        if not len(known):
             return b""
-        centred = epoch.astype(np.float64) - epoch.mean(where=known, dtype=np.float64)
-        depth = float(np.abs(centred).mean(where=known))
+        level = known.sum() / len(known)
+        depth = float(np.abs(known - level).sum()) / len(known)
         self._depth = _MEMORY * self._depth + (1 - _MEMORY) * depth if self._depth else depth
-        points = np.interp(np.arange(POINTS) * len(epoch) / POINTS, np.arange(len(epoch)), centred)
-        scaled = np.clip(points * (_USUAL / (self._depth or 1)), -127, 127)
-        return np.where(np.isnan(scaled), MISSING_POINT, scaled.round()).astype(np.int8).tobytes()
+        points = np.interp(_STEPS * len(epoch) / POINTS, np.arange(len(epoch)), epoch) - level
+        scaled = np.minimum(np.maximum(points * (_USUAL / (self._depth or 1)), -127), 127)
+        return np.fmax(np.rint(scaled), MISSING_POINT).astype(np.int8).tobytes()

@@ -63,20 +63,29 @@ def loop_until(client: Client, done: Callable[[], object], timeout_s: float = 10
     """Exchange packets until `done()`; raises ConnectionError if that does not come."""
     deadline_s = time.monotonic() + timeout_s
     while not done():
-        if not _exchange(client, 0.1) or time.monotonic() > deadline_s:
+        if not exchange(client, 0.1) or time.monotonic() > deadline_s:
             raise ConnectionError("the broker refused the connection or did not answer")
 
 
-def _exchange(client: Client, wait_s: float) -> bool:
-    """Read and write once. Paho's own loop uses select(), which fails past 1,024 open sockets."""
+def is_ready(client: Client, wait_s: float) -> bool:
+    """Wait until the client can read, or write what it has queued; returns whether it can.
+
+    Paho's own loop uses select(), which fails past 1,024 open sockets.
+    """
     connection = client.socket()
     if not isinstance(connection, socket.socket):
         return False
-    if not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
-        with selectors.PollSelector() as selector:
-            writing = selectors.EVENT_WRITE if client.want_write() else 0
-            selector.register(connection, selectors.EVENT_READ | writing)
-            selector.select(wait_s)
+    if isinstance(connection, ssl.SSLSocket) and connection.pending():
+        return True
+    with selectors.PollSelector() as selector:
+        writing = selectors.EVENT_WRITE if client.want_write() else 0
+        selector.register(connection, selectors.EVENT_READ | writing)
+        return bool(selector.select(wait_s))
+
+
+def exchange(client: Client, wait_s: float) -> bool:
+    """Read and write once; returns whether the connection still stands."""
+    is_ready(client, wait_s)
     steps = (client.loop_read, client.loop_write, client.loop_misc)
     return all(step() == MQTTErrorCode.MQTT_ERR_SUCCESS for step in steps)
 

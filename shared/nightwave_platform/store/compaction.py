@@ -79,7 +79,8 @@ def _oldest(session: Session, stream_id: int, before_us: int) -> list[Stored]:
         .limit(_MOST_BLOCKS)
         .subquery()
     )
-    rows = session.execute(select(hour).where(hour.c.bytes_before < _MOST_BYTES))
+    fitting = select(hour).where(hour.c.bytes_before < _MOST_BYTES)
+    rows = session.connection().execute(fitting, execution_options={"binary_results": True}).all()
     return [Stored(*row[:4]) for row in rows]
 
 

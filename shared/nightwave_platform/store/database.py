@@ -106,4 +106,4 @@ def run_on_columns(
         return []
     columns = tuple(map(list, zip(*rows, strict=True)))
     result = session.connection().exec_driver_sql(sql, columns, {"binary_results": True})
-    return [tuple(row) for row in result] if result.returns_rows else []
+    return list(map(tuple, result.all())) if result.returns_rows else []

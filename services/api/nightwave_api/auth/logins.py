@@ -6,7 +6,7 @@ import secrets
 from datetime import timedelta
 from uuid import UUID
 
-from sqlalchemy import delete, func, or_, select, update
+from sqlalchemy import bindparam, delete, func, or_, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
@@ -15,6 +15,14 @@ from nightwave_platform.settings import Settings
 from nightwave_platform.store.tables import Login, User
 
 _RETRY_WITHIN = timedelta(seconds=60)
+
+# Built once, since every request and every look of a live viewer runs it.
+_BY_ACCESS_HASH = (
+    select(Login.id, Login.retry_until, User)
+    .join(User)
+    .where(Login.access_hash == bindparam("hash"), User.disabled_at.is_(None))
+    .where(Login.access_expires_at > func.clock_timestamp())
+)
 
 
 def start_login(db: Session, user: User, access_s: int, refresh_s: int) -> Tokens:
@@ -68,17 +76,13 @@ def renew(settings: Settings, login: Login, refresh_token: str) -> Tokens | None
 
 def find_login(db: Session, access_token: str) -> tuple[UUID, User] | None:
     """Return the login's id and its user. Commits when a refreshed token is first used."""
-    this = Login.access_hash == token_hash(access_token)
-    found = db.execute(
-        select(Login.id, Login.retry_until, User)
-        .join(User)
-        .where(this, Login.access_expires_at > func.clock_timestamp(), User.disabled_at.is_(None))
-    ).first()
+    found = db.execute(_BY_ACCESS_HASH, {"hash": token_hash(access_token)}).first()
     if found is None:
         return None
     login_id, retry_until, user = found
     if retry_until is not None:
         # The refresh's answer has arrived, so whoever sends that refresh again is not retrying.
+        this = Login.access_hash == token_hash(access_token)
         db.execute(update(Login).where(this).values(retry_until=None))
         db.commit()
     return login_id, user

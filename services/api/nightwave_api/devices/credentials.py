@@ -5,10 +5,11 @@ broker that lost its state can be given them again.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import Text, cast, select
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session, load_only
+from sqlalchemy.orm import Session
 
 from nightwave import wire
 from nightwave.errors import NightwaveError
@@ -21,6 +22,10 @@ from nightwave_platform.store.tables import Device
 
 def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.Credentials]:
     """Derive each device's login and topics."""
+    return _derived(settings, [(str(device.id), device.shard) for device in devices])
+
+
+def _derived(settings: Settings, devices: Iterable[tuple[str, int]]) -> list[wire.Credentials]:
     broker = BrokerAddress.parse(settings.mqtt_public_url or settings.mqtt_url.get_secret_value())
 
     def one(name: str, shard: int) -> wire.Credentials:
@@ -39,15 +44,19 @@ def credentials_of(settings: Settings, devices: Iterable[Device]) -> list[wire.C
             status_topic=wire.topic(shard, name, "status"),
         )
 
-    return [one(str(device.id), device.shard) for device in devices]
+    return [one(name, shard) for name, shard in devices]
+
+
+# The broker is checked every few seconds, and the devices seldom change.
+_derived_last = lru_cache(maxsize=1)(_derived)
 
 
 def active_credentials(db: Session, settings: Settings) -> list[wire.Credentials]:
     """The credentials of all devices that are not revoked, newest last."""
     # Only the first release's columns: a broker can start before the tables are upgraded.
-    needed = load_only(Device.id, Device.shard)
-    active = select(Device).options(needed).where(Device.revoked_at.is_(None))
-    return credentials_of(settings, db.scalars(active.order_by(Device.created_at, Device.id)))
+    active = select(cast(Device.id, Text), Device.shard).where(Device.revoked_at.is_(None))
+    rows = db.execute(active.order_by(Device.created_at, Device.id))
+    return list(_derived_last(settings, tuple(map(tuple, rows))))
 
 
 def credentials_if_at_hand() -> list[wire.Credentials]:

@@ -10,7 +10,6 @@ from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
 from pydantic import ValidationError
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
-from starlette.concurrency import run_in_threadpool
 
 from nightwave_api.access import (
     Caller,
@@ -93,8 +92,7 @@ async def live(socket: WebSocket, context: Ctx) -> None:
         # Another site's script must bring a token: the browser adds the cookie by itself.
         cookie = "" if is_foreign else socket.cookies.get(browser.COOKIE, "")
         viewer = _Viewer(hello.token or cookie, hello)
-        async with context.session() as db:
-            subjects = await run_in_threadpool(viewer.admit, db)
+        subjects = await context.in_session(viewer.admit)
         await _follow(socket, context, viewer, subjects)
     except (HTTPException, OperationalError) as error:
         problem, _ = as_problem(error)
@@ -128,8 +126,7 @@ async def _follow(
             closed.add_done_callback(lambda _: news.set())
             while not closed.done():
                 news.clear()
-                async with context.session() as db:
-                    found = await run_in_threadpool(viewer.look, db)
+                found = await context.in_session(viewer.look)
                 if found.epochs or time.monotonic() >= heartbeat_at_s:
                     await asyncio.wait_for(socket.send_text(found.model_dump_json()), _SEND_S)
                     heartbeat_at_s = time.monotonic() + _HEARTBEAT_S

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from uuid import UUID
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
@@ -21,6 +21,17 @@ MOST_EPOCHS = 200
 
 _EPOCH = dt.timedelta(seconds=EPOCH_S)
 _LONGEST_SHOWN = dt.timedelta(hours=14)
+# Built once, since each viewer looks every second or so.
+_LATEST_CURSOR = select(func.max(LiveEpochRow.id))
+_VISIBLE = visible_epochs()
+_NEWS = (
+    _VISIBLE.join(Patient, Patient.id == LiveEpochRow.patient_id)
+    .where(LiveEpochRow.clinic_id == bindparam("clinic_id"))
+    .where(LiveEpochRow.id > bindparam("after"), LiveEpochRow.id <= bindparam("latest"))
+    .order_by(LiveEpochRow.id)
+    .limit(MOST_EPOCHS)
+)
+_NEWS_OF_SOME = _NEWS.where(LiveEpochRow.patient_id == func.any(bindparam("patient_ids")))
 
 
 @allow(STAFF)
@@ -45,15 +56,11 @@ def epochs_after(
 ) -> Epochs:
     """The next epochs of these patients, or of everybody whom the caller may see."""
     latest = latest_cursor(db)
-    visible = (
-        visible_epochs()
-        .join(Patient, Patient.id == LiveEpochRow.patient_id)
-        .where(caller.patients, LiveEpochRow.clinic_id == caller.user.clinic_id)
-        .where(LiveEpochRow.id > cursor, LiveEpochRow.id <= latest)
-    )
-    if patient_ids is not None:
-        visible = visible.where(LiveEpochRow.patient_id.in_(patient_ids))
-    rows = db.execute(visible.order_by(LiveEpochRow.id).limit(MOST_EPOCHS)).all()
+    if latest == cursor:
+        return Epochs(cursor=latest, epochs=[])
+    news = (_NEWS if patient_ids is None else _NEWS_OF_SOME).where(caller.patients)
+    asked = {"clinic_id": caller.user.clinic_id, "patient_ids": patient_ids}
+    rows = db.connection().execute(news, asked | {"after": cursor, "latest": latest}).all()
     return Epochs(
         cursor=rows[-1].id if len(rows) == MOST_EPOCHS else latest,
         epochs=EpochView.each(rows),
@@ -63,7 +70,7 @@ def epochs_after(
 
 def latest_cursor(db: Session) -> int:
     """The cursor after every epoch that is stored now."""
-    return db.scalar(select(func.max(LiveEpochRow.id))) or 0
+    return db.connection().scalar(_LATEST_CURSOR) or 0
 
 
 def _beds(db: Session, patients: Sequence[Patient]) -> list[LiveBed]:
@@ -72,10 +79,8 @@ def _beds(db: Session, patients: Sequence[Patient]) -> list[LiveBed]:
 
 
 def _bed(db: Session, patient: Patient, cursor: int) -> LiveBed:
-    newest = (
-        visible_epochs()
-        .where(LiveEpochRow.patient_id == patient.id)
-        .order_by(LiveEpochRow.start_at.desc(), LiveEpochRow.id.desc())
+    newest = _VISIBLE.where(LiveEpochRow.patient_id == patient.id).order_by(
+        LiveEpochRow.start_at.desc(), LiveEpochRow.id.desc()
     )
     latest = db.execute(newest.limit(2)).all()[::-1]
     age_s = since = None

@@ -29,9 +29,11 @@ class EmbeddedBroker:
         self._address = BrokerAddress.parse(settings.mqtt_url.get_secret_value())
         self._ca_file = settings.mqtt_ca_file
         self._folder = folder
+        # The latest list of devices, with the witness's password and the file for it.
+        self._latest: tuple[list[Credentials], str, str] | None = None
 
     def admit_only(self, devices: Sequence[Credentials]) -> None:
-        witness = self._address._replace(username=_WITNESS, password=_digest(self._users(devices)))
+        witness = self._address._replace(username=_WITNESS, password=self._file_for(devices)[0])
         changed = self.write_users(devices)
         began_s = time.monotonic()
         # An unchanged file may still be unread: a broker that was just starting misses the signal.
@@ -48,14 +50,22 @@ class EmbeddedBroker:
 
     def write_users(self, devices: Sequence[Credentials]) -> bool:
         """Write the broker's file of users; returns False if it already said the same."""
-        users = self._users(devices)
-        users.append(_user(_WITNESS, _digest(users), [], []))
-        content = "authorization { users = [\n" + ",\n".join(users) + "\n] }\n"
+        _, content = self._file_for(devices)
         path = self._folder / USERS_FILE
         if path.exists() and path.read_text() == content:
             return False
         write_private(path, content)
         return True
+
+    def _file_for(self, devices: Sequence[Credentials]) -> tuple[str, str]:
+        """The witness's password, and the file of users."""
+        if (latest := self._latest) is None or latest[0] != list(devices):
+            users = self._users(devices)
+            digest = hashlib.sha256("".join(users).encode()).hexdigest()
+            users.append(_user(_WITNESS, digest, [], []))
+            content = "authorization { users = [\n" + ",\n".join(users) + "\n] }\n"
+            self._latest = latest = list(devices), digest, content
+        return latest[1:]
 
     def _users(self, devices: Sequence[Credentials]) -> list[str]:
         users = [
@@ -68,10 +78,6 @@ class EmbeddedBroker:
             for each in devices
         ]
         return users
-
-
-def _digest(users: list[str]) -> str:
-    return hashlib.sha256("".join(users).encode()).hexdigest()
 
 
 def _user(name: str, password: str, publish: list[str], subscribe: list[str]) -> str:
