@@ -20,7 +20,14 @@ from nightwave import wire
 from nightwave.errors import NightwaveError
 from nightwave_ingest import metrics
 from nightwave_ingest.intake import Message
-from nightwave_platform.runtime.mqtt import BrokerAddress, exchange, hang_up, is_ready, open_client
+from nightwave_platform.runtime.mqtt import (
+    BrokerAddress,
+    ReadAheadClient,
+    exchange,
+    hang_up,
+    is_ready,
+    open_client,
+)
 from nightwave_platform.runtime.rate_limit import RateLimit
 from nightwave_platform.settings import Settings
 
@@ -30,6 +37,7 @@ _BATCH_BYTES = 16 * 2**20
 _LEAST_LINGER_S = 0.1
 _MOST_LINGER_S = 0.4
 _LINGER_PER_DEVICE_S = 0.01
+_MOST_LIVE_MESSAGES = 4
 _IDLE_S = 0.25
 # A device's share, in bytes a second. Every message counts for at least _LEAST_BYTES.
 _DEVICE_BYTES_PER_S = 4 * 2**20
@@ -70,7 +78,10 @@ class Subscriber:
         if self._batch:
             self._linger(client)
         devices = len({message.device for message in self._batch})
-        self._linger_s = min(max(devices * _LINGER_PER_DEVICE_S, _LEAST_LINGER_S), _MOST_LINGER_S)
+        # Devices with a backlog send more only when they are answered.
+        is_live = len(self._batch) <= _MOST_LIVE_MESSAGES * devices
+        wanted_s = is_live * devices * _LINGER_PER_DEVICE_S
+        self._linger_s = min(max(wanted_s, _LEAST_LINGER_S), _MOST_LINGER_S)
         return self._batch
 
     def acknowledge(self, acks: Sequence[tuple[str, wire.Ack]]) -> None:
@@ -87,7 +98,7 @@ class Subscriber:
         deadline_s = time.monotonic() + self._linger_s
         while len(self._batch) < _BATCH_MESSAGES and self._batch_bytes < _BATCH_BYTES:
             before = self._seen
-            if client.loop_read() or (client.want_write() and client.loop_write()):
+            if client.loop_read():
                 raise ConnectionError("the broker closed the connection")
             left_s = deadline_s - time.monotonic()
             if self._seen > before and left_s > -_LEAST_LINGER_S:
@@ -96,8 +107,8 @@ class Subscriber:
                 break
             if self._linger_s > _LEAST_LINGER_S and not is_ready(client, 0):
                 time.sleep(min(left_s, _LEAST_LINGER_S))
-            else:
-                is_ready(client, left_s)
+            elif not exchange(client, left_s):
+                raise ConnectionError("the broker closed the connection")
 
     def close(self) -> None:
         if self._client is not None:
@@ -106,7 +117,7 @@ class Subscriber:
         self._unconfirmed.clear()
 
     def _connect(self) -> Client:
-        self._client = open_client(self._address, self._ca_file)
+        self._client = open_client(self._address, self._ca_file, ReadAheadClient)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message

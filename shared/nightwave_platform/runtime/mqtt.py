@@ -18,6 +18,7 @@ from nightwave.errors import NightwaveError
 from nightwave.wire.tls import tls_context
 
 _KEEPALIVE_S = 30
+_READ_AHEAD_BYTES = 64 * 1024
 
 
 class BrokerAddress(NamedTuple):
@@ -42,10 +43,33 @@ class BrokerAddress(NamedTuple):
         )
 
 
-def open_client(address: BrokerAddress, ca_file: Path | None = None) -> Client:
+class ReadAheadClient(Client):
+    """Reads many packets at once, where paho would make four system calls for each.
+
+    Drive it with `exchange`, since paho's own loop does not know what has been read ahead.
+    """
+
+    _ahead = b""
+    _used = 0
+
+    @property
+    def has_read_ahead(self) -> bool:
+        return self._used < len(self._ahead)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        first = self._used
+        if first >= len(self._ahead):
+            self._ahead, first = super()._sock_recv(_READ_AHEAD_BYTES), 0
+        self._used = first + bufsize
+        return self._ahead[first : self._used]
+
+
+def open_client(
+    address: BrokerAddress, ca_file: Path | None = None, kind: type[Client] = Client
+) -> Client:
     """A client with its socket open; its own loop completes the handshake."""
     # Connecting with another client's id displaces it, so the id is a secret.
-    client = Client(CallbackAPIVersion.VERSION2, client_id=f"nw-{secrets.token_hex(16)}")
+    client = kind(CallbackAPIVersion.VERSION2, client_id=f"nw-{secrets.token_hex(16)}")
     client.username_pw_set(address.username, address.password)
     try:
         if address.tls:
@@ -75,6 +99,8 @@ def is_ready(client: Client, wait_s: float) -> bool:
     connection = client.socket()
     if not isinstance(connection, socket.socket):
         return False
+    if isinstance(client, ReadAheadClient) and client.has_read_ahead:
+        return True
     if isinstance(connection, ssl.SSLSocket) and connection.pending():
         return True
     with selectors.PollSelector() as selector:
