@@ -40,6 +40,9 @@ _LONGEST_STAND_IN_EPOCHS = 10
 _BINS = 144
 _FREQUENCIES_HZ = np.arange(56) * GRID_HZ / _BINS
 _TAPER = np.hanning(WINDOW).astype(np.float32)
+# For so few frequencies a matrix is faster than an FFT.
+_TO_SPECTRUM = np.fft.fft(np.eye(WINDOW), _BINS)[:, : len(_FREQUENCIES_HZ)].astype(np.complex64)
+_FROM_SPECTRUM = _TO_SPECTRUM.conj().T / _BINS
 
 _Analytic = NDArray[np.complex64]
 
@@ -125,8 +128,8 @@ def _describe(windows: Floats) -> Floats:
     slow = np.abs((signal @ _filter(_SLOW_HZ)).view(np.complex64))
     size = np.abs(breaths)
     nearby = size @ smoother(WINDOW, 2.5).astype(np.float32)
-    even = breaths / (nearby + 0.1 * size.mean(axis=1, keepdims=True) + 1e-6)
-    power = np.abs(np.fft.fft(even * _TAPER, _BINS)[:, : len(_FREQUENCIES_HZ)]) ** 2
+    even = breaths * (1 / (nearby + 0.1 * size.mean(axis=1, keepdims=True) + 1e-6))
+    power = np.abs((even * _TAPER) @ _TO_SPECTRUM) ** 2
     rate_hz = _rate_hz(power)
     lag = np.round(GRID_HZ / rate_hz).astype(np.intp)
     depth = _over_one_breath(size, lag) @ smoother(WINDOW, 0.7).astype(np.float32) + 1e-6
@@ -167,10 +170,18 @@ def _rate_hz(power: NDArray[np.floating]) -> Floats:
 
 def _over_one_breath(track: NDArray[np.float32], lag: NDArray[np.intp]) -> NDArray[np.float32]:
     """A moving average over exactly one breath, which no shape of breath can ripple."""
-    total = np.pad(track, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.float64).ravel()
-    first = np.minimum((np.arange(WINDOW) - lag[:, None] // 2).clip(min=0), WINDOW - lag[:, None])
-    first += (WINDOW + 1) * np.arange(len(track))[:, None]
-    return np.asarray((total[first + lag[:, None]] - total[first]) / lag[:, None], np.float32)
+    means = np.empty_like(track)
+    for length in np.unique(lag).tolist():
+        means[lag == length] = track[lag == length] @ _box(length)
+    return means
+
+
+@cache
+def _box(length: int) -> NDArray[np.float32]:
+    """Multiplying rows by this averages them over `length` samples, kept inside the window."""
+    firsts = (np.arange(WINDOW) - length // 2).clip(0, WINDOW - length)
+    offsets = np.arange(WINDOW)[:, None] - firsts
+    return (((offsets >= 0) & (offsets < length)) / length).astype(np.float32)
 
 
 def _rhythm(
@@ -180,13 +191,10 @@ def _rhythm(
     offset = (_FREQUENCIES_HZ - rate_hz[:, None]).astype(np.float32)
     width = (offset / (0.55 * rate_hz[:, None]).astype(np.float32)) ** 2
     kept = 1 / (1 + width * width * width)
-    bins = len(_FREQUENCIES_HZ)
     whole = power + 1e-12
     spectrum = whole * kept * kept
     spectrum /= spectrum.sum(axis=1, keepdims=True)
-    even = np.fft.ifft(np.fft.fft(even, _BINS)[:, :bins] * kept, _BINS)[:, :WINDOW].astype(
-        np.complex64
-    )
+    even = (even @ _TO_SPECTRUM * kept) @ _FROM_SPECTRUM
 
     row_starts = WINDOW * np.arange(len(even))[:, None]
 

@@ -67,11 +67,16 @@ def played_at(samples: Floats, speeds: Floats) -> Floats:
 def _resampled(samples: Floats, speeds: Floats) -> Floats:
     """Lanczos interpolation, which also takes out what would alias at a higher speed."""
     positions = REACH - 1 - speeds[:, None] * np.arange(WINDOW)[::-1]
-    taps = positions.astype(np.intp)[..., None] + np.arange(1 - _KERNEL_REACH, _KERNEL_REACH + 1)
-    lags = (taps - positions[..., None]).astype(np.float32)
+    before = positions.astype(np.intp)
+    taps = np.arange(1 - _KERNEL_REACH, _KERNEL_REACH + 1, dtype=np.float32)
+    lags = taps - (positions - before).astype(np.float32)[..., None]
     cutoffs = (1 / speeds.clip(min=1)).astype(np.float32)[:, None, None]
-    kernels = (np.sinc(lags * cutoffs) * np.sinc(lags / _KERNEL_REACH)).astype(np.float64)
+    # Two sincs, without the factors that a row's weights share.
+    angles = np.float32(np.pi) * lags + np.float32(1e-10)
+    kernels = np.sin(angles * cutoffs) * np.sin(angles / _KERNEL_REACH) / (angles * angles)
     rows = np.arange(len(samples))[:, None]
-    values = bridge(samples)[rows[..., None], taps.clip(0, REACH - 1)]
-    windows = (values * kernels).sum(axis=2) / kernels.sum(axis=2)
+    padded = np.pad(bridge(samples), ((0, 0), (_KERNEL_REACH - 1, _KERNEL_REACH)), mode="edge")
+    values = sliding_window_view(padded, 2 * _KERNEL_REACH, axis=1)[rows, before]
+    weights = kernels.astype(np.float64)
+    windows = np.einsum("rjk,rjk->rj", values, weights) / np.einsum("rjk->rj", weights)
     return np.where(np.isnan(samples[rows, positions.round().astype(np.intp)]), np.nan, windows)
