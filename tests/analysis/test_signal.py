@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from nightwave.analysis import analyze
 from nightwave.signal.evidence import assess
 from nightwave.signal.rate import clip_rate_per_min
-from nightwave.signal.windows import GRID_HZ, lasting, runs, to_grid
+from nightwave.signal.windows import GRID_HZ, filtered, lasting, medians, runs, to_grid
 from tests.analysis.signals import breathing, night, not_breathing, overwritten, part, paused, sine
 
 
@@ -75,3 +75,18 @@ def test_breathing_stays_usable_when_the_gain_collapses():
     steady = breathing(1800)
     gain = np.where((np.arange(18000) // 3000) == 3, 0.02, 1).astype(np.float32)
     assert usable_epochs(replace(steady, values=steady.values * gain)).all()
+
+
+@given(st.integers(1, 200), st.integers(0, 40), st.integers(1, 5), st.integers(0, 4))
+def test_filtering_by_blocks_is_a_convolution(length, reach, every, first):
+    draw = np.random.default_rng(length).normal
+    values, kernels = draw(size=length), draw(size=(2 * reach + 1, 2))
+    padded = np.pad(values, reach, mode="edge")
+    expected = np.column_stack([np.convolve(padded, each, "valid") for each in kernels.T])
+    found = filtered(values, kernels, every, first % every)
+    np.testing.assert_allclose(found, expected[first % every :: every], atol=1e-9)
+
+
+@given(arrays(float, st.tuples(st.just(3), st.integers(1, 9)), elements=st.floats(-1e6, 1e6)))
+def test_medians_by_sorting_are_medians(rows):
+    np.testing.assert_allclose(medians(rows), np.median(rows, axis=1), atol=1e-300)

@@ -6,6 +6,7 @@ from datetime import timedelta
 from uuid import UUID
 
 import numpy as np
+import pytest
 from sqlalchemy import select, text, update
 from sqlalchemy.orm import Session
 
@@ -80,6 +81,14 @@ def test_a_pause_in_one_signal_is_no_missing_block_but_a_lost_block_is_waited_fo
     whole = one_boot(chest, oximetry(2))
     lost = [b for b in whole if (b.kind, b.start_us) != (Kind.CHEST, chest[4].start_us)]
     assert epochs_taken(BedCursor(1, 1, 0, START_US), lost, 90) == [1]
+
+
+@pytest.mark.parametrize("offset_s", [0, 7, 29])
+def test_epochs_fall_into_step_with_a_device_that_sends_whole_ones(offset_s):
+    blocks = blocks_of(steady(3), EVENING + timedelta(seconds=offset_s), block_s=30)
+    cursor = BedCursor(1, 1, 0, START_US)
+    assert [epochs_taken(cursor, blocks, offset_s + 30 * n) for n in range(1, 6)] == [[1]] * 5
+    assert cursor.read_us == blocks[4].end_us
 
 
 def test_an_oximeter_alone_is_not_looked_at_again_until_it_sends_more():

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import numpy as np
 import pytest
-from sqlalchemy import update
+from sqlalchemy import delete, select, update
 
 from nightwave.analysis import analyze
 from nightwave.clock import to_us
@@ -15,7 +15,9 @@ from nightwave.signal.frames import Kind
 from nightwave.signal.recording import SignalKind
 from nightwave.wire.cutting import as_tracks, cut_tracks
 from nightwave_cli.client import wait_for
-from nightwave_platform.store.tables import Revision
+from nightwave_platform.store.blocks import Span
+from nightwave_platform.store.removal import erase_signal
+from nightwave_platform.store.tables import Chunk, Night, Revision
 from tests.platform.recordings import as_edf, later, oximetry, sign, study, uploaded
 from tests.platform.support import EVENING, WAIT_S, blocks_of, steady
 
@@ -144,3 +146,34 @@ def test_late_data_that_joins_two_signed_halves_keeps_both_reviews_in_view(clini
         clinic.admin.get(f"/nights/{h['id']}/waveform", revision=1) for h in halves
     ]
     assert clinic.admin.get(f"/nights/{halves[1]['id']}")["superseded_by_id"] == night["id"]
+
+
+@pytest.mark.parametrize("kinds", [(SignalKind.CHEST,), ()])
+def test_a_whole_night_is_drawn_from_its_overview_as_it_would_be_from_its_blocks(clinic, db, kinds):
+    patient, recording = clinic.patient(), study(*kinds)
+    send(clinic, patient, recording)
+    (night,) = clinic.nights(patient, 1)
+    stream_id = db.get_one(Night, UUID(night["id"])).stream_id
+    own = update(Night).filter_by(id=UUID(night["id"]))
+
+    def shown():
+        return [
+            clinic.admin.get(f"/nights/{night['id']}/{what}", points=points)
+            for what in ("waveform", "signals")
+            for points in (180, 2000, 2777)
+        ]
+
+    kept, overview = shown(), db.scalar(select(Night.overview).filter_by(id=UUID(night["id"])))
+    for served, signal in zip(kept[-1]["signals"], recording.signals, strict=True):
+        assert 2777 / 2 < len(served["low"]) <= 2777
+        firsts = np.arange(0, len(signal.values), round(served["step_s"] * signal.rate_hz))
+        highs = np.fmax.reduceat(signal.values, firsts)
+        np.testing.assert_allclose(np.array(served["high"], float), highs, atol=1e-5)
+    db.execute(own.values(overview=None))
+    assert shown() == kept
+
+    db.execute(own.values(overview=overview))
+    db.execute(delete(Chunk).filter_by(stream_id=stream_id))
+    assert shown() == kept
+    erase_signal(db, Span(stream_id, to_us(EVENING), to_us(later(1))))
+    assert shown()[0]["low"] == []

@@ -225,13 +225,15 @@ def _new_epochs(
     rivals = list(zip(*(epochs for _, epochs in signals), strict=True))
     for index, stagings in enumerate(rivals):
         start_us = bed.read_us - (len(rivals) - index) * EPOCH_US
-        if start_us < bed.next_us:
-            continue
         best = best_of(stagings)
         epoch, (_, channel, recording) = stagings[best], signals[best][0]
         assert channel.memory is not None
         per_epoch = round(EPOCH_S * recording.rate_hz)
         samples = slice(index * per_epoch, (index + 1) * per_epoch)
+        # Also in a replay, since each drawing moves the scale on.
+        trace = channel.memory.tracer.draw(recording.values[samples])
+        if start_us < bed.next_us:
+            continue
         yield StagedEpoch(
             bed.stream_id,
             start_us,
@@ -240,7 +242,7 @@ def _new_epochs(
             epoch.breathing_rate_per_min,
             float(epoch.quality),
             _present(recording, samples, epoch.evidence),
-            channel.memory.tracer.draw(recording.values[samples]),
+            trace,
             epoch.evidence,
         )
 

@@ -12,7 +12,7 @@ from nightwave_platform.store.samples import Loaded, Part
 from nightwave_platform.store.tables import Night
 
 # Half as many again as a wide page draws, and a multiple of what the API gives unasked.
-_MOST_POINTS = 6000
+OVERVIEW_POINTS = 6000
 
 
 class Extremes(NamedTuple):
@@ -54,25 +54,21 @@ def keep_overview(night: Night, loaded: Loaded) -> None:
     part, whole = loaded.samples.parts[0], loaded.recording
     signals: list[Signal | Recording] = [*loaded.tracks.all_signals]
     signals += [whole] * part.has_combined_breathing
-    overview = [Extremes.of(signal).at_most(_MOST_POINTS) for signal in signals]
+    overview = [Extremes.of(signal).at_most(OVERVIEW_POINTS) for signal in signals]
     arrays = {str(n): np.stack([each.low, each.high]) for n, each in enumerate(overview)}
     about = json.dumps({"part": part.name, "grids": [each[:3] for each in overview]})
     night.overview = save(arrays | {"about": np.frombuffer(about.encode(), np.uint8)})
 
 
-def read_overview(
-    night: Night, part: Part, from_s: float, to_s: float, points: int
-) -> list[Extremes] | None:
-    """What `keep_overview` kept of a range; None unless it is of this part, and fine enough."""
-    length_s = part.period.length.total_seconds()
-    is_fine_enough = (min(to_s, length_s) - from_s) * _MOST_POINTS >= 1.5 * points * length_s
-    if night.signal_expired or not is_fine_enough or night.overview is None:
+def read_overview(night: Night, part: Part) -> list[Extremes] | None:
+    """What `keep_overview` kept, if that was of this part and its signal is still all there."""
+    if night.signal_expired or night.overview is None:
         return None
     arrays = load(night.overview)
     about = json.loads(arrays["about"].tobytes())
     if about["part"] != part.name:
         return None
     return [
-        Extremes(onset_s, rate_hz, per_point, *arrays[str(n)]).between(from_s, to_s)
+        Extremes(onset_s, rate_hz, per_point, *arrays[str(n)])
         for n, (onset_s, rate_hz, per_point) in enumerate(about["grids"])
     ]

@@ -10,7 +10,7 @@ from nightwave.clock import from_us
 from nightwave.signal.recording import Samples, SignalKind
 from nightwave.sleep.nights import Period
 from nightwave_api.nights.schemas import SignalWaveform, Waveform
-from nightwave_platform.store.overviews import Extremes, read_overview
+from nightwave_platform.store.overviews import OVERVIEW_POINTS, Extremes, read_overview
 from nightwave_platform.store.samples import (
     Listed,
     Part,
@@ -35,13 +35,15 @@ def read_breathing(
         signals = _signals(db, night, revision, own, own, from_s, to_s, points)
         breathing = next((found for listed, found in signals if listed.kind.is_breathing), None)
         return _envelope(breathing, from_s, points)
-    if overview := read_overview(night, own, from_s, to_s, points):
+    is_overview = _is_overview(own, from_s, to_s, points)
+    if is_overview and (overview := read_overview(night, own)):
         return _envelope(overview[-1], from_s, points)
     # How several signals are combined at one moment depends on the whole night.
     whole = revision_recording(db, night, revision)
     if whole is None:
         return _envelope(None, from_s, points)
-    return _envelope(Extremes.of(whole).between(from_s, to_s), from_s, points)
+    combined = Extremes.of(whole).between(from_s, to_s)
+    return _envelope(combined.at_most(OVERVIEW_POINTS) if is_overview else combined, from_s, points)
 
 
 def read_signals(
@@ -76,7 +78,8 @@ def _signals(
     to_s: float,
     points: int,
 ) -> Iterator[tuple[Listed, Extremes | None]]:
-    if part is own and (overview := read_overview(night, own, from_s, to_s, points)):
+    is_overview = part is own and _is_overview(own, from_s, to_s, points)
+    if is_overview and (overview := read_overview(night, own)):
         yield from zip(own.signals, overview, strict=False)
         return
     loaded = part_signals(db, night, revision, part, own.from_us, _range(own, from_s, to_s))
@@ -88,7 +91,14 @@ def _signals(
     for listed in listing:
         signal = next((s for s in loaded if (s.kind, s.label) == (listed.kind, listed.label)), None)
         loaded = [each for each in loaded if each is not signal]
-        yield listed, None if signal is None else Extremes.of(signal)
+        found = None if signal is None else Extremes.of(signal)
+        yield listed, found.at_most(OVERVIEW_POINTS) if found and is_overview else found
+
+
+def _is_overview(own: Part, from_s: float, to_s: float, points: int) -> bool:
+    """Whether an overview can answer. The answer must be the same whether one is kept or not."""
+    is_whole = from_s == 0 and to_s >= own.period.length.total_seconds() - 1e-3
+    return is_whole and bool(own.signals) and 1.5 * points <= OVERVIEW_POINTS
 
 
 def _range(own: Part, from_s: float, to_s: float) -> Period:

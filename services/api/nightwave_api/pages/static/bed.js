@@ -25,7 +25,7 @@ export function addEpoch(bed, epoch, ageS) {
   card.querySelector(".headline").textContent = headline;
   card.querySelector(".detail").textContent = detail;
   const rate = epoch.evidence === "body" && epoch.breathing_rate_per_min;
-  const number = Object.assign(document.createElement("b"), { textContent: Math.round(rate) });
+  const number = Object.assign(document.createElement("b"), { textContent: rounded(rate, 0) });
   card.querySelector(".rate").replaceChildren(...(rate ? [number, " breaths/min"] : []));
   return true;
 }
@@ -41,6 +41,12 @@ export function showAge({ card, ageS: thenS, shownAt }, isConnected) {
   card.querySelector(".age").textContent = `${stale ? "Stale: " : ""}${Math.floor(ageS / unitS)} ${unit} ago`;
 }
 
+// Ties go to the even digit, as they do on the server.
+function rounded(number, digits) {
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, roundingMode: "halfEven" };
+  return Number(number).toLocaleString("en", options);
+}
+
 function extendHypnogram(bed, stages, stage) {
   const path = stages.querySelector(`.stage-${stage}`);
   const endS = Number(stages.dataset.endS);
@@ -50,7 +56,7 @@ function extendHypnogram(bed, stages, stage) {
   if (stage !== "unscored" && stage !== "wake") bed.asleepS += EPOCH_S;
   // Its description holds these two numbers of hours.
   const chart = stages.parentElement;
-  const hours = [endS + EPOCH_S, bed.asleepS].map((seconds) => (seconds / 3600).toFixed(1));
+  const hours = [endS + EPOCH_S, bed.asleepS].map((seconds) => rounded(seconds / 3600, 1));
   chart.ariaLabel = chart.ariaLabel.replace(/\d+\.\d/g, () => hours.shift());
 }
 
