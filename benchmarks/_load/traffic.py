@@ -1,5 +1,6 @@
 """What a fleet's devices send, each at its time."""
 
+import gc
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -67,6 +68,8 @@ class Traffic:
 
     def run(self, until_s: float) -> None:
         """Send what is due up to so many seconds after the beginning, in real time."""
+        # A search for garbage among thousands of clients would make the load itself late.
+        gc.freeze()
         until_us = self.began_us + round(until_s * SECOND_US)
         while self._to_come and self._to_come[-1].at_us <= until_us:
             at_us, radar, seq = self._to_come.pop()

@@ -93,8 +93,9 @@ def prepare_mosquitto(
     from nightwave_platform.runtime.mqtt import BrokerAddress
     from nightwave_platform.settings import with_secret_files
 
-    address = BrokerAddress.parse(with_secret_files().get("NIGHTWAVE_MQTT_URL", ""))
-    if not (address.username and address.password):
+    url = with_secret_files().get("NIGHTWAVE_MQTT_URL")
+    address = BrokerAddress.parse(url) if url else None
+    if not (address and address.username and address.password):
         raise NightwaveError("NIGHTWAVE_MQTT_URL needs a user and a password")
     write_security_file(file, address, credentials_if_at_hand())
 

@@ -231,8 +231,9 @@ class Supervisor:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                # Ctrl-C must reach only the supervisor, which stops the children in order.
-                start_new_session=True,
+                # Ctrl-C must reach only the supervisor, which stops the children in order. In a
+                # session of its own, Linux would ignore that a worker is less urgent than the rest.
+                process_group=0,
                 preexec_fn=_when_orphaned(child.stop_signal),
                 **child.options,
             )
