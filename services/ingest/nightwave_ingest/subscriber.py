@@ -35,7 +35,7 @@ _BATCH_MESSAGES = 2000
 _BATCH_BYTES = 16 * 2**20
 # A batch costs as much as a hundred messages, so the more devices it has, the longer it waits.
 _LEAST_LINGER_S = 0.1
-_MOST_LINGER_S = 0.4
+_MOST_LINGER_S = 0.25
 _LINGER_PER_DEVICE_S = 0.01
 _MOST_LIVE_MESSAGES = 4
 _IDLE_S = 0.25
