@@ -40,6 +40,17 @@ _COPY_DAY = text("""
     SELECT gen_random_uuid(), made.id, 1, summary, sleep_edges_s, body
     FROM made, revisions WHERE night_id = :night
 """)
+_NAME_SAMPLES = text("""
+    WITH made AS (
+        UPDATE nights SET overview = model.overview FROM nights AS model
+        WHERE model.id = :night AND nights.starts_at = model.starts_at
+            AND nights.stream_id = ANY(:streams)
+        RETURNING nights.id, nights.stream_id
+    )
+    UPDATE revisions
+    SET samples = jsonb_set(model.samples, '{parts,0,stream_id}', to_jsonb(made.stream_id))
+    FROM made, revisions AS model WHERE revisions.night_id = made.id AND model.night_id = :night
+""")
 _ALERT = text("""
     INSERT INTO alerts (id, patient_id, concern, urgency, reason)
     SELECT gen_random_uuid(), patient_id, 'high_ahi', 2, 'High AHI' FROM assignments
@@ -78,6 +89,9 @@ def measure(patients: int = 1000, nights: int = 365, requests: int = 100) -> dic
         "stored_kb_per_report": round(stored / 1000 / (patients * nights), 1),
         "p95_ms": whole,
         "p95_ms_with_a_tenth": tenth,
+        "whole_night_over_five_minutes": round(
+            whole["waveform_whole_night"] / whole["waveform"], 2
+        ),
         "times_slower_than_with_a_tenth": {
             name: round(whole[name] / tenth[name], 2) for name in whole
         },
@@ -91,6 +105,7 @@ def _fill(stack: Stack, night_id: UUID, beds: Sequence[FleetBed], nights: int) -
             connection.execute(
                 _COPY_DAY, {"night": night_id, "streams": streams, "ago": timedelta(days_ago)}
             )
+        connection.execute(_NAME_SAMPLES, {"night": night_id, "streams": streams[:_WITH_SIGNAL]})
         connection.execute(_ALERT, {"streams": streams})
         # What autovacuum and the checkpointer would long have done.
         connection.execute(text("VACUUM ANALYZE"))

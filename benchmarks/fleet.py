@@ -89,6 +89,8 @@ def measure(
                 "cards_fetched": viewers.cards_fetched - cards,
                 "jobs_late_s": round(backlog(db).age_s, 1),
             }
+        # The last timed epochs are still on their way.
+        traffic.run(min(_SETTLING_S + timed_s + 3, end_s))
         if restart and (pid := stack.supervisor.pid("realtime")):
             os.kill(pid, signal.SIGKILL)
         traffic.run(end_s)

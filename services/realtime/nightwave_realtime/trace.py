@@ -30,4 +30,5 @@ class Tracer:
         self._depth = _MEMORY * self._depth + (1 - _MEMORY) * depth if self._depth else depth
         points = np.interp(_STEPS * len(epoch) / POINTS, np.arange(len(epoch)), epoch) - level
         scaled = np.minimum(np.maximum(points * (_USUAL / (self._depth or 1)), -127), 127)
-        return np.fmax(np.rint(scaled), MISSING_POINT).astype(np.int8).tobytes()
+        # `fmax` gives the other number for NaN.
+        return np.asarray(np.fmax(np.rint(scaled), MISSING_POINT), np.int8).tobytes()

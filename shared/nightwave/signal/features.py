@@ -181,7 +181,7 @@ def _box(length: int) -> NDArray[np.float32]:
     """Multiplying rows by this averages them over `length` samples, kept inside the window."""
     firsts = (np.arange(WINDOW) - length // 2).clip(0, WINDOW - length)
     offsets = np.arange(WINDOW)[:, None] - firsts
-    return (((offsets >= 0) & (offsets < length)) / length).astype(np.float32)
+    return np.asarray(((offsets >= 0) & (offsets < length)) / length, np.float32)
 
 
 def _rhythm(
