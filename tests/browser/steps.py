@@ -13,6 +13,9 @@ def link(page, name):
 
 def follow(page, control):
     """Click, and wait until the page that follows has loaded its scripts."""
+    # Or the load that is awaited could be that of the page which holds the control.
+    control.wait_for()
+    page.wait_for_load_state()
     with page.expect_event("load"):
         control.click()
 
