@@ -57,8 +57,8 @@ _POSTPONE = text(f"""
 """)
 
 
-def postpone_searches(session: Session, settings: Settings) -> int:
-    """Put off by one turn the searches that will soon be due; returns how many.
+def postpone_searches(session: Session, settings: Settings) -> None:
+    """Put off by one turn the searches that will soon be due.
 
     That is done where a sleeper is still in an open night or a bed is still empty, until about an
     hour of signal is waiting.
@@ -72,4 +72,4 @@ def postpone_searches(session: Session, settings: Settings) -> int:
         "unsearched_us": HOUR_US - round(usual_s * SECOND_US / 2),
         "enough": _ENOUGH_EPOCHS,
     }
-    return session.connection().execute(_POSTPONE, parameters).rowcount
+    session.execute(_POSTPONE, parameters)

@@ -86,7 +86,10 @@ class Ward:
             if bed is None or next_us > bed.next_us or (site, rewinds) != (bed.site, bed.rewinds):
                 bed = BedCursor(stream_id, source_id, rewinds, next_us, site, head_us=head_us)
                 joining.append(bed)
-                (self._resumable.add if has_checkpoint else self._resumable.discard)(stream_id)
+                if has_checkpoint:
+                    self._resumable.add(stream_id)
+                else:
+                    self._resumable.discard(stream_id)
                 continue
             if head_us > bed.head_us:
                 bed.note_blocks(head_us)
