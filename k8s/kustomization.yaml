@@ -24,7 +24,7 @@ patches:
 images:
   - name: nightwave
     newName: nightwave
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 configMapGenerator:
   - name: settings

@@ -5,6 +5,7 @@ At a release, `python -m tests.releases.surface > tests/releases/COMMIT.json` re
 
 import dataclasses
 import enum
+import functools
 import importlib
 import inspect
 import json
@@ -15,14 +16,15 @@ import typer
 
 # Whole modules: what they export, or without `__all__`, the public names that they define.
 MODULES = """
-    nightwave.errors nightwave.formats nightwave.formats.radar nightwave.live nightwave.wire
-    nightwave.models.roles nightwave.signal.frames nightwave.signal.radar
+    nightwave nightwave.errors nightwave.formats nightwave.formats.radar nightwave.live
+    nightwave.wire nightwave.models.roles nightwave.signal.frames nightwave.signal.radar
     nightwave.signal.recording nightwave.sleep.events nightwave.sleep.hypnogram
     nightwave.sleep.room nightwave.sleep.statistics nightwave_lab.simulator nightwave_lab.training
 """.split()  # noqa: SIM905
 # Single names that the manual shows, and the classes that those return.
 NAMES = """
     nightwave.analysis:analyze nightwave.report:Report nightwave.report:ModelSummary
+    nightwave.report:SignalUse nightwave.signal.channels:combine nightwave.signal.alignment:attach
     nightwave.models.library:resolve_bundle nightwave.models.bundle:Bundle
     nightwave_node.credentials:read_credentials nightwave_node.outbox:Outbox
     nightwave_node.replay:replay nightwave_node.uplink:Uplink
@@ -42,6 +44,7 @@ def describe():
         "commands": commands(),
         "routes": routes(),
         "stored": stored_values(),
+        "enums": enums(),
     }
 
 
@@ -96,10 +99,7 @@ def routes():
     """Each operation with its id and what it accepts, and the addresses of pages and sockets."""
     from fastapi.routing import iter_route_contexts
 
-    from nightwave_api.app import create_app
-
-    settings = _settings_class().model_construct()
-    app = create_app(SimpleNamespace(settings=settings))
+    app = _app()
     document = app.openapi()
     found = {route.path: [] for route in iter_route_contexts(app.routes) if route.path}
     for path, methods in document["paths"].items():
@@ -112,6 +112,22 @@ def routes():
                 accepted += _body_fields(document, content.get("schema", {}))
             found[f"{method.upper()} {path} {operation['operationId']}"] = accepted
     return found
+
+
+def enums():
+    """The values of each enum in the API. A generated client rejects any other."""
+
+    def walk(schema, at):
+        if isinstance(schema, list):
+            for each in schema:
+                yield from walk(each, at)
+        elif isinstance(schema, dict):
+            if "enum" in schema:
+                yield at, sorted(schema["enum"])
+            for key, each in schema.items():
+                yield from walk(each, at if key in ("properties", "anyOf") else f"{at}.{key}")
+
+    return dict(walk(_app().openapi()["components"]["schemas"], "api"))
 
 
 def stored_values():
@@ -153,6 +169,13 @@ def breaks(released, current):
         for parameter, optional in is_optional.items():
             if not optional and was_optional.get(parameter, True):
                 yield f"{name} now requires {parameter}"
+
+
+@functools.cache
+def _app():
+    from nightwave_api.app import create_app
+
+    return create_app(SimpleNamespace(settings=_settings_class().model_construct()))
 
 
 def _settings_class():

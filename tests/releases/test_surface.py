@@ -2,6 +2,8 @@
 
 import importlib.util
 import json
+import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,24 @@ def test_routes_keep_their_ids_and_accept_what_they_did(released):
 
 def test_stored_values_keep_their_spelling(released):
     assert list(surface.breaks(released["stored"], surface.stored_values())) == []
+
+
+def test_no_enum_of_the_api_gains_or_loses_a_value():
+    current = surface.enums()
+    # The first release's were not recorded, and the second holds them all.
+    for path in RELEASES:
+        recorded = json.loads(path.read_text()).get("enums", {})
+        assert {name: current.get(name) for name in recorded} == recorded
+
+
+def test_this_version_is_no_released_one_and_has_its_own_changelog_section():
+    root = Path(__file__).parents[2]
+    version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    sections = re.findall(r"(?m)^## (\S+)", (root / "CHANGELOG.md").read_text())
+    assert sections[0] == version
+    assert version not in sections[1:]
+    assert len(sections) > len(RELEASES)
+    assert f"newTag: {version}" in (root / "k8s/kustomization.yaml").read_text()
 
 
 @pytest.mark.parametrize("program", surface.PROGRAMS)
