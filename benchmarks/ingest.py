@@ -22,7 +22,7 @@ from nightwave.wire.binary import Precision
 from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
 from nightwave_platform.runtime.mqtt import BrokerAddress, connected, loop_until
-from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.signal.blocks import count_frames
 
 _STORED_NIGHTS = 4
 _NIGHT_S = 8 * 3600

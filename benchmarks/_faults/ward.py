@@ -21,8 +21,8 @@ from nightwave.signal.recording import Samples
 from nightwave_cli.client import Client, wait_for
 from nightwave_cli.stack.stack import Stack, service
 from nightwave_lab.simulator import simulate_night
-from nightwave_platform.store.blocks import Span, load_blocks
-from nightwave_platform.store.chunk_format import decoded
+from nightwave_platform.store.signal.blocks import Span, load_blocks
+from nightwave_platform.store.signal.chunk_format import decoded
 from nightwave_platform.store.tables import LiveEpochRow, Stream
 
 RATE_HZ = 5

@@ -14,7 +14,7 @@ from nightwave_cli.client import wait_for
 from nightwave_cli.smoke import detection_is_done
 from nightwave_cli.stack.stack import Stack
 from nightwave_lab.simulator import Profile, simulate_night
-from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.signal.blocks import Arrival, store_blocks
 
 
 def simulated_night(duration_s: float, rate_hz: float = RATE_HZ) -> Recording:

@@ -15,7 +15,7 @@ from nightwave_cli.stack.stack import run_database
 from nightwave_cli.stack.state import AlreadyRunningError, State
 from nightwave_platform.settings import with_secret_files
 from nightwave_platform.store.database import connect
-from nightwave_platform.store.recordings import load_recording
+from nightwave_platform.store.signal.recordings import load_recording
 from nightwave_platform.store.tables import Night, Patient, Stream
 
 

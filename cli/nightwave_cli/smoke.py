@@ -29,7 +29,7 @@ from nightwave_cli.stack.stack import Stack, run_stack
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
-from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.signal.blocks import count_frames
 from nightwave_platform.store.tables import Stream
 
 _PATIENCE_S = 180

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from nightwave import analyze
+from nightwave.care.summary import summarize
 from nightwave.signal.channels import combine
 from nightwave.signal.evidence import Evidence, assess, epoch_evidence
 from nightwave.signal.holes import fill_holes
@@ -16,7 +17,6 @@ from nightwave.signal.recording import Sensor, Signal, SignalKind
 from nightwave.signal.windows import at_rate, moving_mean, shares, widen
 from nightwave.sleep.events import Severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
-from nightwave.sleep.summary import summarize
 from tests.analysis.signals import (
     breathing,
     night,

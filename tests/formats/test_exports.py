@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nightwave.formats import inspect_file, read_recording, read_scoring
-from nightwave.formats.exports import known_exports
-from nightwave.formats.exports.export import TextFile
+from nightwave.formats.vendors import known_exports
+from nightwave.formats.vendors.export import TextFile
 from nightwave.sleep.events import Event
 from tests.formats.build import RUN_MINUTES, breathing, minutes, refusal, runs, saved, table, zipped
 

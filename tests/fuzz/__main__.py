@@ -27,7 +27,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path(tempfile.gettempdir(), "nightwave-fuzz"))
     arguments = parser.parse_args()
     with atheris.instrument_imports(include=_OURS):
-        from nightwave.formats.exports import known_exports
+        from nightwave.formats.vendors import known_exports
         from tests.fuzz.targets import TARGETS
 
         known_exports()

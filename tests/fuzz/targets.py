@@ -11,7 +11,7 @@ from nightwave.formats import read_recording, read_scoring, read_table
 from nightwave_node._drivers.iwr6843 import Iwr6843
 from nightwave_node._drivers.mr60bha1 import Mr60bha1
 from nightwave_node._drivers.mr60bha2 import Mr60bha2
-from nightwave_platform.store import chunk_format
+from nightwave_platform.store.signal import chunk_format
 from tests.formats import test_accounting, test_exports, test_limits
 from tests.node import radars
 from tests.node.broker import block

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from nightwave import wire
 from nightwave.wire.binary import verify
-from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.signal.blocks import Arrival, store_blocks
 from nightwave_platform.store.tables import (
     Assignment,
     Clinic,

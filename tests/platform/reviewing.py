@@ -11,8 +11,8 @@ from fhir.resources.R4B.bundle import Bundle
 from sqlalchemy.orm import Session
 
 from nightwave.clock import to_us
-from nightwave_platform.store.reports import add_model_report
-from nightwave_platform.store.samples import Part, Samples
+from nightwave_platform.store.nights.reports import add_model_report
+from nightwave_platform.store.nights.samples import Part, Samples
 from nightwave_platform.store.tables import Night
 
 

@@ -28,7 +28,7 @@ from nightwave.wire.cutting import cut
 from nightwave_cli.client import Client, wait_for
 from nightwave_lab.simulator import simulate_night
 from nightwave_platform.store import tables
-from nightwave_platform.store.reports import add_model_report
+from nightwave_platform.store.nights.reports import add_model_report
 from nightwave_platform.store.tables import Assignment, Night, Stream
 from tests.sleep.known import known_report
 

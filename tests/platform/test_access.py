@@ -25,7 +25,7 @@ from nightwave_api.app import create_app
 from nightwave_api.context import Context
 from nightwave_cli.client import wait_for
 from nightwave_inference.housekeeping import run_housekeeping
-from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.signal.blocks import count_frames
 from nightwave_platform.store.tables import Base, Stream, User
 from tests.platform.path_ids import more_ids
 from tests.platform.support import (

@@ -4,8 +4,8 @@ from datetime import timedelta
 
 from nightwave import clock
 from nightwave_cli.client import wait_for
+from nightwave_platform.store.clinic.worklist import waiting_counts
 from nightwave_platform.store.tables import CpapDay, Upload, User
-from nightwave_platform.store.worklist import waiting_counts
 from tests.platform.support import EVENING, WAIT_S, blocks_of, steady
 from tests.platform.test_care import open_alerts
 

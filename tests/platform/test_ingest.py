@@ -19,8 +19,8 @@ from nightwave_ingest.intake import Message, take_in
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
 from nightwave_node.uplink import Uplink
-from nightwave_platform.store.blocks import Span, count_frames, load_blocks
-from nightwave_platform.store.chunk_format import decoded
+from nightwave_platform.store.signal.blocks import Span, count_frames, load_blocks
+from nightwave_platform.store.signal.chunk_format import decoded
 from nightwave_platform.store.tables import BlockRow, Chunk, Stream
 from tests.platform.support import EVENING, PASSWORD, WAIT_S, blocks_of, kill, sleeping, steady
 from tests.wire.test_signals import study

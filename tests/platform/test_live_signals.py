@@ -14,8 +14,8 @@ from nightwave import wire
 from nightwave.clock import SECOND_US, to_us
 from nightwave.signal.frames import Kind
 from nightwave_cli.client import wait_for
-from nightwave_platform.store.chunk_format import Stored
-from nightwave_platform.store.live import Progress, store_live_epochs
+from nightwave_platform.store.signal.chunk_format import Stored
+from nightwave_platform.store.signal.live import Progress, store_live_epochs
 from nightwave_platform.store.tables import Assignment, LiveCursor, Stream
 from nightwave_realtime.cursor import BedCursor
 from tests.platform.support import (

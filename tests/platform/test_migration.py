@@ -7,7 +7,7 @@ from sqlalchemy import MetaData, event, inspect, select
 from sqlalchemy.exc import DBAPIError
 
 from nightwave_migrations import migrate
-from nightwave_platform.store.live import visible_epochs
+from nightwave_platform.store.signal.live import visible_epochs
 from nightwave_platform.store.tables import LiveEpochRow
 from tests.platform.released import fill_as_first_release
 from tests.platform.support import declared_tables

@@ -8,8 +8,8 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave_cli.client import wait_for
+from nightwave_platform.store.signal.tiles import prune_tiles, sends_nothing_useful
 from nightwave_platform.store.tables import Stream, Tile
-from nightwave_platform.store.tiles import prune_tiles, sends_nothing_useful
 from tests.platform.recordings import empty_bed, fan, later, minutes_of, severe, uploaded
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, as_csv, blocks_of, steady
 

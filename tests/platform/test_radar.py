@@ -15,7 +15,7 @@ from nightwave.sleep.room import BedArea
 from nightwave_api.devices.assignments import assign, stream_of
 from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
-from nightwave_platform.store.demodulation import RadarBreathing
+from nightwave_platform.store.signal.demodulation import RadarBreathing
 from nightwave_platform.store.tables import Device, Patient
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 

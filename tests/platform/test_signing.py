@@ -9,7 +9,11 @@ from sqlalchemy.orm import Session
 
 from nightwave_cli.client import wait_for
 from nightwave_migrations import migrate
-from nightwave_platform.store.reports import NEEDS_NEW_REVIEW, assessed_revision, revisions_of
+from nightwave_platform.store.nights.reports import (
+    NEEDS_NEW_REVIEW,
+    assessed_revision,
+    revisions_of,
+)
 from nightwave_platform.store.tables import Night, User
 from tests.display.reports import GAP, full_report, oximetry_report, ungraded_report
 from tests.platform.released import fill_as_first_release

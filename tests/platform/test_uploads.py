@@ -14,8 +14,8 @@ from sqlalchemy import func, select, text
 
 from nightwave.formats import read_cpap_use
 from nightwave_cli.client import wait_for
+from nightwave_platform.store.clinic.uploads import cpap_hours
 from nightwave_platform.store.tables import Night, Stream
-from nightwave_platform.store.uploads import cpap_hours
 from tests.platform.recordings import as_edf, later, sign, study, upload, uploaded
 from tests.platform.support import EVENING, RATE_HZ, WAIT_S, as_csv, steady
 
@@ -168,9 +168,9 @@ from nightwave.signal.recording import Recording
 from nightwave.sleep.nights import Period
 from nightwave.wire.binary import verify
 from nightwave_api.uploads.storing import store_recording
-from nightwave_platform.store.blocks import Arrival, store_blocks
+from nightwave_platform.store.signal.blocks import Arrival, store_blocks
 from nightwave_platform.store.database import connect
-from nightwave_platform.store.recordings import load_recording
+from nightwave_platform.store.signal.recordings import load_recording
 from nightwave_platform.store.tables import Patient, Stream
 from tests.platform.recordings import later
 from tests.platform.support import EVENING, steady

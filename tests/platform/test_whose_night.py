@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from nightwave import clock, wire
 from nightwave_api.patients.erasure import erase_patient
 from nightwave_cli.client import wait_for
-from nightwave_platform.store.blocks import count_frames
+from nightwave_platform.store.signal.blocks import count_frames
 from nightwave_platform.store.tables import HeldBlock, LiveEpochRow, Patient, Stream
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
 

@@ -132,8 +132,8 @@ def enums():
 
 def stored_values():
     """Spellings that live in databases, messages and deployments."""
+    from nightwave.care.attention import Concern, Thresholds
     from nightwave.signal.frames import Kind
-    from nightwave.sleep.attention import Concern, Thresholds
     from nightwave_platform.store.jobs import JobKind
     from nightwave_platform.store.tables import Role
 

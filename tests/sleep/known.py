@@ -5,10 +5,10 @@ from uuid import uuid4
 
 import numpy as np
 
+from nightwave.care.summary import DatedNight, summarize
 from nightwave.report import ModelSummary, Report
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram
-from nightwave.sleep.summary import DatedNight, summarize
 
 
 def known_report(day, *, ahi=1, latency_min=10, unscored_min=0, to_bed_h=-1, rate_per_min=14):

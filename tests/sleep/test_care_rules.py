@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from nightwave.sleep.attention import Thresholds, findings
-from nightwave.sleep.therapy import Slept, Window, adherence, suggest_window
-from nightwave.sleep.trends import (
+from nightwave.care.attention import Thresholds, findings
+from nightwave.care.therapy import Slept, Window, adherence, suggest_window
+from nightwave.care.trends import (
     at_clock,
     clock_spread_min,
     difference_estimate,

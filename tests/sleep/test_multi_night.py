@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nightwave.sleep.attention import Concern, Thresholds, findings
+from nightwave.care.attention import Concern, Thresholds, findings
+from nightwave.care.multi_night import ahi_text, mean_of, weekly_ahi
+from nightwave.care.questionnaires import QUESTIONNAIRES
+from nightwave.care.therapy import Window
+from nightwave.care.usage import adherent_on
+from nightwave.care.words import CHILD, DRIVING, NOT_RULED_OUT, advice_for, describe_night
 from nightwave.sleep.events import ahi_error, severity
-from nightwave.sleep.multi_night import ahi_text, mean_of, weekly_ahi
 from nightwave.sleep.oximetry import Oximetry
-from nightwave.sleep.questionnaires import QUESTIONNAIRES
-from nightwave.sleep.therapy import Window
-from nightwave.sleep.usage import adherent_on
-from nightwave.sleep.words import CHILD, DRIVING, NOT_RULED_OUT, advice_for, describe_night
 from tests.sleep.known import known_night
 
 DAY = date(2025, 6, 1)

@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from nightwave.sleep.overlaps import Record, best_record, disagreement
+from nightwave.care.overlaps import Record, best_record, disagreement
 from nightwave.sleep.oximetry import Oximetry
 from tests.sleep.known import known_report
 

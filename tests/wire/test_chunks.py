@@ -13,7 +13,7 @@ from nightwave.signal.frames import Frames, Kind
 from nightwave.wire.assembly import assemble, usual_layout
 from nightwave.wire.binary import redated
 from nightwave.wire.cutting import cut
-from nightwave_platform.store.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
+from nightwave_platform.store.signal.chunk_format import Stored, decoded, pack_chunk, unpack_chunk
 from tests.wire.test_block import blocks
 
 START_US = 10**15

@@ -8,10 +8,11 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
 from nightwave import clock
-from nightwave.sleep.attention import NO_PERSON, Concern, Finding, Thresholds, findings, silence
+from nightwave.care.attention import NO_PERSON, Concern, Finding, Thresholds, findings, silence
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.history import recent_sleeps, thresholds_of
+from nightwave_platform.store.clinic.history import recent_sleeps, thresholds_of
 from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.signal.tiles import sends_nothing_useful
 from nightwave_platform.store.tables import (
     Alert,
     Assignment,
@@ -21,7 +22,6 @@ from nightwave_platform.store.tables import (
     Stream,
     Webhook,
 )
-from nightwave_platform.store.tiles import sends_nothing_useful
 
 
 def update_alerts(session: Session, _: Settings, subject: str) -> None:

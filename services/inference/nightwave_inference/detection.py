@@ -9,15 +9,16 @@ from nightwave import clock
 from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.signal.frames import Kind
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.sleep.nights import LONGEST_RECORDING, Period
-from nightwave_inference.nights import CONTEXT, recordings_of, settle_nights
-from nightwave_inference.presence import delete_tiles, make_tiles
+from nightwave.sleep.nights import LONGEST_RECORDING
+from nightwave.sleep.periods import Period
+from nightwave_inference.settling import CONTEXT, recordings_of, settle_nights
+from nightwave_inference.tiling import delete_tiles, make_tiles
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.blocks import next_block
-from nightwave_platform.store.compaction import compact_next
 from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.signal.blocks import next_block
+from nightwave_platform.store.signal.compaction import compact_next
+from nightwave_platform.store.signal.tiles import TILE_US, TILES_KEPT_US
 from nightwave_platform.store.tables import BlockRow, Night, Stream
-from nightwave_platform.store.tiles import TILE_US, TILES_KEPT_US
 
 # Bounds memory on raw radar, and the work lost when a worker dies.
 _STEP_US = 6 * TILE_US

@@ -4,7 +4,7 @@ from sqlalchemy.orm import Session
 
 from nightwave.sleep.room import discover_beds, match_bed
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.rooms import last_week, sites_in
+from nightwave_platform.store.signal.rooms import last_week, sites_in
 from nightwave_platform.store.tables import LiveCursor, Stream
 
 # Well clear of the beds that a device numbers itself.

@@ -19,6 +19,7 @@ from nightwave_inference.mail import enqueue_digests
 from nightwave_inference.retention import expire_signal
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
+from nightwave_platform.store.signal.tiles import prune_tiles
 from nightwave_platform.store.tables import (
     Base,
     ClockCorrection,
@@ -31,7 +32,6 @@ from nightwave_platform.store.tables import (
     PasswordLink,
     RefusedMessage,
 )
-from nightwave_platform.store.tiles import prune_tiles
 
 BATCH_ROWS = 5000
 

@@ -12,8 +12,8 @@ from nightwave import clock
 from nightwave_platform import links
 from nightwave_platform.mail import Mail, MailKind, can_mail, enqueue_mail, send_mail, site_url
 from nightwave_platform.settings import Settings
+from nightwave_platform.store.clinic.worklist import waiting_counts
 from nightwave_platform.store.tables import Clinic, Invitation, PasswordLink, Patient, Role, User
-from nightwave_platform.store.worklist import waiting_counts
 
 _DIGEST_HOUR = 7
 

@@ -8,10 +8,10 @@ from nightwave.analysis import analyze
 from nightwave.errors import NightwaveError
 from nightwave.models.library import resolve_bundle
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.overviews import keep_overview
-from nightwave_platform.store.ranking import lock_nights, rank_nights, reanalyze_hosts
-from nightwave_platform.store.reports import add_model_report, revisions_of
-from nightwave_platform.store.samples import keep_breathing, load_night
+from nightwave_platform.store.nights.overviews import keep_overview
+from nightwave_platform.store.nights.ranking import lock_nights, rank_nights, reanalyze_hosts
+from nightwave_platform.store.nights.reports import add_model_report, revisions_of
+from nightwave_platform.store.nights.samples import keep_breathing, load_night
 from nightwave_platform.store.tables import Assignment, Night
 
 

@@ -17,8 +17,8 @@ from nightwave_inference.mail import send_queued_mail
 from nightwave_inference.reports import analyze_night
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
-from nightwave_platform.store.holds import check_clock
 from nightwave_platform.store.jobs import JobKind, Retries, claim
+from nightwave_platform.store.signal.holds import check_clock
 
 _log = logging.getLogger(__name__)
 

@@ -20,9 +20,9 @@ from nightwave.wire.block import EARLIEST_US, MOST_AHEAD_US
 from nightwave.wire.message import accept, refusal_of
 from nightwave_ingest import metrics
 from nightwave_platform.dating.clocks import Clock, read_clock
-from nightwave_platform.store.admission import Admission
-from nightwave_platform.store.blocks import Arrival
 from nightwave_platform.store.database import run_on_columns
+from nightwave_platform.store.signal.admission import Admission
+from nightwave_platform.store.signal.blocks import Arrival
 from nightwave_platform.store.tables import RefusedMessage, Stream
 
 _log = logging.getLogger(__name__)

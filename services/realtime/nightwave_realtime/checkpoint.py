@@ -15,7 +15,7 @@ from torch import nn
 from nightwave.live import LiveStager
 from nightwave.models.bundle import Bundle
 from nightwave.signal.frames import Kind
-from nightwave_realtime.channel import Memory
+from nightwave_realtime.feed import Memory
 
 # Raise it when a remembered value changes its meaning but not its name or shape.
 _VERSION = 1

@@ -9,9 +9,9 @@ from nightwave.beds import Site, is_watched
 from nightwave.clock import EPOCH_US, HOUR_US, MINUTE_US, SECOND_US
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
-from nightwave_platform.store.blocks import Span
-from nightwave_platform.store.chunk_format import Stored, decoded
-from nightwave_realtime.channel import Channel, Memory, preference
+from nightwave_platform.store.signal.blocks import Span
+from nightwave_platform.store.signal.chunk_format import Stored, decoded
+from nightwave_realtime.feed import Feed, Memory, preference
 
 # Of one bed in one batch, so that a backlog holds up no other bed.
 MOST_EPOCHS = 20
@@ -51,7 +51,7 @@ class BedCursor:
         self._retry_at_us = 0
         self._rest_us = _RETRY_US
         self._has_news = True
-        self._channels: dict[Kind, Channel] = {}
+        self._feeds: dict[Kind, Feed] = {}
         # Up to where the memories were last saved; 0 if that does not lead on to `read_us`.
         self.checkpoint_us = 0
 
@@ -59,7 +59,7 @@ class BedCursor:
         """Go on from a checkpoint, if it is recent and of the same epochs."""
         behind_us = self.next_us - at_us
         if memories and 0 <= behind_us < CHECKPOINT_EVERY_US and not behind_us % EPOCH_US:
-            self._channels = {kind: Channel(self.site, each) for kind, each in memories.items()}
+            self._feeds = {kind: Feed(self.site, each) for kind, each in memories.items()}
             self.checkpoint_us = at_us
             self.read_us = at_us - _RADAR_LEAD_US * any(kind.is_radar for kind in memories)
 
@@ -67,7 +67,7 @@ class BedCursor:
         """Each signal's memory at `read_us`, if a checkpoint is due."""
         if self.read_us < self.checkpoint_us + CHECKPOINT_EVERY_US:
             return {}
-        return {kind: each.memory for kind, each in self._channels.items() if each.memory}
+        return {kind: each.memory for kind, each in self._feeds.items() if each.memory}
 
     def note_blocks(self, head_us: int) -> None:
         """Blocks have arrived, and the latest ends here."""
@@ -95,7 +95,7 @@ class BedCursor:
 
     def take(
         self, stored: Sequence[Stored], now_us: int, next_after: Callable[[int], Stored | None]
-    ) -> list[tuple[Channel, Recording]]:
+    ) -> list[tuple[Feed, Recording]]:
         """Each breathing signal's whole epochs from `read_us`, which moves past them.
 
         `stored` holds the blocks of `span`, and `next_after` finds the next one with breathing.
@@ -130,24 +130,22 @@ class BedCursor:
 
     def _read(
         self, signals: dict[Kind, list[Stored]], n_epochs: int
-    ) -> list[tuple[Channel, Recording]]:
+    ) -> list[tuple[Feed, Recording]]:
         start_us = self.read_us
         self.read_us += n_epochs * EPOCH_US
         n_remembered = min(max(self.checkpoint_us - start_us, 0) // EPOCH_US, n_epochs)
-        self._channels = {
-            kind: self._channels.get(kind) or Channel(self.site)
+        self._feeds = {
+            kind: self._feeds.get(kind) or Feed(self.site)
             for kind in sorted(signals, key=preference)
             if is_watched(kind, self.site)
         }
         taken = []
-        for kind, channel in self._channels.items():
+        for kind, feed in self._feeds.items():
             blocks = decoded(signals[kind], join=True)
             if n_remembered:
-                channel.read(blocks, start_us, n_remembered)
+                feed.read(blocks, start_us, n_remembered)
             if n_new := n_epochs - n_remembered:
-                taken.append(
-                    (channel, channel.read(blocks, self.read_us - n_new * EPOCH_US, n_new))
-                )
+                taken.append((feed, feed.read(blocks, self.read_us - n_new * EPOCH_US, n_new)))
         return taken
 
     def _fall_into_step(self, blocks: Sequence[Stored]) -> None:
@@ -182,7 +180,7 @@ class BedCursor:
         self.read_us = following.start_us - (
             off_grid_us if following.start_us < self.next_us else 0
         )
-        self._channels, self.checkpoint_us = {}, 0
+        self._feeds, self.checkpoint_us = {}, 0
         return True
 
 

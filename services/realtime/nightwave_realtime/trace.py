@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightwave.signal.recording import Samples
-from nightwave_platform.store.live import MISSING_POINT
+from nightwave_platform.store.signal.live import MISSING_POINT
 
 POINTS = 120
 # The usual breath takes up this much of a signed byte, which leaves room for a sigh.

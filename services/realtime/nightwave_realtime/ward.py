@@ -22,20 +22,20 @@ from nightwave.models.bundle import Bundle
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave_platform.store.blocks import load_blocks, next_block
 from nightwave_platform.store.database import is_outage
-from nightwave_platform.store.live import (
+from nightwave_platform.store.signal.blocks import load_blocks, next_block
+from nightwave_platform.store.signal.live import (
     Checkpoint,
+    NewEpoch,
     Progress,
-    StagedEpoch,
     live_beds,
     load_checkpoints,
     store_live_epochs,
 )
-from nightwave_platform.store.rooms import sites_in
-from nightwave_realtime.channel import Channel, Memory, best_of
+from nightwave_platform.store.signal.rooms import sites_in
 from nightwave_realtime.checkpoint import Checkpoints
 from nightwave_realtime.cursor import BedCursor
+from nightwave_realtime.feed import Feed, Memory, best_of
 
 _log = logging.getLogger(__name__)
 _BATCH_EPOCHS = 2000
@@ -52,7 +52,7 @@ class _Signal(NamedTuple):
     """The next epochs of one of a bed's breathing signals."""
 
     stream_id: int
-    channel: Channel
+    feed: Feed
     recording: Recording
 
 
@@ -174,22 +174,22 @@ class Ward:
 
     def _advance(self, signals: Sequence[_Signal]) -> list[list[LiveEpoch]]:
         work = []
-        for _, channel, recording in signals:
-            channel.memory = channel.memory or Memory(self._stager.new_bed())
-            work.append((channel.memory.state, recording))
+        for _, feed, recording in signals:
+            feed.memory = feed.memory or Memory(self._stager.new_bed())
+            work.append((feed.memory.state, recording))
         try:
             return self._stager.advance(work) if work else []
         except (ArithmeticError, LookupError, RuntimeError, ValueError):
             # One bed's signal must not stop the others: try each alone.
             for each in signals:
-                each.channel.memory = None
+                each.feed.memory = None
             if len(signals) == 1:
                 _log.exception("epochs of stream %d were skipped", signals[0].stream_id)
                 return [[]]
             return [self._advance([each])[0] for each in signals]
 
     def _store(
-        self, beds: Sequence[BedCursor], staged: Mapping[int, Sequence[StagedEpoch]]
+        self, beds: Sequence[BedCursor], staged: Mapping[int, Sequence[NewEpoch]]
     ) -> list[UUID]:
         """Store the beds' epochs and cursors. Epochs that the database refuses are skipped."""
         if not beds:
@@ -223,21 +223,21 @@ class Ward:
 
 def _new_epochs(
     bed: BedCursor, signals: Sequence[tuple[_Signal, Sequence[LiveEpoch]]]
-) -> Iterator[StagedEpoch]:
+) -> Iterator[NewEpoch]:
     """The epochs that are not stored yet, each from the signal that shows it best."""
     rivals = list(zip(*(epochs for _, epochs in signals), strict=True))
     for index, stagings in enumerate(rivals):
         start_us = bed.read_us - (len(rivals) - index) * EPOCH_US
         best = best_of(stagings)
-        epoch, (_, channel, recording) = stagings[best], signals[best][0]
-        assert channel.memory is not None
+        epoch, (_, feed, recording) = stagings[best], signals[best][0]
+        assert feed.memory is not None
         per_epoch = round(EPOCH_S * recording.rate_hz)
         samples = slice(index * per_epoch, (index + 1) * per_epoch)
         # Also in a replay, since each drawing moves the scale on.
-        trace = channel.memory.tracer.draw(recording.values[samples])
+        trace = feed.memory.tracer.draw(recording.values[samples])
         if start_us < bed.next_us:
             continue
-        yield StagedEpoch(
+        yield NewEpoch(
             bed.stream_id,
             start_us,
             epoch.stage,

@@ -12,12 +12,12 @@ from pathlib import Path
 from nightwave.errors import InputError
 from nightwave.formats.edf import resmed
 from nightwave.formats.edf.header import is_edf
-from nightwave.formats.exports import export_of
-from nightwave.formats.exports.export import Export, TextFile
 from nightwave.formats.files import limits
 from nightwave.formats.files.archive import gunzipped, open_zip, unzipped
 from nightwave.formats.files.messages import about, listed
 from nightwave.formats.files.text import marked_encoding
+from nightwave.formats.vendors import export_of
+from nightwave.formats.vendors.export import Export, TextFile
 from nightwave.signal.frames import Kind
 
 _SIGNAL_SUFFIXES = ({".hea"}, {".edf", ".bdf", ".rec"}, {".h5", ".npz", ".npy", ".mat"})

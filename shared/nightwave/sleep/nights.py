@@ -1,10 +1,10 @@
 """Finding nights in the evidence of a bed, and dating them. docs/nights.md gives the rules."""
 
-from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime, time, timedelta, tzinfo
-from itertools import pairwise, takewhile
-from typing import NamedTuple
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import pairwise
+
+from nightwave.sleep.periods import Period, covered, join, subtract
 
 # Breaks this short are the sensor's doubts or a turn in bed.
 FLICKER = timedelta(minutes=2)
@@ -16,39 +16,12 @@ _LONGEST_OUTAGE = timedelta(hours=6)
 # The longer an outage, the shorter the night must be in which it lies, so that an afternoon's nap
 # is not joined to the night: the night, with the outage counted twice, lasts at most this long.
 _LONGEST_BRIDGED = timedelta(hours=16)
-SHORTEST_MAIN_SLEEP = timedelta(hours=3)
-# A sleep this long is no nap, even beside a longer one.
-_FULL_SLEEP = timedelta(hours=4)
 # A recording up to this long is one night from end to end, whatever it shows.
 LONGEST_RECORDING = timedelta(hours=14)
 # Somebody who never leaves the bed gets a night from each noon to the next.
 _LONGEST_NIGHT = timedelta(hours=20)
 # An entry or exit was seen if the bed was empty for `FLICKER` within this time of it.
 _EDGE = timedelta(minutes=5)
-
-
-class Period(NamedTuple):
-    """A span of time, without its end."""
-
-    start: datetime
-    end: datetime
-
-    @property
-    def length(self) -> timedelta:
-        return self.end - self.start
-
-    def overlaps(self, other: "Period") -> bool:
-        return self.start < other.end and other.start < self.end
-
-    def overlap(self, other: "Period") -> timedelta:
-        """How much time the two share."""
-        return max(self.clip(other).length, timedelta(0))
-
-    def clip(self, other: "Period") -> "Period":
-        return Period(max(self.start, other.start), min(self.end, other.end))
-
-    def widen(self, by: timedelta) -> "Period":
-        return Period(self.start - by, self.end + by)
 
 
 def find_nights(
@@ -83,63 +56,13 @@ def edges_observed(
         (Period(end, end + _EDGE), Period(end + _EDGE, end + _LONGEST_OUTAGE)),
     )
     entry, leaving = (
-        _covered(empty, near) >= FLICKER or not _covered(sent, beyond) for near, beyond in sides
+        covered(empty, near) >= FLICKER or not covered(sent, beyond) for near, beyond in sides
     )
     return entry, leaving
 
 
-def night_date(night: Period, zone: tzinfo) -> date:
-    """The local date of the night's midpoint, or the next if that is after 18:00."""
-    middle = (night.start + night.length / 2).astimezone(zone)
-    return middle.date() + timedelta(days=middle.hour >= 18)
-
-
-def main_sleeps(nights: Sequence[Period]) -> list[bool]:
-    """Which of one date's nights are main sleeps: the longest, and any other full sleep."""
-    longest = max(range(len(nights)), key=lambda index: nights[index].length, default=None)
-    return [
-        night.length >= (SHORTEST_MAIN_SLEEP if index == longest else _FULL_SLEEP)
-        for index, night in enumerate(nights)
-    ]
-
-
-def join(periods: Iterable[Period], longest_gap: timedelta = timedelta(0)) -> list[Period]:
-    """Sort the periods, and merge those that are at most `longest_gap` apart."""
-    joined: list[Period] = []
-    for period in sorted(periods):
-        if joined and period.start - joined[-1].end <= longest_gap:
-            joined[-1] = Period(joined[-1].start, max(joined[-1].end, period.end))
-        else:
-            joined.append(period)
-    return joined
-
-
-def subtract(periods: Iterable[Period], others: Iterable[Period]) -> list[Period]:
-    """What is left of the periods outside the others."""
-    rest = list(periods)
-    for other in others:
-        parts = (
-            (Period(start, min(end, other.start)), Period(max(start, other.end), end))
-            for start, end in rest
-        )
-        rest = [part for pair in parts for part in pair if part.start < part.end]
-    return rest
-
-
-def clip(periods: Iterable[Period], span: Period) -> list[Period]:
-    """What is left of the periods inside the span."""
-    return [period.clip(span) for period in periods if period.overlap(span)]
-
-
-def _covered(joined: Sequence[Period], within: Period) -> timedelta:
-    first = bisect_right(joined, within.start, key=lambda period: period.end)
-    later = (joined[index] for index in range(first, len(joined)))
-    inside = takewhile(lambda period: period.start < within.end, later)
-    return sum((period.overlap(within) for period in inside), timedelta(0))
-
-
 def _absence(gap: Period, absences: Sequence[Period] | None) -> timedelta:
-    return gap.length if absences is None else _covered(absences, gap)
+    return gap.length if absences is None else covered(absences, gap)
 
 
 def _stays(present: Sequence[Period], absences: Sequence[Period] | None) -> list[Period]:

@@ -8,7 +8,8 @@ import numpy as np
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.windows import Mask, runs
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.sleep.nights import LONGEST_RECORDING, Period, find_nights
+from nightwave.sleep.nights import LONGEST_RECORDING, find_nights
+from nightwave.sleep.periods import Period
 
 _EPOCH = timedelta(seconds=EPOCH_S)
 # Less than this without a body at either end is the sensor being put on, or a restless start.

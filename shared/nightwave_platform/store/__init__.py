@@ -1,1 +1,1 @@
-"""Tables and queries."""
+"""Tables and queries, divided into `signal`, `nights` and `clinic`."""

@@ -4,7 +4,7 @@ from uuid import UUID
 
 from fastapi import APIRouter
 
-from nightwave.sleep.attention import Thresholds
+from nightwave.care.attention import Thresholds
 from nightwave_api.access import Admin, Staff, ThePatient
 from nightwave_api.alerts import service
 from nightwave_api.alerts.schemas import Acknowledgement, AlertView, ThresholdsView

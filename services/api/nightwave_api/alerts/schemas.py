@@ -6,7 +6,7 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.attention import Concern, Thresholds
+from nightwave.care.attention import Concern, Thresholds
 from nightwave_api.fields import Body, Note, View
 
 

@@ -11,14 +11,14 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
-from nightwave.sleep.attention import Thresholds
+from nightwave.care.attention import Thresholds
 from nightwave_api.access import ADMINS, STAFF, Caller, allow
 from nightwave_api.alerts.schemas import AlertView, ThresholdsView
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict, or_404
+from nightwave_platform.store.clinic.worklist import NEW_ALERT, OPEN_ALERT
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.tables import Alert, Clinic, Patient
-from nightwave_platform.store.worklist import NEW_ALERT, OPEN_ALERT
 
 
 def open_alerts(db: Session, patient_ids: Sequence[UUID]) -> dict[UUID, list[AlertView]]:

@@ -11,11 +11,11 @@ from nightwave import clock
 from nightwave.clock import to_us
 from nightwave.wire.block import MAX_BED
 from nightwave_api.problems import InvalidField, conflict, or_404
-from nightwave_platform.store.blocks import Span, detect_nights_again, lock_streams
-from nightwave_platform.store.holds import hold_early_arrivals
 from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.nights.withdrawal import withdraw_outside
+from nightwave_platform.store.signal.blocks import Span, detect_nights_again, lock_streams
+from nightwave_platform.store.signal.holds import hold_early_arrivals
 from nightwave_platform.store.tables import Assignment, Device, Patient, Stream
-from nightwave_platform.store.withdrawal import withdraw_outside
 
 
 def stream_of(db: Session, device: Device, bed: int) -> Stream:

@@ -29,8 +29,8 @@ from nightwave_api.devices.views import show_devices
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict, or_404
 from nightwave_platform.settings import Settings
-from nightwave_platform.store.blocks import lock_streams
-from nightwave_platform.store.rooms import last_week
+from nightwave_platform.store.signal.blocks import lock_streams
+from nightwave_platform.store.signal.rooms import last_week
 from nightwave_platform.store.tables import (
     Assignment,
     Device,

@@ -5,7 +5,7 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.therapy import Window
+from nightwave.care.therapy import Window
 from nightwave_api.fields import Body, Note, TimeOfDay, View
 
 

@@ -7,9 +7,9 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.care.therapy import LONGEST_LIKELY_IN_BED_MIN, Window
 from nightwave.display.figures import duration
 from nightwave.errors import InputError
-from nightwave.sleep.therapy import LONGEST_LIKELY_IN_BED_MIN, Window
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.diary.schemas import EntryView, NewEntry, NoteAcknowledgement, NoteView
 from nightwave_api.local_time import today_for, zone_of

@@ -12,9 +12,9 @@ from nightwave_api.exports.schemas import File
 from nightwave_api.exports.tables import nights_csv, write_csv
 from nightwave_api.review.schemas import RevisionView
 from nightwave_api.review.studies import STANDING
-from nightwave_platform.store.reports import CURRENT, read_report
+from nightwave_platform.store.clinic.uploads import cpap_hours
+from nightwave_platform.store.nights.reports import CURRENT, read_report
 from nightwave_platform.store.tables import Base, Comment, Night, Patient, Revision, Study, User
-from nightwave_platform.store.uploads import cpap_hours
 
 # Tables with a patient's id that are not copied row by row: they hold secrets, repeat the nights,
 # or are exported in a form of their own.

@@ -12,8 +12,8 @@ from nightwave.display.figures import ahi_caveat, is_oximetry_only, model_line
 from nightwave.formats import write_edf
 from nightwave.report import NOT_A_MEDICAL_DEVICE, Report
 from nightwave_api.local_time import zone_of
-from nightwave_platform.store.reports import read_report, revisions_of
-from nightwave_platform.store.samples import revision_recording
+from nightwave_platform.store.nights.reports import read_report, revisions_of
+from nightwave_platform.store.nights.samples import revision_recording
 from nightwave_platform.store.tables import Clinic, Comment, Night, Patient, Revision
 
 

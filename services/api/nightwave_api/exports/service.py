@@ -13,8 +13,8 @@ from nightwave_api.exports.schemas import File
 from nightwave_api.nights.views import revision_of
 from nightwave_api.problems import conflict, or_404
 from nightwave_api.review.schemas import StudyView
-from nightwave_platform.store.nights import LISTED
-from nightwave_platform.store.reports import CURRENT
+from nightwave_platform.store.nights.reports import CURRENT
+from nightwave_platform.store.nights.standing import LISTED
 from nightwave_platform.store.tables import Night, Patient, Revision
 
 

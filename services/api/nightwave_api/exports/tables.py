@@ -10,15 +10,15 @@ from typing import TypeVar
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
+from nightwave.care.summary import Summary
 from nightwave.display.figures import ahi_figure, is_oximetry_only, method_lines
 from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES
-from nightwave.sleep.summary import Summary
 from nightwave_api.exports.measures import FURTHER, measure_values
 from nightwave_api.exports.record import NightRecord
 from nightwave_api.local_time import zone_of
-from nightwave_platform.store.nights import LISTED
-from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW, read_report
+from nightwave_platform.store.nights.reports import CURRENT, NEEDS_NEW_REVIEW, read_report
+from nightwave_platform.store.nights.standing import LISTED
 from nightwave_platform.store.tables import Night, Patient, Revision
 
 _T = TypeVar("_T")

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 from nightwave.signal.evidence import Evidence
 from nightwave.sleep.hypnogram import Stage
 from nightwave_api.fields import Body, Secret, Serial, View
-from nightwave_platform.store.live import MISSING_POINT
+from nightwave_platform.store.signal.live import MISSING_POINT
 
 
 def _trace_points(trace: object) -> object:

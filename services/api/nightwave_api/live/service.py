@@ -13,7 +13,7 @@ from nightwave.sleep.nights import LONGEST_ABSENCE
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.live.schemas import Epochs, EpochView, LiveBed
 from nightwave_api.paging import Page, Slice
-from nightwave_platform.store.live import visible_epochs
+from nightwave_platform.store.signal.live import visible_epochs
 from nightwave_platform.store.tables import Assignment, LiveEpochRow, Patient
 
 # In one message of the WebSocket.

@@ -6,8 +6,8 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
+from nightwave.care.summary import Summary
 from nightwave.signal.recording import SignalKind
-from nightwave.sleep.summary import Summary
 from nightwave_api.fields import Body, Note
 
 Status = Literal["recording", "analysing", "ready", "failed", "superseded", "withdrawn"]

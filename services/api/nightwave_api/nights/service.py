@@ -12,11 +12,11 @@ from nightwave_api.nights.waveform import read_breathing, read_signals
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict, or_404
 from nightwave_platform.store.jobs import JobKind, enqueue
-from nightwave_platform.store.nights import LISTED
-from nightwave_platform.store.ranking import lock_nights
-from nightwave_platform.store.reports import read_report
+from nightwave_platform.store.nights.ranking import lock_nights
+from nightwave_platform.store.nights.reports import read_report
+from nightwave_platform.store.nights.standing import LISTED
+from nightwave_platform.store.nights.withdrawal import restore, withdraw
 from nightwave_platform.store.tables import Night, Patient, Revision
-from nightwave_platform.store.withdrawal import restore, withdraw
 
 
 @allow(SIGNED_IN)

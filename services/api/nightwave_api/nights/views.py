@@ -7,12 +7,12 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, Select, Text, cast, func, select
 from sqlalchemy.orm import InstrumentedAttribute, Session, aliased
 
-from nightwave.sleep.summary import Summary
+from nightwave.care.summary import Summary
 from nightwave_api.nights.schemas import NightView, Status
 from nightwave_api.problems import or_404
 from nightwave_platform.store.jobs import JobKind, Priority
-from nightwave_platform.store.nights import COUNTS
-from nightwave_platform.store.reports import CURRENT, NEEDS_NEW_REVIEW
+from nightwave_platform.store.nights.reports import CURRENT, NEEDS_NEW_REVIEW
+from nightwave_platform.store.nights.standing import COUNTS
 from nightwave_platform.store.tables import Job, Night, Patient, Revision, Upload
 
 _other = aliased(Night)

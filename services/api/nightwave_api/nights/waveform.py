@@ -8,10 +8,10 @@ from sqlalchemy.orm import Session
 
 from nightwave.clock import from_us
 from nightwave.signal.recording import Samples, SignalKind
-from nightwave.sleep.nights import Period
+from nightwave.sleep.periods import Period
 from nightwave_api.nights.schemas import SignalWaveform, Waveform
-from nightwave_platform.store.overviews import OVERVIEW_POINTS, Extremes, read_overview
-from nightwave_platform.store.samples import (
+from nightwave_platform.store.nights.overviews import OVERVIEW_POINTS, Extremes, read_overview
+from nightwave_platform.store.nights.samples import (
     Listed,
     Part,
     part_signals,

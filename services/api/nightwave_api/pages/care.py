@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, Response
 
-from nightwave.sleep.multi_night import ahi_text, time_to_fall_asleep_min
-from nightwave.sleep.questionnaires import QUESTIONNAIRES
+from nightwave.care.multi_night import ahi_text, time_to_fall_asleep_min
+from nightwave.care.questionnaires import QUESTIONNAIRES
 from nightwave_api.access import Staff, ThePatient
 from nightwave_api.alerts.service import list_alerts, open_alerts, patient_thresholds
 from nightwave_api.context import Db

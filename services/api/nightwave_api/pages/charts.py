@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
+from nightwave.care.multi_night import nightly
+from nightwave.care.summary import Measure
+from nightwave.care.trends import clock_min
 from nightwave.display import svg
 from nightwave.display.figures import duration, number
-from nightwave.sleep.multi_night import nightly
-from nightwave.sleep.summary import Measure
-from nightwave.sleep.trends import clock_min
 from nightwave_api.pages.rendering import TREATMENTS, day_name
 from nightwave_api.therapy.schemas import WindowView
 from nightwave_api.treatments.schemas import TreatmentView

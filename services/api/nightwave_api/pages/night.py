@@ -6,10 +6,10 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
+from nightwave.care.summary import Summary
 from nightwave.display import figures
 from nightwave.display.hypnogram import draw_report
 from nightwave.report import Report
-from nightwave.sleep.summary import Summary
 from nightwave_api.access import CLINICIANS, Caller, Staff, TheNight, ThePatient
 from nightwave_api.context import Ctx, Db
 from nightwave_api.diary.service import entry_on

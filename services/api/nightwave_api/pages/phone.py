@@ -7,9 +7,9 @@ from uuid import UUID
 from fastapi import APIRouter, Depends, Response
 from sqlalchemy.orm import Session
 
+from nightwave.care.summary import DatedNight
+from nightwave.care.words import NOT_RULED_OUT
 from nightwave.display.hypnogram import draw_hypnogram
-from nightwave.sleep.summary import DatedNight
-from nightwave.sleep.words import NOT_RULED_OUT
 from nightwave_api.access import Caller, PatientUser
 from nightwave_api.context import Db
 from nightwave_api.devices.schemas import DeviceView
@@ -29,7 +29,7 @@ from nightwave_api.treatments.service import list_treatments
 from nightwave_api.trends.schemas import Trend
 from nightwave_api.trends.service import days_up_to, raster, trend
 from nightwave_api.words.service import advice, night_in_words
-from nightwave_platform.store.reports import assessed_revision
+from nightwave_platform.store.nights.reports import assessed_revision
 from nightwave_platform.store.tables import Night, Patient
 
 router = APIRouter(prefix="/me")

@@ -10,10 +10,10 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from nightwave import clock
+from nightwave.care.attention import Thresholds
 from nightwave.display import figures
 from nightwave.display.hypnogram import stage_label
 from nightwave.report import NOT_A_MEDICAL_DEVICE
-from nightwave.sleep.attention import Thresholds
 from nightwave_api.access import Enrolling, SignedIn
 from nightwave_api.auth import browser
 from nightwave_api.context import Ctx, Db

@@ -6,9 +6,10 @@ from sqlalchemy.orm import Session
 from nightwave import clock
 from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.wire.block import MOST_AHEAD_US
-from nightwave_platform.store.blocks import Span, lock_streams
-from nightwave_platform.store.holds import hold_early_arrivals
-from nightwave_platform.store.removal import erase_signal, rewind
+from nightwave_platform.store.clinic.uploads import moved_streams
+from nightwave_platform.store.signal.blocks import Span, lock_streams
+from nightwave_platform.store.signal.holds import hold_early_arrivals
+from nightwave_platform.store.signal.removal import erase_signal, rewind
 from nightwave_platform.store.tables import (
     Assignment,
     ErasedPeriod,
@@ -18,7 +19,6 @@ from nightwave_platform.store.tables import (
     RefusedMessage,
     Stream,
 )
-from nightwave_platform.store.uploads import moved_streams
 
 
 def erase_patient(db: Session, patient: Patient) -> None:

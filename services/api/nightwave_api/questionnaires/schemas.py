@@ -5,7 +5,7 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.questionnaires import Kind
+from nightwave.care.questionnaires import Kind
 from nightwave_api.fields import Body, Day
 
 

@@ -6,7 +6,7 @@ from uuid import UUID
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.sleep.questionnaires import QUESTIONNAIRES, Kind
+from nightwave.care.questionnaires import QUESTIONNAIRES, Kind
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.local_time import today_for
 from nightwave_api.paging import Page, Slice

@@ -6,11 +6,11 @@ from uuid import UUID
 
 from pydantic import AliasPath, AwareDatetime, BeforeValidator, Field
 
+from nightwave.care.multi_night import AhiEstimate
+from nightwave.care.summary import DatedNight, Measure
+from nightwave.care.trends import Estimate
 from nightwave.sleep.events import MIN_EVENT_S, Cause, EventKind
 from nightwave.sleep.hypnogram import Stage
-from nightwave.sleep.multi_night import AhiEstimate
-from nightwave.sleep.summary import DatedNight, Measure
-from nightwave.sleep.trends import Estimate
 from nightwave_api.fields import Body, Note, Serial, View
 
 MOST_STUDY_NIGHTS = 31

@@ -19,14 +19,14 @@ from nightwave_api.review.schemas import (
     RevisionView,
     Signature,
 )
-from nightwave_platform.store.nights import LISTED
-from nightwave_platform.store.ranking import lock_nights, rank_nights
-from nightwave_platform.store.reports import (
+from nightwave_platform.store.nights.ranking import lock_nights, rank_nights
+from nightwave_platform.store.nights.reports import (
     add_correction,
     lock_revisions,
     put_in_force,
     read_report,
 )
+from nightwave_platform.store.nights.standing import LISTED
 from nightwave_platform.store.tables import (
     Comment,
     Draft,

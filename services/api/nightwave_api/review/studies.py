@@ -8,17 +8,17 @@ from uuid import UUID
 from sqlalchemy import Select, any_, func, select
 from sqlalchemy.orm import Session
 
+from nightwave.care.multi_night import ahi_estimate, mean_of
+from nightwave.care.summary import DatedNight, Measure
 from nightwave.errors import InputError
-from nightwave.sleep.multi_night import ahi_estimate, mean_of
-from nightwave.sleep.summary import DatedNight, Measure
 from nightwave_api.access import CLINICIANS, SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import conflict, or_404
 from nightwave_api.review.schemas import NewStudy, Signed, StudyNight, StudyView
 from nightwave_api.review.service import add_signature
-from nightwave_platform.store.nights import COUNTS
-from nightwave_platform.store.ranking import lock_nights
-from nightwave_platform.store.reports import ASSESSED
+from nightwave_platform.store.nights.ranking import lock_nights
+from nightwave_platform.store.nights.reports import ASSESSED
+from nightwave_platform.store.nights.standing import COUNTS
 from nightwave_platform.store.tables import Night, Patient, Revision, Study
 
 _USUAL_SPAN = timedelta(days=7)

@@ -1,9 +1,9 @@
 """A study's figures in words, for its page and its exports."""
 
+from nightwave.care.multi_night import ahi_text, has_low_oxygen
+from nightwave.care.summary import Measure, Summary, values_of
 from nightwave.display.figures import UNDEFINED, Figure, ahi_figure, counted, duration, number
 from nightwave.sleep.events import ahi_error
-from nightwave.sleep.multi_night import ahi_text, has_low_oxygen
-from nightwave.sleep.summary import Measure, Summary, values_of
 from nightwave_api.review.schemas import StudyView
 
 MEAN_LABELS: dict[Measure, str] = {

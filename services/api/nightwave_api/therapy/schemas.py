@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.therapy import Adherence
+from nightwave.care.therapy import Adherence
 from nightwave_api.fields import Body, Day, TimeOfDay, View
 
 Source = Literal["diary", "sensor"]

@@ -7,9 +7,8 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.errors import InputError
-from nightwave.sleep.summary import Measure
-from nightwave.sleep.therapy import (
+from nightwave.care.summary import Measure
+from nightwave.care.therapy import (
     FEWEST_NIGHTS_A_WEEK,
     LONGEST_LIKELY_IN_BED_MIN,
     Slept,
@@ -17,7 +16,8 @@ from nightwave.sleep.therapy import (
     adherence,
     suggest_window,
 )
-from nightwave.sleep.trends import clock_min
+from nightwave.care.trends import clock_min
+from nightwave.errors import InputError
 from nightwave_api.access import CLINICIANS, SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.diary.service import ask_if_too_long, list_entries
 from nightwave_api.local_time import today_for
@@ -33,7 +33,7 @@ from nightwave_api.therapy.schemas import (
     WeeklySuggestion,
     WindowView,
 )
-from nightwave_platform.store.history import sleeps_between, thresholds_of
+from nightwave_platform.store.clinic.history import sleeps_between, thresholds_of
 from nightwave_platform.store.tables import BedWindow, Patient, Treatment
 
 _WEEK = dt.timedelta(days=7)

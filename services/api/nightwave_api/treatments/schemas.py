@@ -6,8 +6,8 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.summary import Measure
-from nightwave.sleep.trends import Estimate
+from nightwave.care.summary import Measure
+from nightwave.care.trends import Estimate
 from nightwave_api.fields import Body, Day, Search, View
 
 Kind = Literal["cpap", "medication", "cbti", "other"]

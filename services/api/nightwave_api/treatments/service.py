@@ -7,14 +7,14 @@ from uuid import UUID
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from nightwave.care.multi_night import change_in, mean_of, nightly
+from nightwave.care.summary import DatedNight, Measure
 from nightwave.errors import InputError
-from nightwave.sleep.multi_night import change_in, mean_of, nightly
-from nightwave.sleep.summary import DatedNight, Measure
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import or_404
 from nightwave_api.treatments.schemas import Change, Comparison, NewTreatment, TreatmentView
-from nightwave_platform.store.history import sleeps_between
+from nightwave_platform.store.clinic.history import sleeps_between
 from nightwave_platform.store.tables import Patient, Treatment
 
 _COMPARED_NIGHTS = 28

@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.multi_night import AhiEstimate
-from nightwave.sleep.nights import Period
-from nightwave.sleep.summary import DatedNight, Measure
-from nightwave.sleep.trends import Estimate
+from nightwave.care.multi_night import AhiEstimate
+from nightwave.care.summary import DatedNight, Measure
+from nightwave.care.trends import Estimate
+from nightwave.sleep.periods import Period
 from nightwave_api.fields import Day
 
 DayCount = Annotated[int, Query(ge=1, le=3660, description="How many dates to cover.")]

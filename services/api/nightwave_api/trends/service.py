@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from nightwave.sleep.multi_night import mean_of, weekly_ahi
-from nightwave.sleep.nights import Period
-from nightwave.sleep.summary import DatedNight, Measure
-from nightwave.sleep.trends import (
+from nightwave.care.multi_night import mean_of, weekly_ahi
+from nightwave.care.summary import DatedNight, Measure
+from nightwave.care.trends import (
     at_clock,
     clock_min,
     clock_spread_min,
     usual_clock_min,
 )
-from nightwave.sleep.usage import PERIOD_DAYS, adherent_on, is_full_use
+from nightwave.care.usage import PERIOD_DAYS, adherent_on, is_full_use
+from nightwave.sleep.periods import Period
 from nightwave_api.access import SIGNED_IN, Caller, allow
 from nightwave_api.local_time import today_for
 from nightwave_api.trends.schemas import (
@@ -31,11 +31,11 @@ from nightwave_api.trends.schemas import (
     Trend,
     Usage,
 )
-from nightwave_platform.store.history import latest_date, recent_sleeps, sleeps_between
-from nightwave_platform.store.nights import COUNTS
-from nightwave_platform.store.reports import ASSESSED
+from nightwave_platform.store.clinic.history import latest_date, recent_sleeps, sleeps_between
+from nightwave_platform.store.clinic.uploads import cpap_hours
+from nightwave_platform.store.nights.reports import ASSESSED
+from nightwave_platform.store.nights.standing import COUNTS
 from nightwave_platform.store.tables import Night, Patient, Revision, Treatment
-from nightwave_platform.store.uploads import cpap_hours
 
 _MOST_PERIODS = 12
 

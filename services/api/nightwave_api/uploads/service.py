@@ -12,7 +12,7 @@ from nightwave import clock
 from nightwave.clock import to_us
 from nightwave.errors import InputError, Option, worded
 from nightwave.formats import Inspection
-from nightwave.sleep.nights import Period
+from nightwave.sleep.periods import Period
 from nightwave_api.access import STAFF, Caller, allow
 from nightwave_api.local_time import zone_of
 from nightwave_api.nights.views import nights_query, show_nights
@@ -34,13 +34,13 @@ from nightwave_api.uploads.storing import (
     store_copy,
     store_recording,
 )
-from nightwave_platform.store.blocks import Span, detect_nights_again, lock_streams
 from nightwave_platform.store.jobs import JobKind, enqueue
-from nightwave_platform.store.nights import STANDING
-from nightwave_platform.store.ranking import lock_nights
-from nightwave_platform.store.reports import revisions_of
+from nightwave_platform.store.nights.ranking import lock_nights
+from nightwave_platform.store.nights.reports import revisions_of
+from nightwave_platform.store.nights.standing import STANDING
+from nightwave_platform.store.nights.withdrawal import disown
+from nightwave_platform.store.signal.blocks import Span, detect_nights_again, lock_streams
 from nightwave_platform.store.tables import Assignment, CpapDay, Night, Patient, Stream, Upload
-from nightwave_platform.store.withdrawal import disown
 
 # As the upload form labels them.
 _FIELDS = {"channel": "Channel", "rate_hz": "Rate in Hz", "start": "Start"}

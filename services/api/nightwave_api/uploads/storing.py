@@ -16,15 +16,15 @@ from nightwave.clock import SECOND_US, from_us, to_us
 from nightwave.errors import InputError, Option
 from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import MIN_RATE_HZ, SLOWEST_CLOCK, Recording, Sensor, Signal
-from nightwave.sleep.nights import Period
+from nightwave.sleep.periods import Period
 from nightwave.wire.binary import verify
 from nightwave.wire.cutting import Track, as_frames, cut_tracks
 from nightwave_api.local_time import zone_of
 from nightwave_api.problems import conflict
-from nightwave_platform.store.blocks import Arrival, Span, store_blocks
-from nightwave_platform.store.chunk_format import decoded
-from nightwave_platform.store.ranking import lock_nights
-from nightwave_platform.store.recordings import Channel, Origin, block_batches
+from nightwave_platform.store.nights.ranking import lock_nights
+from nightwave_platform.store.signal.blocks import Arrival, Span, store_blocks
+from nightwave_platform.store.signal.chunk_format import decoded
+from nightwave_platform.store.signal.recordings import FileSignal, Origin, block_batches
 from nightwave_platform.store.tables import Assignment, Patient, Stream, Upload
 
 _BLOCKS_AT_ONCE = 64
@@ -167,7 +167,7 @@ def _origin(source: Recording | Frames, sha256: str) -> Origin:
         channels=tuple(map(_without_nul, source.channels)),
         warnings=tuple(map(_without_nul, source.warnings)),
         signals=tuple(
-            Channel(kind=each.kind, label=_without_nul(each.label), sensor=each.sensor)
+            FileSignal(kind=each.kind, label=_without_nul(each.label), sensor=each.sensor)
             for each in (_storable_signals(source) if source.signals else ())
         ),
     )

@@ -4,16 +4,16 @@ from datetime import timedelta
 
 from sqlalchemy.orm import Session
 
-from nightwave.sleep.multi_night import has_low_oxygen
-from nightwave.sleep.summary import Summary
-from nightwave.sleep.words import advice_for, describe_night
+from nightwave.care.multi_night import has_low_oxygen
+from nightwave.care.summary import Summary
+from nightwave.care.words import advice_for, describe_night
 from nightwave_api.access import SIGNED_IN, Caller, allow
 from nightwave_api.alerts.service import open_alerts
 from nightwave_api.nights.views import revision_of
 from nightwave_api.problems import or_404
 from nightwave_api.words.schemas import Advice, Words
-from nightwave_platform.store.history import sleeps_between
-from nightwave_platform.store.reports import assessed_revision
+from nightwave_platform.store.clinic.history import sleeps_between
+from nightwave_platform.store.nights.reports import assessed_revision
 from nightwave_platform.store.tables import Night, Patient
 
 

@@ -7,7 +7,7 @@ from uuid import UUID
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from nightwave.sleep.attention import Concern
+from nightwave.care.attention import Concern
 from nightwave_api.alerts.schemas import AlertView
 from nightwave_api.diary.schemas import NoteView
 from nightwave_api.nights.schemas import NightView

@@ -8,8 +8,8 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, Select, Text, case, cast, false, func, select, true, union_all
 from sqlalchemy.orm import Session
 
-from nightwave.sleep.attention import Concern
-from nightwave.sleep.summary import Summary
+from nightwave.care.attention import Concern
+from nightwave.care.summary import Summary
 from nightwave_api.access import STAFF, Caller, allow
 from nightwave_api.alerts.service import open_alerts
 from nightwave_api.diary.schemas import NoteView
@@ -20,17 +20,17 @@ from nightwave_api.patients.schemas import PatientView
 from nightwave_api.patients.search import matching
 from nightwave_api.worklist.schemas import ReportToSign, Show, Sort, Whose, WorklistEntry
 from nightwave_api.worklist.tasks import open_tasks
-from nightwave_platform.store.jobs import JobKind
-from nightwave_platform.store.nights import COUNTS
-from nightwave_platform.store.reports import ASSESSED
-from nightwave_platform.store.tables import Alert, DiaryEntry, Job, Night, Patient, Revision, User
-from nightwave_platform.store.worklist import (
+from nightwave_platform.store.clinic.worklist import (
     NEW_ALERT,
     OPEN_ALERT,
     TO_REVIEW_AGAIN,
     UNREAD_NOTE,
     UNSIGNED,
 )
+from nightwave_platform.store.jobs import JobKind
+from nightwave_platform.store.nights.reports import ASSESSED
+from nightwave_platform.store.nights.standing import COUNTS
+from nightwave_platform.store.tables import Alert, DiaryEntry, Job, Night, Patient, Revision, User
 
 _NOTES_SHOWN = 3
 # On the alerts' scale of urgency. An unread note may say anything, so only the worst outrank it.

@@ -10,8 +10,8 @@ from nightwave.display.figures import duration
 from nightwave_api.access import STAFF, Caller, allow
 from nightwave_api.devices.holds import HeldSummary, held_by_device
 from nightwave_api.worklist.schemas import Task
+from nightwave_platform.store.clinic.worklist import TO_REVIEW_AGAIN
 from nightwave_platform.store.tables import Night, Patient
-from nightwave_platform.store.worklist import TO_REVIEW_AGAIN
 
 
 @allow(STAFF)

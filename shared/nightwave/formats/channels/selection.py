@@ -10,8 +10,8 @@ from nightwave.errors import InputError, Message, Option
 from nightwave.formats.channels.names import PLAIN_NAMES, Role, fold
 from nightwave.formats.channels.samples import fault_of, is_sampled, samples_of
 from nightwave.formats.channels.source import Channel, Source
+from nightwave.formats.files.days import days_of
 from nightwave.formats.files.messages import listed, quoted
-from nightwave.formats.files.nights import days_of
 from nightwave.formats.files.reading import ChannelUse, Reading, Span
 from nightwave.signal.channels import combine
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind

@@ -18,8 +18,8 @@ from nightwave.formats.channels.names import distinct, position_legend
 from nightwave.formats.channels.source import Channel, Source, Trace, typical
 from nightwave.formats.edf.header import EXPORT_MARK, Header, Signal, text_of
 from nightwave.formats.files import limits
+from nightwave.formats.files.days import recorded_night
 from nightwave.formats.files.messages import quoted
-from nightwave.formats.files.nights import recorded_night
 from nightwave.formats.files.reading import Reading, Span
 from nightwave.signal.recording import Samples
 

@@ -19,8 +19,8 @@ from nightwave.formats.channels.source import Channel, Source, Trace, in_file_un
 from nightwave.formats.edf.header import Header, read_header
 from nightwave.formats.edf.reader import Annotation, edf_source, read_annotations
 from nightwave.formats.files import limits
+from nightwave.formats.files.days import LONGEST_BREAK_S
 from nightwave.formats.files.messages import quoted
-from nightwave.formats.files.nights import LONGEST_BREAK_S
 from nightwave.formats.files.reading import Reading, Span
 from nightwave.formats.scoring.marks import scoring_of
 from nightwave.formats.scoring.scoring import Scoring

@@ -13,8 +13,8 @@ from nightwave.formats.channels.names import fold
 from nightwave.formats.channels.source import Floats
 from nightwave.formats.edf.reader import Annotation
 from nightwave.formats.files import limits
+from nightwave.formats.files.days import DAY_S, days_of, joined
 from nightwave.formats.files.messages import counted, listed, quoted
-from nightwave.formats.files.nights import DAY_S, days_of, joined
 from nightwave.formats.files.reading import ChannelUse, Reading, Span
 from nightwave.formats.scoring.labels import (
     IGNORE,

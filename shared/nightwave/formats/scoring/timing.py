@@ -10,8 +10,8 @@ import numpy as np
 
 from nightwave.errors import InputError, Message, Option
 from nightwave.formats.channels.source import Floats, typical
+from nightwave.formats.files.days import DAY_S
 from nightwave.formats.files.messages import counted, listed, quoted
-from nightwave.formats.files.nights import DAY_S
 from nightwave.formats.files.reading import UNKNOWN_DATE, ChannelUse, Reading
 from nightwave.formats.scoring.columns import TimeColumns
 from nightwave.formats.scoring.labels import event_kind, integer_of, is_stage_word

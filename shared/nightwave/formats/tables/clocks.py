@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from nightwave.errors import InputError
 from nightwave.formats.channels.source import Floats, typical
+from nightwave.formats.files.days import DAY_S
 from nightwave.formats.files.messages import counted
-from nightwave.formats.files.nights import DAY_S
 from nightwave.formats.tables.times import Times, past_clock_change
 
 Rows = NDArray[np.intp]

@@ -18,8 +18,8 @@ from nightwave.formats.channels.names import (
 )
 from nightwave.formats.channels.source import Channel, Floats, Source, Trace, trace_of
 from nightwave.formats.files import limits
+from nightwave.formats.files.days import LONGEST_BREAK_S, recorded_night
 from nightwave.formats.files.messages import listed, quoted
-from nightwave.formats.files.nights import LONGEST_BREAK_S, recorded_night
 from nightwave.formats.files.reading import UNKNOWN_DATE, ChannelUse, Reading, Span
 from nightwave.formats.tables.clocks import Rows, mended
 from nightwave.formats.tables.grid import Grid, grid_of

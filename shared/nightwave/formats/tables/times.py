@@ -11,8 +11,8 @@ from nightwave.errors import InputError
 from nightwave.formats.channels.names import fold, without_brackets, words
 from nightwave.formats.channels.source import Floats, typical
 from nightwave.formats.edf.header import MONTHS
+from nightwave.formats.files.days import DAY_S
 from nightwave.formats.files.messages import quoted
-from nightwave.formats.files.nights import DAY_S
 from nightwave.formats.files.reading import UNKNOWN_DATE
 from nightwave.formats.tables.sheet import Sheet
 

@@ -7,7 +7,7 @@ from uuid import UUID
 from sqlalchemy import ForeignKey, Index, true
 from sqlalchemy.orm import Mapped, mapped_column
 
-from nightwave.sleep.nights import Period
+from nightwave.sleep.periods import Period
 from nightwave_platform.store.tables.base import Base, CreatedAt, PatientId, UuidKey
 
 _OtherNight = Annotated[
@@ -55,7 +55,7 @@ class Night(Base):
     signal_expired: Mapped[bool] = mapped_column(default=False)
     # Demodulated breathing, where the stream holds raw radar.
     waveform: Mapped[bytes | None] = mapped_column(deferred=True)
-    # The extremes of its latest analysis's signals, as `store.overviews` packs them.
+    # The extremes of its latest analysis's signals, as `store.nights.overviews` packs them.
     overview: Mapped[bytes | None] = mapped_column(deferred=True)
     created_at: Mapped[CreatedAt]
 

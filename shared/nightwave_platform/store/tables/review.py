@@ -57,7 +57,7 @@ class Revision(Signable, Base):
     awaits_review: Mapped[_Flag]
     # Alerts and trends read it in place of the report in force, until it has been reviewed.
     overrides: Mapped[_Flag]
-    # sleep.summary.Summary: the figures that lists and trends need.
+    # care.summary.Summary: the figures that lists and trends need.
     summary: Mapped[Json]
     # Seconds from the start at which sleep begins and ends, in turn; for the raster.
     sleep_edges_s: Mapped[list[int]] = mapped_column(ARRAY(Integer), deferred=True)

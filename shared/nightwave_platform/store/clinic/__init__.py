@@ -1,0 +1,1 @@
+"""What a clinic works from: its patients' histories, their uploads and the worklist."""

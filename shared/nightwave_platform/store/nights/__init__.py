@@ -1,0 +1,1 @@
+"""Nights: their reports, the samples behind those, and which of them count."""

@@ -1,0 +1,1 @@
+"""What devices sent: blocks, their dates, their tiles and their live epochs."""

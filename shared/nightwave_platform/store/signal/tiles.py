@@ -1,0 +1,93 @@
+"""Reading the evidence that tiles hold, and pruning old ones."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import delete, func, select, tuple_
+from sqlalchemy.orm import Session, aliased
+
+from nightwave.clock import DAY_US, EPOCH_US, HOUR_US, MINUTE_US, from_us, to_us
+from nightwave.sleep.periods import Period, join
+from nightwave_platform.store.tables import Night, Stream, Tile
+
+TILE_US = 10 * MINUTE_US
+TILE_EPOCHS = TILE_US // EPOCH_US
+# Counted back from a stream's newest block. A room's beds are found from its last week.
+TILES_KEPT_US = 14 * DAY_US
+
+_WHOLE_TILE = (1 << TILE_EPOCHS) - 1
+_NOTABLY_UNUSABLE_US = 3 * HOUR_US
+
+
+class BedEvidence(NamedTuple):
+    """When somebody was in a bed, when it was empty, and when its device sent anything at all."""
+
+    present: list[Period]
+    empty: list[Period]
+    sent: list[Period]
+
+
+def bed_evidence(session: Session, stream_id: int, within: Period) -> BedEvidence:
+    """Read a stream's tiles."""
+    tiles = session.execute(
+        select(Tile.start_us, Tile.present, Tile.empty, Tile.unusable).where(
+            Tile.stream_id == stream_id,
+            Tile.start_us.between(to_us(within.start) - TILE_US, to_us(within.end)),
+        )
+    )
+    found = BedEvidence([], [], [])
+    for start_us, present, known_empty, unusable in tiles:
+        empty = _WHOLE_TILE & ~present if known_empty is None else known_empty
+        masks = (present, empty, present | empty | (unusable or 0))
+        for periods, mask in zip(found, masks, strict=True):
+            periods.extend(_periods(start_us, mask))
+    return BedEvidence(*map(join, found))
+
+
+def sends_nothing_useful(session: Session, stream_id: int, since: datetime) -> bool:
+    """Whether a stream's last day since `since` has hours of unusable signal, and no night."""
+    own = Tile.stream_id == stream_id
+    latest_us = session.scalar(select(func.max(Tile.start_us)).where(own))
+    if latest_us is None:
+        return False
+    first_us = max(to_us(since), latest_us - DAY_US)
+    masks = session.scalars(select(Tile.unusable).where(own, Tile.start_us >= first_us))
+    if sum((mask or 0).bit_count() for mask in masks) * EPOCH_US < _NOTABLY_UNUSABLE_US:
+        return False
+    nights = select(Night.id).where(
+        Night.stream_id == stream_id,
+        Night.superseded_at.is_(None),
+        Night.ends_at > from_us(first_us),
+    )
+    return not session.scalar(select(nights.exists()))
+
+
+def prune_tiles(session: Session, limit: int) -> int:
+    """Delete up to `limit` old tiles, and say how many. Detection makes them again if need be."""
+    source = aliased(Stream)
+    old = (
+        select(Tile.stream_id, Tile.start_us)
+        .join(Stream, Stream.id == Tile.stream_id)
+        .join(source, source.id == func.coalesce(Stream.room_id, Stream.id))
+        .where(Tile.start_us < source.head_us - TILES_KEPT_US)
+        # Never from under a detection that may read them; the lock keeps new blocks out meanwhile.
+        .where(
+            func.coalesce(func.least(source.changed_from_us, source.survey_from_us), source.head_us)
+            > source.head_us - TILES_KEPT_US // 2
+        )
+        .limit(limit)
+        .with_for_update(of=source, key_share=True, skip_locked=True)
+    )
+    deleted = delete(Tile).where(tuple_(Tile.stream_id, Tile.start_us).in_(old))
+    return session.connection().execute(deleted).rowcount
+
+
+def _periods(start_us: int, mask: int) -> Iterator[Period]:
+    if mask == _WHOLE_TILE:
+        yield Period(from_us(start_us), from_us(start_us + TILE_US))
+        return
+    for index in range(mask.bit_length()):
+        if mask >> index & 1:
+            at_us = start_us + index * EPOCH_US
+            yield Period(from_us(at_us), from_us(at_us + EPOCH_US))
