@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.errors import InputError
 from nightwave.formats import Scoring, Table, read_recording, read_scoring, read_table
 from nightwave.signal.recording import Recording
@@ -74,7 +75,8 @@ class NightFiles:
         return bool(yes_or_no(self.details.get("simulated", ""), "simulated"))
 
     def read(self, channel: str | None = None) -> Recording:
-        return read_recording(self.recording, channel=self.details.get("channel") or channel)
+        channel = self.details.get("channel") or channel
+        return best_breathing(read_recording(self.recording, channel=channel))
 
     def reference(self, recording: Recording) -> Reference:
         tables = [path for path in self.scorings if path.name.lower().endswith(".windows.csv")]

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from nightwave import analyze
+from nightwave.analysis.evidence.breathing import judge_breathing
+from nightwave.analysis.evidence.holes import fill_holes
 from nightwave.care.summary import summarize
 from nightwave.signal.channels import combine
-from nightwave.signal.evidence import Evidence, assess, epoch_evidence
-from nightwave.signal.holes import fill_holes
+from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Sensor, Signal, SignalKind
 from nightwave.signal.windows import at_rate, moving_mean, shares, widen
 from nightwave.sleep.events import Severity
@@ -54,7 +55,7 @@ def test_files_and_live_staging_tell_the_states_apart(what, live):
 
 def test_a_radar_s_outage_is_no_empty_bed():
     source = overwritten(breathing(1800, 2), 1200, 1800, np.nan)
-    states = epoch_evidence(replace(source, present=np.arange(3600) < 1200))
+    states = list(judge_breathing(replace(source, present=np.arange(3600) < 1200)).states)
     assert [states[10], states[30], states[50]] == [Evidence.BODY, Evidence.EMPTY, Evidence.NO_DATA]
 
 
@@ -102,7 +103,7 @@ def test_a_short_hole_is_filled_with_the_breath_that_was_in_it(rate_hz):
 
 def test_clean_samples_are_left_as_they_are():
     source = part(night().recording, 0, 10_000)
-    judged = assess(source)
+    judged = judge_breathing(source)
     assert np.array_equal(judged.clean.values, source.values)
     assert judged.warnings == ()
 

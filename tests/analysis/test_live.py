@@ -6,11 +6,11 @@ import pytest
 import torch
 
 from nightwave.analysis import analyze
+from nightwave.analysis.evidence.streams import StreamState, follow_streams
 from nightwave.errors import InputError
 from nightwave.formats import read_recording
 from nightwave.live import WARMUP_S, LiveStager
 from nightwave.models.bundle import bundled
-from nightwave.signal.breathing import StreamState, follow_streams
 from nightwave.signal.features import epoch_features
 from nightwave.sleep.hypnogram import Stage
 from tests.analysis.signals import (

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from nightwave import analyze
+from nightwave.analysis.evidence.spo2 import desaturations, valid_spo2
 from nightwave.errors import InputError
 from nightwave.signal.alignment import attach
 from nightwave.signal.channels import combine
 from nightwave.signal.recording import Signal, SignalKind
-from nightwave.signal.spo2 import desaturations, saturation_of
 from nightwave.sleep.events import Severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 from tests.analysis.signals import breathing, intact, real, warned
@@ -126,7 +126,7 @@ def test_indices_follow_a_corrected_hypnogram():
 
 @given(arrays(np.float32, st.integers(1, 400), elements=st.integers(80, 100) | st.just(0)))
 def test_desaturations_are_deep_enough_and_in_order(percent):
-    falls = desaturations(saturation_of([spo2(percent)]))
+    falls = desaturations(valid_spo2(spo2(percent)))
     assert all(fall.depth_percent >= 3 and fall.area_percent_min > 0 for fall in falls)
     times_s = [time_s for fall in falls for time_s in (fall.onset_s, fall.nadir_s)]
     assert times_s == sorted(times_s)

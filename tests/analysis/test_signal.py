@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from nightwave.analysis import analyze
-from nightwave.signal.evidence import assess
+from nightwave.analysis.evidence.breathing import judge_breathing
 from nightwave.signal.rate import clip_rate_per_min
 from nightwave.signal.windows import GRID_HZ, filtered, lasting, medians, runs, to_grid
 from tests.analysis.signals import breathing, night, not_breathing, overwritten, part, paused, sine
 
 
 def usable_epochs(recording):
-    return assess(recording).body
+    return judge_breathing(recording).body
 
 
 @given(st.floats(1, 300), st.floats(6, 20))

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from datetime import date
 
+from nightwave.analysis.indices.events import EventStatistics
+from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.report import SignalUse
 from nightwave.signal.evidence import Evidence
-from nightwave.sleep.event_statistics import EventStatistics
-from nightwave.sleep.oximetry import Oximetry
 from nightwave.sleep.statistics import SleepStatistics
 from tests.sleep.known import known_report
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.formats import read_channel, read_recording
 from nightwave.formats.channels.names import Role, role_of
 from nightwave.formats.edf import reader
@@ -101,7 +102,7 @@ def test_belts_in_different_units_weigh_the_same(tmp_path):
     volts = Signal("Abdomen", WAVE / 1000, low=-0.2, high=0.2, unit="V")
     recording = read(tmp_path, Signal("Chest", WAVE), volts)
     assert_allclose(recording.values, 2 * WAVE, atol=0.05)
-    assert "1,000-fold" in recording.warnings[0]
+    assert "1,000-fold" in best_breathing(recording).warnings[0]
 
 
 def test_a_reversed_belt_is_turned_over_and_paradox_is_not(tmp_path):

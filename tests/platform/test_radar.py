@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from sqlalchemy.orm import Session
 
+from nightwave.analysis.evidence.breathing import judge_breathing
 from nightwave.beds import Site
-from nightwave.signal.evidence import epoch_evidence
 from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
 from nightwave_api.devices.assignments import assign, stream_of
@@ -90,6 +90,6 @@ def test_frames_that_a_locating_radar_never_sent_are_no_data_and_not_an_empty_be
     bed = RadarBreathing(blocks[0].start_us, blocks[-1].end_us, site)
     # Five minutes are lost, and later twenty.
     bed.add(blocks[:20] + blocks[25:35] + blocks[55:])
-    states = epoch_evidence(bed.result())
+    states = list(judge_breathing(bed.result()).states)
     assert set(states[:15]) == {"empty"}
     assert set(states[41:49] + states[71:109]) == {"no_data"}

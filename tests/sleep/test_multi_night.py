@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.care.attention import Concern, Thresholds, findings
 from nightwave.care.multi_night import ahi_text, mean_of, weekly_ahi
 from nightwave.care.questionnaires import QUESTIONNAIRES
@@ -14,7 +15,6 @@ from nightwave.care.therapy import Window
 from nightwave.care.usage import adherent_on
 from nightwave.care.words import CHILD, DRIVING, NOT_RULED_OUT, advice_for, describe_night
 from nightwave.sleep.events import ahi_error, severity
-from nightwave.sleep.oximetry import Oximetry
 from tests.sleep.known import known_night
 
 DAY = date(2025, 6, 1)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nightwave.analysis.evidence.stays import edges_observed, find_nights
 from nightwave.care.dates import main_sleeps, night_date
-from nightwave.sleep.nights import edges_observed, find_nights
 from nightwave.sleep.periods import Period, join
 
 MIDNIGHT = datetime(2025, 3, 1, tzinfo=UTC)

@@ -5,8 +5,8 @@ from datetime import date
 
 import pytest
 
+from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.care.overlaps import Record, best_record, disagreement
-from nightwave.sleep.oximetry import Oximetry
 from tests.sleep.known import known_report
 
 GOOD_OXYGEN = Oximetry(1, 0, 96, 93, 0, 1, 400, "sleep", abnormal=False)

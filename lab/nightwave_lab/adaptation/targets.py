@@ -11,18 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.analysis import analyze
+from nightwave.analysis.evidence.breathing import judge_breathing, judge_signal
 from nightwave.errors import InputError
 from nightwave.models.bundle import Bundle
 from nightwave.report import Report
-from nightwave.signal.breathing import breathing_of
-from nightwave.signal.channels import combine
-from nightwave.signal.evidence import assess, assess_signal
 from nightwave.signal.features import (
     ENVELOPE_FEATURES,
     ENVELOPE_STEP_S,
     envelope_features,
     night_features,
 )
+from nightwave.signal.gathering import gather
 from nightwave.signal.recording import Recording, SignalKind
 from nightwave.signal.windows import Mask, at_rate
 from nightwave.sleep.events import MIN_EVENT_S, Event
@@ -67,14 +66,14 @@ def event_reference(
 
 def effort_recordings(recording: Recording) -> list[Recording]:
     """Each belt or radar signal of a night, as a recording of its own on the same clock."""
-    return [combine([signal]) for signal in recording.all_signals if signal.kind in EFFORT]
+    return [gather([signal]) for signal in recording.all_signals if signal.kind in EFFORT]
 
 
 def extractor(bundle: Bundle, *, own_pace: bool) -> Extract:
     """Reduces a night to the bundled networks' inputs, and to such labels as it has."""
 
     def extract(_: NightFiles, recording: Recording, reference: Reference) -> Arrays:
-        breathing = breathing_of(assess(recording).clean)
+        breathing = judge_breathing(recording).breathing
         stages = np.full(len(breathing.usable), IGNORED, np.int8)
         if reference.hypnogram:
             stages = class_indices(reference.hypnogram.stages, SCORED_STAGES)
@@ -115,7 +114,7 @@ def _seen_by_other_signals(recording: Recording, report: Report) -> Mask:
     helped = np.array(report.epoch_spo2_valid or [0] * count) > _NEARLY_ALL
     for signal in recording.all_signals:
         if signal.kind is SignalKind.AIRFLOW:
-            body = assess_signal(signal).body
+            body = judge_signal(signal).body
             helped |= at_rate(body, per_s, per_s, count, onset_s=signal.onset_s)
     return np.asarray(helped & (np.array(report.epoch_observed) > _NEARLY_ALL))
 
@@ -124,7 +123,7 @@ def _event_targets(
     one: Recording, truth: EventReference
 ) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
     """One signal's envelope and its labels, both as long as the whole night."""
-    breathing, epochs = breathing_of(assess(one).clean), len(truth.known)
+    breathing, epochs = judge_breathing(one).breathing, len(truth.known)
     steps = epochs * _STEPS_IN_EPOCH
     envelope = np.zeros((steps, ENVELOPE_FEATURES), np.float32)
     usable = np.zeros(epochs, bool)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from nightwave.analysis.evidence.rhythm import breathing_of
 from nightwave.models.architectures.breath_events import KINDS
-from nightwave.signal.breathing import breathing_of
 from nightwave.signal.features import ENVELOPE_STEP_S, envelope_features, night_features
 from nightwave.signal.windows import Mask
 from nightwave.sleep.events import Event

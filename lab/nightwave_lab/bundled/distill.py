@@ -5,13 +5,13 @@ from copy import deepcopy
 
 from torch import nn
 
+from nightwave.analysis.evidence import judge
 from nightwave.errors import InputError
 from nightwave.models.architectures.breath_live import BreathLive
 from nightwave.models.bundle import Bundle, bundled
 from nightwave.models.card import Part
+from nightwave.models.judged import stage_judged
 from nightwave.models.roles import Probabilities
-from nightwave.signal.breathing import breathing_of
-from nightwave.signal.evidence import assess
 from nightwave.signal.features import night_features
 from nightwave.signal.recording import Recording
 from nightwave.signal.windows import Mask
@@ -39,11 +39,13 @@ def distill_live(
     assert isinstance(student, BreathLive)
     nights = []
     for recording in recordings:
-        clean = assess(recording).clean
-        breathing = breathing_of(clean)
+        judged = judge(recording).main
+        breathing = judged.breathing
         if breathing.usable.any():
             features = night_features(breathing, own_pace=student.own_pace)
-            labels = pseudo_labels(teacher.stager.stage(clean), breathing.usable)
+            labels = pseudo_labels(
+                stage_judged(teacher.stager, judged.clean, breathing), breathing.usable
+            )
             nights.append(StagingTargets(features, breathing.usable, labels))
     if not nights:
         raise InputError("nothing to learn from: no recording holds an epoch of breathing")

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from nightwave.signal.breathing import breathing_of
+from nightwave.analysis.evidence.rhythm import breathing_of
 from nightwave.signal.features import night_features
 from nightwave.signal.recording import Recording
 from nightwave.signal.windows import EPOCH, GRID_HZ, Floats, bridge
@@ -76,7 +76,7 @@ def measure(reference_data: Path, simulated_nights: int = 64) -> dict[str, Any]:
         results[f"{kind}_centiles_10_50_90"] = dict(zip(_STATISTICS, centiles, strict=True))
     # The first feature is the amplitude, in the sensor's own unit.
     tables = [
-        night_features(breathing_of(night))[breathing_of(night).usable][::3, 1:].astype(float)
+        night_features(each := breathing_of(night))[each.usable][::3, 1:].astype(float)
         for night in (*real, *simulated)
     ]
     count = len(real)

@@ -4,10 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from nightwave.signal.pulse import PULSE_PER_MIN
+
 # No chest gives a phase this large; only damage does.
 _MAX_SAMPLE = 1e9
-# Radars report 0 for a heart rate that they could not find.
-_PULSE_PER_MIN = (25, 250)
 
 
 class DamagedError(Exception):
@@ -79,7 +79,7 @@ class Driver(ABC):
         return [] if flag else [math.nan]
 
     def _note_pulse(self, per_min: float) -> None:
-        is_measured = self._present and _PULSE_PER_MIN[0] <= per_min <= _PULSE_PER_MIN[1]
+        is_measured = self._present and PULSE_PER_MIN[0] <= per_min <= PULSE_PER_MIN[1]
         self._pulse_per_min = per_min if is_measured else math.nan
 
     def _seek(self) -> bool:

@@ -6,10 +6,10 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.analysis.limits import Stays
 from nightwave.clock import HOUR_US, from_us, to_us
 from nightwave.signal.frames import Kind
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.sleep.nights import LONGEST_RECORDING
 from nightwave.sleep.periods import Period
 from nightwave_inference.settling import CONTEXT, recordings_of, settle_nights
 from nightwave_inference.tiling import delete_tiles, make_tiles
@@ -110,7 +110,7 @@ def _make_tiles(session: Session, stream: Stream, at_us: int, end_us: int, *, an
     known = [
         (to_us(period.start), _tile_of(to_us(period.end)))
         for period, whole in recordings.items()
-        if whole and period.length <= LONGEST_RECORDING
+        if whole and period.length <= Stays.LONGEST_RECORDING
     ]
     is_room = False
     while at_us < end_us:

@@ -9,10 +9,11 @@ from sqlalchemy import ColumnElement, func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.analysis.evidence.stays import edges_observed, find_nights
+from nightwave.analysis.limits import Stays
 from nightwave.care.dates import SHORTEST_MAIN_SLEEP, night_date
 from nightwave.clock import from_us, to_us
 from nightwave.epochs import EPOCH_S
-from nightwave.sleep.nights import FLICKER, edges_observed, find_nights
 from nightwave.sleep.periods import Period, clip, join, subtract
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.nights.ranking import rank_nights, reanalyze_hosts
@@ -150,7 +151,7 @@ class _Settling:
         if not inside:
             yield found
             return
-        for stay in join(clip([*self.evidence.present, *self.recordings], found), FLICKER):
+        for stay in join(clip([*self.evidence.present, *self.recordings], found), Stays.FLICKER):
             for night in inside:
                 if night.period.overlaps(stay) and not _any_overlaps(standing, stay):
                     self._extend(night, stay)
@@ -159,7 +160,7 @@ class _Settling:
                 nearest = min(inside, key=lambda night: _distance(night.period, part))
                 is_its_own = (
                     nearest.period.length >= SHORTEST_MAIN_SLEEP
-                    or _distance(nearest.period, part) <= FLICKER
+                    or _distance(nearest.period, part) <= Stays.FLICKER
                 )
                 if is_its_own and not _any_overlaps(standing, part):
                     self._extend(nearest, part)

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from nightwave.analysis.evidence import judge
+from nightwave.analysis.evidence.spo2 import merged, valid_spo2
 from nightwave.beds import Site
 from nightwave.clock import EPOCH_US, SECOND_US, from_us, to_us
 from nightwave.epochs import EPOCH_S
-from nightwave.signal.evidence import Evidence, epoch_evidence
+from nightwave.signal.evidence import Evidence
 from nightwave.signal.frames import Kind
-from nightwave.signal.recording import Signal
-from nightwave.signal.spo2 import saturation_of
+from nightwave.signal.recording import Signal, SignalKind
 from nightwave.signal.windows import Mask
 from nightwave.sleep.room import summarize
 from nightwave.wire.assembly import assemble, runs, usual_layout
@@ -116,7 +117,7 @@ def _judge(
     if (tracks := tracks_of([near], stream, site, start_us, end_us)) is not None:
         window = _filling_window(tracks, start_us)
         if any(signal.kind.is_breathing for signal in window.all_signals):
-            states = np.array(epoch_evidence(window.recording())[_OWN_EPOCHS])
+            states = np.array(judge(window.recording()).main.states[_OWN_EPOCHS])
             present, empty = states == Evidence.BODY, states == Evidence.EMPTY
         # An oximeter that reads is on a finger, and so tells where the breathing cannot.
         present |= _oximeter_worn(window.signals) & ~empty
@@ -125,7 +126,7 @@ def _judge(
 
 
 def _oximeter_worn(signals: Sequence[Signal]) -> Mask:
-    if (saturation := saturation_of(signals)) is None:
+    if (saturation := merged(valid_spo2(s) for s in signals if s.kind is SignalKind.SPO2)) is None:
         return np.zeros(TILE_EPOCHS, bool)
     valid = saturation.valid_at(np.arange(_WINDOW_S)).reshape(-1, EPOCH_S)
     return np.asarray(valid[_OWN_EPOCHS].mean(axis=1) >= 0.5)

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from nightwave import wire
+from nightwave.analysis.epochs import StagedEpoch
 from nightwave.beds import LiveBreathing, Site
-from nightwave.live import BedState, LiveEpoch
+from nightwave.live import BedState
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
@@ -53,7 +54,7 @@ def preference(kind: Kind) -> tuple[bool, int]:
     return kind is Kind.AIRFLOW, list(Kind).index(kind)
 
 
-def best_of(epochs: Sequence[LiveEpoch]) -> int:
+def best_of(epochs: Sequence[StagedEpoch]) -> int:
     """Which of one epoch's stagings to show. They are in order of preference."""
     evidence = min((epoch.evidence for epoch in epochs), key=_BEST_EVIDENCE_FIRST.index)
     qualities = {n: epoch.quality for n, epoch in enumerate(epochs) if epoch.evidence is evidence}

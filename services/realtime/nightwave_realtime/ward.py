@@ -15,9 +15,10 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
+from nightwave.analysis.epochs import StagedEpoch
 from nightwave.clock import EPOCH_US, SECOND_US
 from nightwave.errors import NightwaveError
-from nightwave.live import WARMUP_S, LiveEpoch, LiveStager
+from nightwave.live import WARMUP_S, LiveStager
 from nightwave.models.bundle import Bundle
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Recording
@@ -172,7 +173,7 @@ class Ward:
             beds[stream_id].resume(at_us, self._checkpoints.unpack(data))
         self._resumable.difference_update(beds)
 
-    def _advance(self, signals: Sequence[_Signal]) -> list[list[LiveEpoch]]:
+    def _advance(self, signals: Sequence[_Signal]) -> list[list[StagedEpoch]]:
         work = []
         for _, feed, recording in signals:
             feed.memory = feed.memory or Memory(self._stager.new_bed())
@@ -222,7 +223,7 @@ class Ward:
 
 
 def _new_epochs(
-    bed: BedCursor, signals: Sequence[tuple[_Signal, Sequence[LiveEpoch]]]
+    bed: BedCursor, signals: Sequence[tuple[_Signal, Sequence[StagedEpoch]]]
 ) -> Iterator[NewEpoch]:
     """The epochs that are not stored yet, each from the signal that shows it best."""
     rivals = list(zip(*(epochs for _, epochs in signals), strict=True))

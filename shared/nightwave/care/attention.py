@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 from pydantic import BaseModel, Field
 from pydantic.config import JsonDict
 
+from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.care.multi_night import (
     ahi_estimate,
     ahi_text,
@@ -22,7 +23,6 @@ from nightwave.care.multi_night import (
 from nightwave.care.summary import DatedNight
 from nightwave.care.trends import FEWEST_NIGHTS
 from nightwave.sleep.events import Severity, severity
-from nightwave.sleep.oximetry import Oximetry
 
 # The latest week, and the baseline before it.
 HISTORY_DAYS = 7 + 90

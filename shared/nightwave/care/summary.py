@@ -7,12 +7,12 @@ from uuid import UUID
 
 from pydantic import BaseModel
 
+from nightwave.analysis.indices.oximetry import Oximetry
+from nightwave.analysis.verdict import NO_GRADE_FOR_A_CHILD, is_child
 from nightwave.epochs import EPOCH_S
 from nightwave.report import Report
 from nightwave.signal.evidence import Evidence
 from nightwave.sleep.events import CLEAR_AHI, Severity
-from nightwave.sleep.oximetry import Oximetry
-from nightwave.sleep.verdict import NO_GRADE_FOR_A_CHILD, is_child
 
 Measure = Literal[
     "ahi",

@@ -60,5 +60,5 @@ class WindowStager(Protocol):
     """A causal stager that can start from the windows which its caller has made anyway."""
 
     def advance_windows(self, states: Sequence[Any], latest: Latest) -> list[Probabilities]:
-        """`advance`, for streams that `signal.breathing.follow_streams` has followed."""
+        """`advance`, for streams that have already been followed."""
         ...

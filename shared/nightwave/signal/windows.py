@@ -268,3 +268,13 @@ def _kernels(rate_hz: float) -> Floats:
     taper = np.sinc(lag_s / _KERNEL_REACH_S) * (np.abs(lag_s) < _KERNEL_REACH_S)
     kernels = np.sinc(2 * min(_CUTOFF_HZ, rate_hz / 2) * lag_s) * taper
     return np.asarray(kernels / kernels.sum(axis=1, keepdims=True))
+
+
+def blanked(values: Samples, unwanted: Mask) -> Samples:
+    """The samples with NaN for the unwanted ones; the same array if there are none."""
+    return np.where(unwanted, np.float32("nan"), values) if unwanted.any() else values
+
+
+def missing_samples(values: Samples) -> Mask:
+    """NaN, and the largest float or 1e37, which programs also write for a missing sample."""
+    return ~(np.abs(values) < 1e30)

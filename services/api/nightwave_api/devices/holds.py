@@ -10,7 +10,6 @@ from sqlalchemy.orm import Session
 from nightwave.clock import MINUTE_US, SECOND_US, from_us, to_us
 from nightwave.errors import InputError
 from nightwave_api.access import STAFF, Caller, allow
-from nightwave_api.devices import holds
 from nightwave_api.devices.schemas import CorrectionView, HoldView, PatientLabel
 from nightwave_api.paging import Page, Slice
 from nightwave_api.problems import InvalidField, or_404

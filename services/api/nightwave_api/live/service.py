@@ -8,8 +8,8 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from nightwave import clock
+from nightwave.analysis.limits import Stays
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
-from nightwave.sleep.nights import LONGEST_ABSENCE
 from nightwave_api.access import SIGNED_IN, STAFF, Caller, allow
 from nightwave_api.live.schemas import Epochs, EpochView, LiveBed
 from nightwave_api.paging import Page, Slice
@@ -128,7 +128,7 @@ def _night_so_far(
     last = since = newest_first[0][0]
     scored = {}
     for start, stage in newest_first:
-        if since - start > LONGEST_ABSENCE:
+        if since - start > Stays.LONGEST_ABSENCE:
             break
         if stage != Stage.UNSCORED:
             since, scored[round((last - start) / _EPOCH)] = start, Stage(stage)

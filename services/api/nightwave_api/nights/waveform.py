@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from sqlalchemy.orm import Session
 
+from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.clock import from_us
 from nightwave.signal.recording import Samples, SignalKind
 from nightwave.sleep.periods import Period
@@ -42,7 +43,7 @@ def read_breathing(
     whole = revision_recording(db, night, revision)
     if whole is None:
         return _envelope(None, from_s, points)
-    combined = Extremes.of(whole).between(from_s, to_s)
+    combined = Extremes.of(best_breathing(whole)).between(from_s, to_s)
     return _envelope(combined.at_most(OVERVIEW_POINTS) if is_overview else combined, from_s, points)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.formats.channels.source import Trace, in_file_units, typical
+from nightwave.signal.pulse import PULSE_PER_MIN
 from nightwave.signal.recording import (
     MIN_RATE_HZ,
     SLOWEST_CLOCK,
@@ -20,7 +21,7 @@ _MOST_WINDOWS = 300
 # A level this many times the breathing would leave it under 14 of float32's 24 bits.
 _LARGEST_LEVEL = 1000
 # A channel that is in this range for under a hundredth of the time holds something else.
-_READINGS = {SignalKind.SPO2: (50, 100), SignalKind.PULSE: (25, 250)}
+_READINGS = {SignalKind.SPO2: (50, 100), SignalKind.PULSE: PULSE_PER_MIN}
 
 
 def samples_of(trace: Trace, kind: SignalKind, positions: Mapping[int, Position]) -> Samples:

@@ -13,7 +13,7 @@ from nightwave.formats.channels.source import Channel, Source
 from nightwave.formats.files.days import days_of
 from nightwave.formats.files.messages import listed, quoted
 from nightwave.formats.files.reading import ChannelUse, Reading, Span
-from nightwave.signal.channels import combine
+from nightwave.signal.gathering import gather
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
 
 _KINDS = {
@@ -95,7 +95,7 @@ class Selection:
         elif rest:
             notes.append(_not_used(rest))
         warnings = list(dict.fromkeys([*reading.warnings, *notes]))
-        recording = combine(signals, start=start, warnings=warnings)
+        recording = gather(signals, start=start, warnings=warnings)
         return replace(recording, age_years=source.age_years)
 
     def readings(self) -> list[Signal]:
@@ -235,7 +235,7 @@ def _one_night(
 
 def _summed(pair: list[Signal]) -> Signal:
     """Two channels that the user wants added, joined in the way that two belts are."""
-    total = combine([replace(each, kind=kind) for each, kind in zip(pair, _BELTS, strict=True)])
+    total = gather([replace(each, kind=kind) for each, kind in zip(pair, _BELTS, strict=True)])
     sensor = pair[0].sensor if pair[0].sensor is pair[1].sensor else Sensor.UNKNOWN
     label = " + ".join(each.label for each in pair)
     return Signal(SignalKind.BREATHING, total.values, total.rate_hz, label, sensor)

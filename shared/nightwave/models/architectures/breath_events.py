@@ -5,10 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from nightwave.signal.breathing import breathing_of
 from nightwave.signal.features import ENVELOPE_FEATURES, ENVELOPE_STEP_S, envelope_features
 from nightwave.signal.recording import Recording
-from nightwave.signal.windows import GRID_HZ, lasting, runs
+from nightwave.signal.windows import GRID_HZ, Floats, lasting, runs, to_grid
 from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
 
 # Class 0 is breathing.
@@ -49,9 +48,11 @@ class BreathEvents(nn.Module):
         logits = _convolved(self.head, hidden)[:, :, 0].contiguous()
         return logits.reshape(len(logits), self.head.groups, -1, logits.shape[-1])
 
-    @torch.inference_mode()
     def detect(self, recording: Recording) -> list[Event]:
-        grid = breathing_of(recording).grid
+        return self.detect_in_grid(to_grid(recording))
+
+    @torch.inference_mode()
+    def detect_in_grid(self, grid: Floats) -> list[Event]:
         if len(grid) < 2 * MIN_EVENT_S * GRID_HZ:
             return []
         logits: Tensor = self(torch.from_numpy(envelope_features(grid))[None])

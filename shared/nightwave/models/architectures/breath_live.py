@@ -9,9 +9,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from nightwave.analysis.evidence.streams import StreamState, follow_streams
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.models.roles import Probabilities
-from nightwave.signal.breathing import Latest, StreamState, follow_streams
+from nightwave.signal.breathing import Latest
 from nightwave.signal.features import EPOCH_FEATURES, GapFiller, epoch_features
 from nightwave.signal.pace import REACH, StreamPace, played_at
 from nightwave.signal.rate import epoch_rates_per_min

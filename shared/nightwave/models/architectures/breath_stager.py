@@ -7,10 +7,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from nightwave.analysis.evidence.rhythm import breathing_of
 from nightwave.models.architectures.breath_live import SETTLING_EPOCHS, BreathLive
 from nightwave.models.epoch_inputs import EpochInputs
 from nightwave.models.roles import Probabilities
-from nightwave.signal.breathing import breathing_of
+from nightwave.signal.breathing import Breathing
 from nightwave.signal.features import night_features
 from nightwave.signal.recording import Recording
 from nightwave.signal.windows import Mask
@@ -80,9 +81,10 @@ class BreathStager(nn.Module):
         logits = torch.stack([reader(features, usable) for reader in self.readers])
         return logits.softmax(dim=-1).mean(dim=0)
 
-    @torch.inference_mode()
     def stage(self, recording: Recording) -> Probabilities:
-        breathing = breathing_of(recording)
+        return self.stage_breathing(breathing_of(recording))
+
+    def stage_breathing(self, breathing: Breathing) -> Probabilities:
         return self.stage_features(
             night_features(breathing, own_pace=self.own_pace), breathing.usable
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from safetensors.numpy import load, save
 
+from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.signal.recording import Recording, Samples, Signal
 from nightwave_platform.store.nights.samples import Loaded, Part
 from nightwave_platform.store.tables import Night
@@ -51,9 +52,10 @@ class Extremes(NamedTuple):
 
 def keep_overview(night: Night, loaded: Loaded) -> None:
     """Keep the extremes of the night's own signals, and last those of their combined breathing."""
-    part, whole = loaded.samples.parts[0], loaded.recording
+    part = loaded.samples.parts[0]
     signals: list[Signal | Recording] = [*loaded.tracks.all_signals]
-    signals += [whole] * part.has_combined_breathing
+    if part.has_combined_breathing:
+        signals.append(best_breathing(loaded.recording))
     overview = [Extremes.of(signal).at_most(OVERVIEW_POINTS) for signal in signals]
     arrays = {str(n): np.stack([each.low, each.high]) for n, each in enumerate(overview)}
     about = json.dumps({"part": part.name, "grids": [each[:3] for each in overview]})

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
+from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.beds import Site
 from nightwave.clock import HOUR_US, MINUTE_US, SECOND_US, from_us, to_us
-from nightwave.signal.channels import combine
 from nightwave.signal.frames import Kind
+from nightwave.signal.gathering import gather
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
 from nightwave.sleep.periods import Period
 from nightwave.wire import Block
@@ -50,7 +51,7 @@ class Origin(BaseModel, frozen=True):
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """A stream's signals over a span, not yet combined. Onsets count from `start_us`."""
+    """A stream's signals over a span, not yet gathered. Onsets count from `start_us`."""
 
     start_us: int
     # Demodulated raw radar, which may begin after `start_us`.
@@ -76,7 +77,7 @@ class Tracks:
         return self.start_us + round(length_s * SECOND_US)
 
     def recording(self) -> Recording:
-        """Combine the signals, as a file's reader does."""
+        """Gather the signals, as a file's reader does."""
         signals, start, origin = self.all_signals, from_us(self.start_us), self.origin
         warnings = (*(origin.warnings if origin else ()), *self.warnings)
         first = signals[0]
@@ -85,8 +86,7 @@ class Tracks:
             sensor, channels = (origin.sensor, origin.channels) if origin else (first.sensor, ())
             whole = Recording(first.values, first.rate_hz, start, sensor, channels, warnings)
         else:
-            whole = combine(signals, start=start, warnings=warnings)
-            whole = replace(whole, warnings=tuple(dict.fromkeys(whole.warnings)))
+            whole = gather(signals, start=start, warnings=warnings)
         if self.radar is None or any(each.kind.is_breathing for each in self.signals):
             return whole
         return _with_presence(whole, self.radar, first.onset_s)
@@ -95,7 +95,7 @@ class Tracks:
 def load_recording(session: Session, stream: Stream, period: Period) -> Recording | None:
     """Load all the signals of a period, from its first sample to its last; None if it has none."""
     tracks = load_tracks(session, stream, period)
-    return None if tracks is None else tracks.recording()
+    return None if tracks is None else best_breathing(tracks.recording())
 
 
 def load_tracks(

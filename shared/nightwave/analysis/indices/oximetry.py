@@ -6,16 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from nightwave.signal.spo2 import Desaturation, Saturation
+from nightwave.analysis.events.confirming import falls_after
+from nightwave.analysis.evidence.spo2 import Desaturation, Saturation
+from nightwave.analysis.limits import Confirming, Indices
 from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Event
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
-
-ABNORMAL_ODI3 = 15.0
-ABNORMAL_T90_SHARE = 0.1
-MIN_VALID_FOR_ODI_MIN = 20
-_LEAST_T90_MIN = 5
-# An event's lowest saturation reaches the finger up to this long after its end.
-_LONGEST_DELAY_S = 45
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,9 @@ def saturation_levels(saturation: Saturation) -> Oximetry:
         odi4=None,
         mean_percent=round(float(valid.mean()), 1) if known else None,
         lowest_percent=float(valid.min()) if known else None,
-        t90_min=round(int(np.count_nonzero(valid < 90)) / 60, 1) if known else None,
+        t90_min=round(int(np.count_nonzero(valid < Indices.LOW_PERCENT)) / 60, 1)
+        if known
+        else None,
         hypoxic_burden=None,
         valid_min=round(len(valid) / 60, 1),
         per_hour_of="recording",
@@ -66,8 +63,8 @@ def with_indices(
 ) -> Oximetry:
     """`levels` with the indices for this scoring. `epoch_valid` is each epoch's valid share."""
     t90_min, valid_h = levels.t90_min or 0, levels.valid_min / 60
-    is_low = t90_min >= max(ABNORMAL_T90_SHARE * levels.valid_min, _LEAST_T90_MIN)
-    if levels.valid_min < MIN_VALID_FOR_ODI_MIN:
+    is_low = t90_min >= max(Indices.ABNORMAL_T90_SHARE * levels.valid_min, Indices.LEAST_T90_MIN)
+    if levels.valid_min < Indices.LEAST_VALID_FOR_ODI_MIN:
         return replace(levels, abnormal=is_low)
 
     staged = list(zip(hypnogram.stages, epoch_valid, strict=True))
@@ -86,28 +83,12 @@ def with_indices(
         hypoxic_burden=round(sum(fall.area_percent_min for fall in burdensome) / hours, 1),
         per_hour_of="sleep" if by_sleep else "recording",
         # Over all valid time too, so that no fault in staging can hide it.
-        abnormal=is_low or max(odi3, len(falls) / valid_h) >= ABNORMAL_ODI3,
+        abnormal=is_low or max(odi3, len(falls) / valid_h) >= Indices.ABNORMAL_ODI3_PER_H,
     )
-
-
-def falls_after(
-    events: Sequence[Event], falls: Sequence[Desaturation]
-) -> list[Desaturation | None]:
-    """For each event, the desaturation that followed it. None is given to two events."""
-    found: list[Desaturation | None] = [None] * len(events)
-    onsets_s = np.array([event.onset_s for event in events])
-    ends_s = np.array([event.end_s for event in events])
-    for fall in falls if events else ():
-        delay_s = fall.nadir_s - ends_s
-        fits = (delay_s > -10) & (delay_s <= _LONGEST_DELAY_S) & (fall.nadir_s > onsets_s + 10)
-        # The usual delay, from the lungs to a finger and through the oximeter's averaging.
-        for index in sorted(np.flatnonzero(fits), key=lambda index: abs(delay_s[index] - 20)):
-            if found[index] is None:
-                found[index] = fall
-                break
-    return found
 
 
 def _in_sleep(fall: Desaturation, hypnogram: Hypnogram) -> bool:
     """The breathing that caused it came a little earlier."""
-    return any(hypnogram.stage_at(fall.onset_s - lead_s).asleep for lead_s in (0, 20))
+    return any(
+        hypnogram.stage_at(fall.onset_s - lead_s).asleep for lead_s in (0, Confirming.USUAL_DELAY_S)
+    )

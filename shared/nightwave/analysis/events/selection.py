@@ -5,25 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from nightwave.analysis.events.candidates import Candidate, Standing
+from nightwave.analysis.limits import Selecting
 from nightwave.signal.windows import Floats, Mask, lasting
-from nightwave.sleep.event_candidates import Candidate, Standing
 from nightwave.sleep.events import Event, EventKind
 from nightwave.sleep.hypnogram import EPOCH_S
-
-# A run of events: this many, each beginning soon after the last one ended.
-_RUN_EVENTS = 4
-_RUN_GAP_S = 90
-_NEARBY_S = 300
-# Doubtful events are let in, the best attended first, as the clear ones rise from the first to the
-# second of these an hour. So they can never turn a normal night into an abnormal one.
-_DOUBTFUL_FROM_AHI = (5.0, 10.0)
-# A bare pause is no sign of sleep where the stager is this sure of wake.
-_SURELY_AWAKE = 0.65
-_WIDE_AWAKE = 0.85
-_DOZING_EPOCHS = 6
-# A breath or two between two pauses does not make them two events.
-_SHORTEST_RECOVERY_S = 9
-_LONGEST_JOINED_S = 90
 
 
 def select_events(
@@ -42,27 +28,27 @@ def select_events(
     desaturates = np.array([bool(each.desaturation_percent) for each in events])
     standing = np.array([each.standing for each in candidates])
     is_bare = np.array([each.is_bare_pause for each in candidates]) & ~desaturates
-    held_breath = is_bare & ~in_sleep & (wake_chance[epochs[:, 0]] > _SURELY_AWAKE)
+    held_breath = is_bare & ~in_sleep & (wake_chance[epochs[:, 0]] > Selecting.SURELY_AWAKE)
     clear = (standing == Standing.CLEAR) & ~held_breath
 
     # Long before the first sleep, a pause is the sleeper settling down.
-    has_slept = epochs[:, 1] >= int(asleep.argmax()) - _DOZING_EPOCHS
+    has_slept = epochs[:, 1] >= int(asleep.argmax()) - Selecting.DOZING_EPOCHS
     is_apnea = np.array([each.kind is EventKind.APNEA for each in events])
     # People who talk or turn over hold their breath several times in a row.
     by_model = np.array([each.by_model for each in candidates])
-    may_run = clear & (by_model | desaturates | (wake_chance[epochs[:, 0]] < _WIDE_AWAKE))
+    may_run = clear & (by_model | desaturates | (wake_chance[epochs[:, 0]] < Selecting.WIDE_AWAKE))
     chosen = clear & (in_sleep | _in_runs(times_s, may_run) | is_apnea & desaturates & has_slept)
     hours = max(np.count_nonzero(asleep) * EPOCH_S / 3600, 1)
-    admitted = np.interp(np.count_nonzero(chosen) / hours, _DOUBTFUL_FROM_AHI, (0, 1))
+    admitted = np.interp(np.count_nonzero(chosen) / hours, Selecting.BORDERLINE_FROM_PER_H, (0, 1))
     chosen_s, onsets_s = times_s[chosen, 0], times_s[:, 0]
-    nearby = np.searchsorted(chosen_s, onsets_s + _NEARBY_S) - np.searchsorted(
-        chosen_s, onsets_s - _NEARBY_S
+    nearby = np.searchsorted(chosen_s, onsets_s + Selecting.NEARBY_S) - np.searchsorted(
+        chosen_s, onsets_s - Selecting.NEARBY_S
     )
     likely = (standing == Standing.LIKELY) & in_sleep & (nearby >= 2)
     awake = clear & ~in_sleep & has_slept & (~is_bare | (nearby >= 1))
-    doubtful = np.flatnonzero(~chosen & (likely | awake))
-    best_first = doubtful[np.argsort(-nearby[doubtful], kind="stable")]
-    chosen[best_first[: round(admitted * len(doubtful))]] = True
+    borderline = np.flatnonzero(~chosen & (likely | awake))
+    best_first = borderline[np.argsort(-nearby[borderline], kind="stable")]
+    chosen[best_first[: round(admitted * len(borderline))]] = True
 
     events = _joined([each for each, counts in zip(candidates, chosen, strict=True) if counts])
     asleep = asleep.copy()
@@ -83,8 +69,8 @@ def _joined(candidates: Sequence[Candidate]) -> list[Event]:
             last.event.desaturation_percent and event.desaturation_percent
         )
         duration_s = event.end_s - last.event.onset_s
-        is_close = event.onset_s - last.event.end_s < _SHORTEST_RECOVERY_S
-        if not kept or are_two or not is_close or duration_s > _LONGEST_JOINED_S:
+        is_close = event.onset_s - last.event.end_s < Selecting.SHORTEST_RECOVERY_S
+        if not kept or are_two or not is_close or duration_s > Selecting.LONGEST_JOINED_S:
             kept.append(candidate)
             continue
         joined = replace(
@@ -101,6 +87,8 @@ def _in_runs(times_s: Floats, members: Mask) -> Mask:
     found = np.zeros(len(members), bool)
     if members.any():
         own_s = times_s[members]
-        links = lasting(own_s[1:, 0] - own_s[:-1, 1] <= _RUN_GAP_S, _RUN_EVENTS - 1)
+        links = lasting(
+            own_s[1:, 0] - own_s[:-1, 1] <= Selecting.RUN_GAP_S, Selecting.RUN_EVENTS - 1
+        )
         found[members] = np.append(links, False) | np.append(False, links)
     return found

@@ -10,26 +10,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwave.signal.machines import STEADY_EPOCHS, rhythm_of, too_steady
+from nightwave.analysis.evidence.machines import machine_epochs, rhythm_of, too_steady
+from nightwave.analysis.limits import Machines, Rhythm
+from nightwave.signal.breathing import Breathing
+from nightwave.signal.recording import Recording
 from nightwave.signal.spectrum import CONTRAST_BANDS, Spectra, contrast, spectra
-from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs
+from nightwave.signal.windows import EPOCH, Floats, Mask, cut, lasting, runs, to_grid
+from nightwave.sleep.hypnogram import whole_epochs
 
-# Evidence is pooled over this many epochs.
-_POOL = 9
-# A minute of noise reaches this contrast about once in fifty.
-_CLEAR_CONTRAST = 9.0
-_MOST_MISSING = 0.4
-# Of the amplitude of the breathing nearby, and of breathing longer ago.
-_FAINT_SHARE = 0.1
-_VANISHED_SHARE = 0.02
-# Three silent epochs are taken for a lost sensor; apneas that long are very rare.
-_SILENT_EPOCHS = 3
-# A stream is given up after this many epochs in a row whose pools look like noise.
-_DOUBTFUL_EPOCHS = 5
+_POOL = Rhythm.POOL_EPOCHS
 
 
-def centred_spectra(grid: Floats, n_epochs: int) -> Spectra:
-    return spectra(cut(grid, n_epochs, lead=EPOCH // 2), lead=EPOCH // 2)
+def breathing_of(recording: Recording) -> Breathing:
+    """The recording on the common grid, with each epoch's spectrum and whether it is usable."""
+    grid, lead = to_grid(recording), EPOCH // 2
+    epochs = spectra(cut(grid, whole_epochs(recording.duration_s), lead=lead), lead=lead)
+    machine = machine_epochs(epochs)
+    return Breathing(grid, epochs, usable(epochs, machine), machine)
 
 
 def usable(epochs: Spectra, machine: Mask) -> Mask:
@@ -37,12 +34,16 @@ def usable(epochs: Spectra, machine: Mask) -> Mask:
     count = len(epochs.amplitude)
     if count == 0:
         return np.zeros(0, bool)
-    clear = (contrast(epochs.bands) > _CLEAR_CONTRAST) & ~machine
+    clear = (contrast(epochs.bands) > Rhythm.CLEAR_CONTRAST) & ~machine
     around = sliding_window_view(np.pad(epochs.amplitude, 10, mode="symmetric"), 21)
     usual = np.percentile(epochs.amplitude[clear], 75) if clear.any() else 0
-    limit = np.maximum(_FAINT_SHARE * np.median(around, axis=1), _VANISHED_SHARE * usual)
-    faint = (epochs.amplitude <= limit) & ~lasting(_excused(epochs), _SILENT_EPOCHS)
-    lost = (epochs.missing > _MOST_MISSING) | lasting(faint | epochs.flat, _SILENT_EPOCHS)
+    limit = np.maximum(
+        Rhythm.FAINT_SHARE * np.median(around, axis=1), Rhythm.VANISHED_SHARE * usual
+    )
+    faint = (epochs.amplitude <= limit) & ~lasting(_excused(epochs), Rhythm.SILENT_EPOCHS)
+    lost = (epochs.missing > Rhythm.MOST_MISSING) | lasting(
+        faint | epochs.flat, Rhythm.SILENT_EPOCHS
+    )
     lost |= machine
 
     evidence = _evidence(epochs, ~lost)
@@ -51,11 +52,11 @@ def usable(epochs: Spectra, machine: Mask) -> Mask:
     # Asking both the pool that ends here and the one that starts here keeps edges sharp.
     certain = certain[:count] & certain[-count:] | certain[_POOL // 2 :][:count] & clear
     alive = clear | (plausible[:count] & plausible[-count:])
-    doubtful = lasting(~alive & ~lost, _POOL) | lasting(lost, 2 * _POOL)
-    doubtful |= _long_noise(evidence) & ~(clear & certain)
+    silent = lasting(~alive & ~lost, _POOL) | lasting(lost, 2 * _POOL)
+    silent |= _long_noise(evidence) & ~(clear & certain)
 
     found = np.zeros(count, bool)
-    for first, last in runs(~doubtful):
+    for first, last in runs(~silent):
         found[first:last] = (certain & ~lost)[first:last].any()
     return found & ~lost
 
@@ -71,11 +72,11 @@ class Watch:
     """What `follow` remembers of one stream."""
 
     evidence: Floats = field(default_factory=lambda: np.zeros((_POOL, CONTRAST_BANDS + 2)))
-    rhythm: Floats = field(default_factory=lambda: np.full((STEADY_EPOCHS, 2), np.nan))
+    rhythm: Floats = field(default_factory=lambda: np.full((Machines.STEADY_EPOCHS, 2), np.nan))
     epochs: int = 0
     amplitude: float = 0.0
     silent_epochs: int = 0
-    doubt: float = _DOUBTFUL_EPOCHS
+    doubt: float = Rhythm.GIVE_UP_EPOCHS
 
 
 def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> tuple[Mask, Mask]:
@@ -85,10 +86,10 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
     """
     owners = [watch for watch, count in zip(watches, counts, strict=True) for _ in range(count)]
     excused = _excused(epochs).tolist()
-    lost = (epochs.missing > _MOST_MISSING) | epochs.flat
+    lost = (epochs.missing > Rhythm.MOST_MISSING) | epochs.flat
     evidence = _evidence(epochs, ~lost)
     pooled = np.empty_like(evidence)
-    rhythm, rhythms = rhythm_of(epochs), np.empty((len(owners), STEADY_EPOCHS, 2))
+    rhythm, rhythms = rhythm_of(epochs), np.empty((len(owners), Machines.STEADY_EPOCHS, 2))
     for row, watch in enumerate(owners):
         watch.evidence[watch.epochs % _POOL] = evidence[row]
         watch.epochs += 1
@@ -101,17 +102,17 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
 
     found = np.zeros(len(owners), bool)
     for row, (watch, amplitude) in enumerate(zip(owners, epochs.amplitude.tolist(), strict=True)):
-        share = _FAINT_SHARE if watch.doubt < _DOUBTFUL_EPOCHS else _VANISHED_SHARE
+        share = Rhythm.FAINT_SHARE if watch.doubt < Rhythm.GIVE_UP_EPOCHS else Rhythm.VANISHED_SHARE
         faint = not excused[row] and amplitude <= share * watch.amplitude
         watch.silent_epochs = watch.silent_epochs + 1 if faint else 0
-        if lost[row] or watch.silent_epochs >= _SILENT_EPOCHS:
-            watch.doubt += _DOUBTFUL_EPOCHS / (2 * _POOL)
+        if lost[row] or watch.silent_epochs >= Rhythm.SILENT_EPOCHS:
+            watch.doubt += Rhythm.GIVE_UP_EPOCHS / (2 * _POOL)
             continue
-        if certain[row] or (plausible[row] and watch.doubt < _DOUBTFUL_EPOCHS):
+        if certain[row] or (plausible[row] and watch.doubt < Rhythm.GIVE_UP_EPOCHS):
             watch.doubt = 0
         else:
             watch.doubt += 1
-        found[row] = watch.doubt < _DOUBTFUL_EPOCHS
+        found[row] = watch.doubt < Rhythm.GIVE_UP_EPOCHS
         if found[row] and not faint:
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
@@ -125,29 +126,36 @@ def _long_noise(evidence: Floats) -> Mask:
         return np.zeros(len(evidence), bool)
     totals = np.pad(evidence, ((1, 0), (0, 0))).cumsum(axis=0)
     pooled = totals[length:] - totals[:-length]
-    steady = pooled[:, -2] < 0.22 * length
-    noise = steady & (contrast(pooled[:, :-2].clip(min=0)) < 1.8) & (pooled[:, -1] > length - 1)
+    steady = pooled[:, -2] < Rhythm.NOISE_UNREST * length
+    noise = (
+        steady
+        & (contrast(pooled[:, :-2].clip(min=0)) < Rhythm.NOISE_CONTRAST)
+        & (pooled[:, -1] > length - 1)
+    )
     return np.convolve(noise, np.ones(length)) > 0
 
 
 def _excused(epochs: Spectra) -> Mask:
-    """Faint but plainly breathing. A faint fast rhythm is more likely an unplugged sensor's hum."""
-    return np.asarray(contrast(epochs.bands, fastest_hz=0.45) > _CLEAR_CONTRAST)
+    """Faint but plainly breathing."""
+    return np.asarray(contrast(epochs.bands, Rhythm.FASTEST_FAINT_HZ) > Rhythm.CLEAR_CONTRAST)
 
 
 def _evidence(epochs: Spectra, counts: Mask) -> Floats:
-    rows = np.column_stack([epochs.bands, epochs.unrest.clip(max=0.7), np.ones(len(counts))])
+    rows = np.column_stack(
+        [epochs.bands, epochs.unrest.clip(max=Rhythm.MOST_UNREST), np.ones(len(counts))]
+    )
     return np.asarray(rows * counts[:, None])
 
 
 def _judge(pooled: Floats) -> tuple[Mask, Mask]:
-    """Whether pooled evidence is surely breathing, and whether it may be.
-
-    The limits lie above what white, pink and brown noise reach, at any sampling rate.
-    """
+    """Whether pooled evidence is surely breathing, and whether it may be."""
     count = np.maximum(pooled[:, -1], 1)
     rhythm = contrast(pooled[:, :-2].clip(min=0))
     unrest = pooled[:, -2] / count
-    cycling = (count > _POOL - 2) & (unrest > 0.55) & (rhythm > 3.2)
-    certain = (rhythm > 2.1 + 22 / count) | cycling
-    return certain, certain | (rhythm > 1.95 + 4 / count) | (unrest > 0.31)
+    certain, plausible = (
+        rhythm > least + more / count
+        for least, more in (Rhythm.CERTAIN_CONTRAST, Rhythm.PLAUSIBLE_CONTRAST)
+    )
+    is_cycling = (unrest > Rhythm.CYCLING_UNREST) & (rhythm > Rhythm.CYCLING_CONTRAST)
+    certain |= (count > _POOL - 2) & is_cycling
+    return certain, certain | plausible | (unrest > Rhythm.PLAUSIBLE_UNREST)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from nightwave.analysis.limits import Indices
 from nightwave.sleep.events import Cause, Event, EventKind
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
-
-# In less sleep of one kind, a single event moves its index by more than four.
-MIN_PART_OF_SLEEP_S = 900
 
 
 @dataclass(frozen=True)
@@ -59,16 +57,18 @@ def event_statistics(
         count = sum(
             within[epoch] and (counted is None or counted[n]) for n, epoch in enumerate(epochs)
         )
-        return round(count * 3600 / sleep_s, 1) if sleep_s >= MIN_PART_OF_SLEEP_S else None
+        return (
+            round(count * 3600 / sleep_s, 1) if sleep_s >= Indices.LEAST_PART_OF_SLEEP_S else None
+        )
 
     asleep = [stage.asleep for stage in stages]
     apneas = [event.kind is EventKind.APNEA for event in events]
-    # Where few causes are known, an index of each would pass for the whole night's.
     with_cause = sum(event.cause is not None for event in events if event.kind is EventKind.APNEA)
 
     def of_cause(cause: Cause) -> float | None:
         counted = [event.kind is EventKind.APNEA and event.cause is cause for event in events]
-        return index(asleep, counted) if with_cause and with_cause >= 0.8 * sum(apneas) else None
+        is_known = with_cause and with_cause >= Indices.LEAST_SHARE_WITH_CAUSE * sum(apneas)
+        return index(asleep, counted) if is_known else None
 
     durations_s = [event.duration_s for event in events]
     return EventStatistics(

@@ -10,11 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from nightwave.analysis.limits import Tones
 from nightwave.signal.spectrum import TINY
 from nightwave.signal.windows import GRID_HZ, Floats, Mask, bridge, lasting, smooth
-
-_BAND_HZ = (0.06, 0.95)
-_MOST_TONES = 4
 
 
 class Tone(NamedTuple):
@@ -37,11 +35,8 @@ class _Search(NamedTuple):
     roughness_hz: float
 
 
-# Breathing on eleven real nights was never smoother than 0.0012 Hz in the first search, and
-# reached a contrast of 9 in the second.
-_DRIFTING = _Search(256, 20, 4, 4, 0.0005)
-_STEADY = _Search(1024, 3, 1, 16, np.inf)
-_STEADY_WITHIN_HZ = 0.001
+_DRIFTING = _Search(*Tones.DRIFTING)
+_STEADY = _Search(*Tones.STEADY)
 
 
 def find_tones(grid: Floats, sampled_hz: float) -> list[Tone]:
@@ -55,7 +50,9 @@ def find_tones(grid: Floats, sampled_hz: float) -> list[Tone]:
     tones: list[Tone] = []
     weights = _weights(rest, known)
     for search in (_DRIFTING, _STEADY):
-        while len(tones) < _MOST_TONES and (tone := _strongest(rest, weights, search, sampled_hz)):
+        while len(tones) < Tones.MOST_TONES and (
+            tone := _strongest(rest, weights, search, sampled_hz)
+        ):
             tones.append(tone)
             rest = rest - tone.wave * known
             weights = _weights(rest, known)
@@ -76,7 +73,7 @@ def _strongest(signal: Floats, weights: Floats, search: _Search, sampled_hz: flo
     frames = sliding_window_view(signal * np.sqrt(weights), length)[:: length // 2]
     spectra = np.abs(np.fft.rfft((frames * np.hanning(length)).astype(np.float32), 2 * length)) ** 2
     bin_hz = GRID_HZ / (2 * length)
-    first, last = (round(min(edge, sampled_hz / 2) / bin_hz) for edge in _BAND_HZ)
+    first, last = (round(min(edge, sampled_hz / 2) / bin_hz) for edge in Tones.BAND_HZ)
     totals = spectra[:, first - 15 : last + 15].cumsum(axis=1, dtype=np.float64)
     nine = totals[:, 9:] - totals[:, :-9]
     contrast = spectra[:, first:last] * 18 / (nine[:, :-21] + nine[:, 20:-1] + 1e-6)
@@ -89,7 +86,7 @@ def _strongest(signal: Floats, weights: Floats, search: _Search, sampled_hz: flo
     if not heard.any():
         return None
     # Longer frames fit a tone that keeps its rate better, and take less breathing out with it.
-    keeps_rate = np.ptp(np.percentile(rate_hz[heard], [20, 80])) < _STEADY_WITHIN_HZ
+    keeps_rate = np.ptp(np.percentile(rate_hz[heard], [20, 80])) < Tones.STEADY_WITHIN_HZ
     if (
         search is _DRIFTING
         and keeps_rate
@@ -126,11 +123,11 @@ def _lasting_line(contrast: Floats, rate_hz: Floats, search: _Search) -> Mask:
     heard = np.convolve(sure, np.ones(search.frames)) > 0
     if not heard.any():
         return heard
-    # Once it is sure, a tone is followed for as long as it can be made out at all.
+    audible = contrast > Tones.FOLLOWED_CONTRAST
     if search is _STEADY:
-        goes_on = (contrast > 3) & (np.abs(rate_hz - np.median(rate_hz[heard])) < _STEADY_WITHIN_HZ)
+        goes_on = audible & (np.abs(rate_hz - np.median(rate_hz[heard])) < Tones.STEADY_WITHIN_HZ)
         return heard | lasting(goes_on, 2)
-    goes_on = lasting((contrast > 3) & (rough_hz < 2 * search.roughness_hz), 4)
+    goes_on = lasting(audible & (rough_hz < 2 * search.roughness_hz), 4)
     return ~lasting(~(heard | goes_on), 6)
 
 

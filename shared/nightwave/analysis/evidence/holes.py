@@ -5,15 +5,9 @@ A straight line across a hole looks like a held breath, and hides the depth of a
 
 import numpy as np
 
+from nightwave.analysis.limits import Holes
 from nightwave.signal.recording import Samples
 from nightwave.signal.windows import Floats, Mask, block_means, runs
-
-# Longer holes could hide most of an apnea.
-LONGEST_FILL_S = 6.5
-# Over shorter ones a straight line is good enough.
-_SHORTEST_FILL_S = 0.75
-_RHYTHM_FROM_S = 45
-_NEIGHBOURS_S = 9
 
 
 def fill_holes(values: Samples, rate_hz: float) -> tuple[Samples, Mask]:
@@ -22,7 +16,7 @@ def fill_holes(values: Samples, rate_hz: float) -> tuple[Samples, Mask]:
     holes = runs(np.isnan(values))
     length_s = np.diff(holes).ravel() / rate_hz
     inside = (holes[:, 0] > 0) & (holes[:, 1] < len(values))
-    holes = holes[inside & (length_s >= _SHORTEST_FILL_S) & (length_s <= LONGEST_FILL_S)]
+    holes = holes[inside & (length_s >= Holes.SHORTEST_FILL_S) & (length_s <= Holes.LONGEST_FILL_S)]
     if not len(holes):
         return values, filled
 
@@ -41,7 +35,7 @@ def fill_holes(values: Samples, rate_hz: float) -> tuple[Samples, Mask]:
 
 def _most_likely(slow: Floats, span: slice, rate_hz: float) -> Floats | None:
     """The span's best linear prediction from its neighbours, by the rhythm around it."""
-    wide, reach = round(_RHYTHM_FROM_S * rate_hz), round(_NEIGHBOURS_S * rate_hz)
+    wide, reach = round(Holes.RHYTHM_FROM_S * rate_hz), round(Holes.NEIGHBOURS_S * rate_hz)
     wanted = np.arange(span.start, min(span.stop, len(slow)))
     near = np.arange(max(span.start - reach, 0), min(span.stop + reach, len(slow)))
     known = near[~np.isnan(slow[near])]

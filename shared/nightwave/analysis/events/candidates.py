@@ -1,7 +1,7 @@
 """Stretches of one breathing signal that may be apneas or hypopneas, and how sure each is.
 
 They come from the model's detector, from plain falls in the depth of breathing, and from changes
-in the shape of the breaths. `event_selection` decides which of them count.
+in the shape of the breaths. `selection` decides which of them count.
 """
 
 import math
@@ -12,24 +12,10 @@ from statistics import median
 
 import numpy as np
 
+from nightwave.analysis.limits import Candidates
 from nightwave.signal.depth import Depth, moving_quantile
 from nightwave.signal.windows import GRID_HZ, Floats, Mask, lasting, moving_mean, widen
 from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
-
-_LONGEST_EVENT_S = 120
-# Shares of the depth of ordinary breathing.
-_NO_FLOW = 0.25
-_NO_MOVEMENT = 0.3
-_SHOULDER = 0.4
-_HALVED = 0.5
-_REDUCED = 0.7
-_SIGH = 2.5
-# A scorer measures from the last full breath, so the still part of a 10 s apnea is shorter.
-_SHORTEST_STILL_S = 8
-_ORDINARY_REACH_S = 480
-# Of the log ratio of the signal's slope to its size.
-_SHAPE_CHANGE = 0.22
-_SHAPE_RUN = 7
 
 
 class Standing(IntEnum):
@@ -76,7 +62,7 @@ def find_candidates(
             share[depth.inside(span)],
             min((span.start + span.stop) // 2, len(share) - 1),
         )
-        is_still = 2 * np.count_nonzero(inside < _NO_MOVEMENT) >= len(inside)
+        is_still = 2 * np.count_nonzero(inside < Candidates.NO_MOVEMENT) >= len(inside)
         standing = Standing.CLEAR
         if has_oximetry[middle] and event.kind is EventKind.HYPOPNEA:
             standing = Standing.SLIGHT if is_airflow else Standing.LIKELY
@@ -92,23 +78,26 @@ def find_candidates(
     tiers = (
         by_model,
         _pauses(depth, share, is_airflow=is_airflow),
-        reduced(_HALVED, MIN_EVENT_S, Standing.LIKELY),
+        reduced(Candidates.HALVED, MIN_EVENT_S, Standing.LIKELY),
         [] if is_airflow else _reshaped(depth, share),
-        reduced(_REDUCED, MIN_EVENT_S, Standing.SLIGHT) if has_oximetry.any() else [],
+        reduced(Candidates.REDUCED, MIN_EVENT_S, Standing.SLIGHT) if has_oximetry.any() else [],
     )
     return without_overlaps([each for tier in tiers for each in tier], len(share))
 
 
 def ordinary_size(depth: Depth, events: Sequence[Event]) -> Floats:
     """The depth of undisturbed breathing nearby, which a few arousals do not raise."""
-    disturbed = lasting(depth.size < _NO_FLOW * depth.upper, 2 * GRID_HZ)
+    disturbed = lasting(depth.size < Candidates.NO_FLOW * depth.upper, 2 * GRID_HZ)
     for event in events:
         disturbed[span_of(event)] = True
-    calm = ~widen(disturbed, 10 * GRID_HZ, 15 * GRID_HZ)
-    usual = moving_quantile(np.where(calm, depth.size, np.nan), _ORDINARY_REACH_S, 0.5)
+    calm = ~widen(
+        disturbed, Candidates.BEFORE_EVENT_S * GRID_HZ, Candidates.AFTER_EVENT_S * GRID_HZ
+    )
+    usual = moving_quantile(np.where(calm, depth.size, np.nan), Candidates.ORDINARY_REACH_S, 0.5)
     # Where event follows event there is none to go by, and the larger breaths have to serve.
-    enough = moving_mean(calm.astype(float), 2 * _ORDINARY_REACH_S * GRID_HZ) > 0.2
-    return np.fmin(depth.upper, np.where(enough, 1.1 * usual, np.nan))
+    calm_share = moving_mean(calm.astype(float), 2 * Candidates.ORDINARY_REACH_S * GRID_HZ)
+    enough = calm_share > Candidates.LEAST_CALM_SHARE
+    return np.fmin(depth.upper, np.where(enough, Candidates.ORDINARY_RATIO * usual, np.nan))
 
 
 def without_overlaps(candidates: Sequence[Candidate], length: int) -> list[Candidate]:
@@ -143,22 +132,30 @@ def _event(span: slice, kind: EventKind) -> Event:
 
 def _falls(depth: Depth, share: Floats, limit: float, shortest_s: float) -> list[slice]:
     spans = depth.stretches(share < limit, shortest_s)
-    return [span for span in spans if span.stop - span.start <= _LONGEST_EVENT_S * GRID_HZ]
+    return [
+        span for span in spans if span.stop - span.start <= Candidates.LONGEST_EVENT_S * GRID_HZ
+    ]
 
 
 def _pauses(depth: Depth, share: Floats, *, is_airflow: bool) -> list[Candidate]:
     """Stretches that are all but still, taken out to where the breathing starts to return."""
     still = np.zeros(len(share), bool)
-    for span in _falls(depth, share, _NO_FLOW if is_airflow else _NO_MOVEMENT, _SHORTEST_STILL_S):
+    for span in _falls(
+        depth,
+        share,
+        Candidates.NO_FLOW if is_airflow else Candidates.NO_MOVEMENT,
+        Candidates.SHORTEST_STILL_S,
+    ):
         still[depth.inside(span)] = True
     found = []
-    for span in _falls(depth, share, _SHOULDER, MIN_EVENT_S):
+    for span in _falls(depth, share, Candidates.SHOULDER, MIN_EVENT_S):
         if not still[span].any():
             continue
         is_clear = True
         if not is_airflow:
             # A belt lies still after a sigh or a turn, and takes a while to settle.
-            after_sigh = (share[max(span.start - 10 * GRID_HZ, 0) : span.start] > _SIGH).any()
+            before = share[max(span.start - Candidates.AFTER_SIGH_S * GRID_HZ, 0) : span.start]
+            after_sigh = (before > Candidates.SIGH).any()
             still_s = (np.count_nonzero(still[span]) + depth.window - 1) / GRID_HZ
             is_clear = bool(still_s >= MIN_EVENT_S and not after_sigh)
         standing = Standing.CLEAR if is_clear else Standing.LIKELY
@@ -173,20 +170,23 @@ def _reshaped(depth: Depth, share: Floats) -> list[Candidate]:
     with np.errstate(invalid="ignore", divide="ignore"):
         shape = np.log(depth.slope / depth.size)
     shape[~np.isfinite(shape)] = np.nan
-    usual = moving_quantile(shape, _ORDINARY_REACH_S, 0.5)
+    usual = moving_quantile(shape, Candidates.ORDINARY_REACH_S, 0.5)
     change = moving_mean(np.nan_to_num(shape - usual), depth.window)
     found = []
-    for changed in (change > _SHAPE_CHANGE, change < -_SHAPE_CHANGE):
+    for changed in (change > Candidates.SHAPE_CHANGE, change < -Candidates.SHAPE_CHANGE):
         spans = [
             span
-            for span in depth.stretches(changed & (share < _SIGH), MIN_EVENT_S + 2)
-            if span.stop - span.start <= 60 * GRID_HZ and _ends_deeper(depth, span)
+            for span in depth.stretches(changed & (share < Candidates.SIGH), MIN_EVENT_S + 2)
+            if span.stop - span.start <= Candidates.LONGEST_SHAPE_S * GRID_HZ
+            and _ends_deeper(depth, span)
         ]
         starts = np.array([span.start for span in spans])
         for span in spans:
             # Once it may be a turn in bed. Again and again, it is the airway.
-            repeats = np.count_nonzero(np.abs(starts - span.start) < 300 * GRID_HZ)
-            standing = Standing.CLEAR if repeats >= _SHAPE_RUN else Standing.LIKELY
+            repeats = np.count_nonzero(
+                np.abs(starts - span.start) < Candidates.SHAPE_NEARBY_S * GRID_HZ
+            )
+            standing = Standing.CLEAR if repeats >= Candidates.SHAPE_REPEATS else Standing.LIKELY
             found.append(Candidate(_event(span, EventKind.APNEA), standing, is_bare_pause=True))
     return found
 
@@ -194,4 +194,12 @@ def _reshaped(depth: Depth, share: Floats) -> list[Candidate]:
 def _ends_deeper(depth: Depth, span: slice) -> bool:
     after = depth.size[span.stop - depth.window // 2 : span.stop + 5 * GRID_HZ]
     during = depth.size[depth.inside(span)].tolist()
-    return not math.isnan(sum(during)) and bool((after > 1.3 * median(during)).any())
+    return not math.isnan(sum(during)) and bool(
+        (after > Candidates.DEEPER_RATIO * median(during)).any()
+    )
+
+
+def is_mostly(mask: Mask, event: Event) -> bool:
+    """Whether a mask at GRID_HZ holds for over half of an event."""
+    during = mask[span_of(event)]
+    return bool(2 * np.count_nonzero(during) > len(during))

@@ -4,21 +4,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nightwave.analysis.events import FoundEvents
+from nightwave.analysis.evidence import JudgedNight
+from nightwave.analysis.evidence.spo2 import Saturation
+from nightwave.analysis.limits import Measuring
+from nightwave.analysis.report import SignalUse
 from nightwave.epochs import EPOCH_S
-from nightwave.report import SignalUse
-from nightwave.respiration import Respiration
-from nightwave.signal.evidence import Assessment, assess_signal
+from nightwave.signal.pulse import PULSE_PER_MIN
 from nightwave.signal.recording import Position, Recording, Signal, SignalKind
-from nightwave.signal.spo2 import Saturation, valid_spo2
 from nightwave.signal.windows import at_rate
 
-_PULSE_PER_MIN = (25, 250)
 
-
-def signal_uses(
-    recording: Recording, judged: Assessment, respiration: Respiration
-) -> list[SignalUse]:
+def signal_uses(night: JudgedNight, found: FoundEvents) -> list[SignalUse]:
     """For each signal: what it was used for, and how much of it was usable."""
+    recording = night.recording
     signals = recording.all_signals
     is_only = sum(each.kind.is_breathing for each in signals) == 1
     uses = []
@@ -26,16 +25,12 @@ def signal_uses(
         stages = signal.kind.is_breathing and (
             is_only or signal.label in recording.channels or signal.values is recording.values
         )
-        usable = float(
-            np.mean(judged.body)
-            if stages and is_only and len(judged.body)
-            else _usable_share(signal)
-        )
+        usable = _usable_share(signal, night)
         is_spo2 = signal.kind is SignalKind.SPO2
         purposes = {
             "stages": stages,
-            "events": stages or signal is respiration.airflow or (is_spo2 and judged.body.any()),
-            "cause": signal in respiration.efforts,
+            "events": stages or signal is found.airflow or (is_spo2 and night.main.body.any()),
+            "cause": signal in found.efforts,
             "oximetry": is_spo2,
             "position": signal.kind is SignalKind.POSITION,
         }
@@ -54,9 +49,9 @@ def signal_uses(
 
 
 def unused_signals(uses: Sequence[SignalUse]) -> Iterator[str]:
-    """Warnings about oximeters that gave little; `combine` speaks for the breathing signals."""
+    """Warnings about oximeters that gave little; judging speaks for the breathing signals."""
     for use in uses:
-        if use.kind is SignalKind.SPO2 and use.usable_percent < 70:
+        if use.kind is SignalKind.SPO2 and use.usable_percent < Measuring.LEAST_USABLE_SPO2_PERCENT:
             yield (
                 f"Channel '{use.label}' had a valid reading for only {use.usable_percent:.0f}% of "
                 "its time; the rest was left out."
@@ -88,14 +83,14 @@ def epoch_positions(recording: Recording, count: int) -> list[str | None]:
     return [names.get(code) for code in codes.tolist()]
 
 
-def _usable_share(signal: Signal) -> float:
+def _usable_share(signal: Signal, night: JudgedNight) -> float:
     values = signal.values
     if signal.kind.is_breathing:
-        usable = assess_signal(signal).body if signal.can_show_breaths else np.zeros(1, bool)
+        usable = night.signals.get(signal, night.main).body & signal.can_show_breaths
     elif signal.kind is SignalKind.SPO2:
-        usable = ~np.isnan(valid_spo2(signal))
+        usable = ~np.isnan(night.oximeters[signal].percent)
     elif signal.kind is SignalKind.PULSE:
-        usable = (values >= _PULSE_PER_MIN[0]) & (values <= _PULSE_PER_MIN[1])
+        usable = (values >= PULSE_PER_MIN[0]) & (values <= PULSE_PER_MIN[1])
     else:
         usable = np.isin(values.round(), list(Position))
     return float(usable.mean()) if len(usable) else 0.0

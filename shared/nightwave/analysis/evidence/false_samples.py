@@ -4,17 +4,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from nightwave.analysis.limits import FalseValues
 from nightwave.signal.recording import Samples
 from nightwave.signal.windows import Mask, runs
-
-# A living chest never gives one value for this long, unless the sensor's steps are coarse.
-FROZEN_S = 8.0
-# The same, where a breath spans at least _FINE_STEPS of them.
-_BRIEFLY_FROZEN_S = 4.0
-_FINE_STEPS = 100
-_COARSE_STEPS = 12
-_LONGEST_APNEA_S = 90
-_CONTEXT_S = 60
 
 _Row = TypeVar("_Row", Samples, Mask)
 
@@ -27,45 +19,50 @@ class FalseSamples(NamedTuple):
     # A number that stands for "no sample", such as 0 or -9999.
     fill: Mask
     # Kept as a pause in breathing, though it begins too abruptly to be sure of.
-    doubtful: Mask
+    cut_off: Mask
 
 
 def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> FalseSamples:
     """Find frozen and fill values. A flow meter's zero in an apnea is neither."""
-    frozen, fill, doubtful = (np.zeros(len(values), bool) for _ in range(3))
+    frozen, fill, cut_off = (np.zeros(len(values), bool) for _ in range(3))
     some = _excerpt(values, rate_hz)
     levels = np.unique(some[np.isfinite(some)]).astype(np.float64)
     step = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
-    context, second = round(_CONTEXT_S * rate_hz), max(round(rate_hz), 2)
+    context, second = round(FalseValues.CONTEXT_S * rate_hz), max(round(rate_hz), 2)
 
     held = runs((values[1:] == values[:-1]) & np.isfinite(values[1:])) + np.array([0, 1])
-    held = held[np.diff(held).ravel() >= max(_BRIEFLY_FROZEN_S * rate_hz, 5)]
+    held = held[np.diff(held).ravel() >= max(FalseValues.BRIEFLY_FROZEN_S * rate_hz, 5)]
     paused = np.zeros(len(values), bool)
     for first, last in held.tolist():
         value, length_s = float(values[first]), (last - first) / rate_hz
         around = np.concatenate([values[max(first - context, 0) : first], values[last:][:context]])
         around = around[np.isfinite(around) & (around != value)].astype(np.float64)
         size = float(around.std()) if len(around) else 0.0
-        if length_s > _LONGEST_APNEA_S or size == 0:
-            frozen[first:last] = length_s >= FROZEN_S
+        if length_s > FalseValues.LONGEST_APNEA_S or size == 0:
+            frozen[first:last] = length_s >= FalseValues.FROZEN_S
             continue
         from_rest = abs(value - around.mean()) / size
-        is_zero_flow = is_airflow and abs(value) <= step and from_rest < 0.3
+        is_zero_flow = is_airflow and abs(value) <= step and from_rest < FalseValues.ZERO_FLOW_SD
         beside = (values[max(first - second, 0) : first], values[last : last + second])
         quiet = [
             bool((np.abs(part.astype(np.float64) - value) <= 3 * step).all()) for part in beside
         ]
         # A pause that is flat only for the sensor's rounding fades in and out.
-        if all(quiet) or (length_s < FROZEN_S and any(quiet)):
+        if all(quiet) or (length_s < FalseValues.FROZEN_S and any(quiet)):
             paused[first:last] = True
-        elif is_zero_flow or (size < _COARSE_STEPS * step and from_rest < 1.5):
+        elif is_zero_flow or (
+            size < FalseValues.COARSE_STEPS * step and from_rest < FalseValues.AT_REST_SD
+        ):
             paused[first:last] = True
             before = values[max(first - max(round(rate_hz / 4), 1), 0)]
-            doubtful[first:last] = length_s >= FROZEN_S and abs(before - value) > 0.7 * size
+            cut_off[first:last] = (
+                length_s >= FalseValues.FROZEN_S
+                and abs(before - value) > FalseValues.CUT_OFF_SD * size
+            )
         else:
             is_clipped = not around.min() < value < around.max()
-            is_fine = size > _FINE_STEPS * step
-            frozen[first:last] = length_s >= FROZEN_S or (is_fine and not is_clipped)
+            is_fine = size > FalseValues.FINE_STEPS * step
+            frozen[first:last] = length_s >= FalseValues.FROZEN_S or (is_fine and not is_clipped)
 
     if len(held):
         some = some[~_excerpt(frozen | paused, rate_hz)]
@@ -74,7 +71,7 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
     if len(levels) > 1:
         rounding = 3e-7 * float(np.percentile(np.abs(levels), 90))
         frozen |= _straight_lines(values, rate_hz, max(1.5 * step, rounding))
-    return FalseSamples(frozen, fill, doubtful)
+    return FalseSamples(frozen, fill, cut_off)
 
 
 def false_in_epoch(values: Samples, rate_hz: float, *, is_airflow: bool) -> FalseSamples | None:
@@ -83,7 +80,7 @@ def false_in_epoch(values: Samples, rate_hz: float, *, is_airflow: bool) -> Fals
     low, high = ranked[len(ranked) // 8], ranked[-1 - len(ranked) // 8]
     with np.errstate(invalid="ignore", over="ignore"):
         is_calm = ranked[-1] - ranked[0] < 8 * (high - low)
-    held = round(FROZEN_S * rate_hz) - 1
+    held = round(FalseValues.FROZEN_S * rate_hz) - 1
     if is_calm and not (ranked[held:] == ranked[:-held]).any():
         return None
     return false_samples(values, rate_hz, is_airflow=is_airflow)
@@ -106,7 +103,8 @@ def _fill_values(values: Samples, some: Samples, rate_hz: float) -> list[np.floa
     for end, inward in ((0, 1), (-1, -1)):
         for depth in (0, 1):
             at = end + depth * inward
-            if gaps[at] > (1.5 if counts[at] >= 3 else 12) * spread:
+            far = FalseValues.FAR_SPREADS if counts[at] >= 3 else FalseValues.LONE_FAR_SPREADS
+            if gaps[at] > far * spread:
                 found += [levels[end], levels[at]]
     for at in {int(counts.argmax()), int(np.searchsorted(levels, 0))}:
         # A sensor that clips is often at its lowest and highest values, and rightly.
@@ -116,7 +114,8 @@ def _fill_values(values: Samples, some: Samples, rate_hz: float) -> list[np.floa
         if is_at_rail and not (wide[at] == 0 and gaps[min(at, len(gaps) - 1)] > 0.05 * spread):
             continue
         near = np.delete(counts[max(at - 5, 0) : at + 6], min(at, 5))
-        if counts[at] > 5 * near.max() + 5 and _is_jumped_to(values, levels[at], rate_hz):
+        is_common = counts[at] > FalseValues.COMMONER_RATIO * (near.max() + 1)
+        if is_common and _is_jumped_to(values, levels[at], rate_hz):
             found.append(levels[at])
     return found
 
@@ -140,7 +139,7 @@ def _straight_lines(values: Samples, rate_hz: float, tolerance: float) -> Mask:
     slow = values[::stride].astype(np.float64)
     with np.errstate(invalid="ignore"):
         straight = runs(np.abs(np.diff(slow, 2)) <= tolerance)
-    long = straight[np.diff(straight).ravel() + 1 >= FROZEN_S * rate_hz / stride]
+    long = straight[np.diff(straight).ravel() + 1 >= FalseValues.FROZEN_S * rate_hz / stride]
     for first, last in long.tolist():
         line = slow[first : last + 2]
         bend = np.abs(line - np.linspace(line[0], line[-1], len(line))).max()

@@ -7,17 +7,11 @@ from statistics import fmean
 
 import numpy as np
 
+from nightwave.analysis.events.candidates import span_of
+from nightwave.analysis.limits import Causes
 from nightwave.signal.depth import Depth
 from nightwave.signal.windows import GRID_HZ, Floats, lasting, runs
-from nightwave.sleep.event_candidates import span_of
 from nightwave.sleep.events import Cause, Event, EventKind
-
-# Of ordinary effort. In between, faint effort cannot be told from the heartbeat and from noise.
-_NO_EFFORT = 0.13
-_CLEAR_EFFORT = 0.25
-_CYCLE_S = (40, 130)
-_FEWEST_CYCLES = 3
-_SHORTEST_WAXING_S = 18
 
 
 def cause_of(event: Event, flow: Floats, efforts: Sequence[Floats], depth: Depth) -> Cause | None:
@@ -29,14 +23,15 @@ def cause_of(event: Event, flow: Floats, efforts: Sequence[Floats], depth: Depth
     effort = np.max(seen, axis=0)
     if event.kind is EventKind.HYPOPNEA:
         # Effort that falls with the flow does not rule out a narrowed airway.
-        return Cause.OBSTRUCTIVE if np.median(effort) > 1.5 * np.median(flow[inside]) else None
+        is_obstructed = np.median(effort) > Causes.OBSTRUCTED_RATIO * np.median(flow[inside])
+        return Cause.OBSTRUCTIVE if is_obstructed else None
     thirds = np.array_split(effort, 3)
     first, _, last = (np.median(part) if len(part) else effort[0] for part in thirds)
-    if max(first, last) < _NO_EFFORT:
+    if max(first, last) < Causes.NO_EFFORT:
         return Cause.CENTRAL
-    if last < _CLEAR_EFFORT:
+    if last < Causes.CLEAR_EFFORT:
         return None
-    return Cause.MIXED if first < _NO_EFFORT else Cause.OBSTRUCTIVE
+    return Cause.MIXED if first < Causes.NO_EFFORT else Cause.OBSTRUCTIVE
 
 
 def periodic_breathing_s(events: Sequence[Event], depth: Depth) -> float:
@@ -49,19 +44,19 @@ def periodic_breathing_s(events: Sequence[Event], depth: Depth) -> float:
     )
     if not len(cycles):
         return 0.0
-    found = runs(lasting(cycles, _FEWEST_CYCLES)).tolist()
+    found = runs(lasting(cycles, Causes.FEWEST_CYCLES)).tolist()
     return float(sum(events[last].end_s - events[first].onset_s for first, last in found))
 
 
 def _waxes_and_wanes(event: Event, following: Event, depth: Depth) -> bool:
-    if not _CYCLE_S[0] <= following.onset_s - event.onset_s <= _CYCLE_S[1]:
+    if not Causes.CYCLE_S[0] <= following.onset_s - event.onset_s <= Causes.CYCLE_S[1]:
         return False
     between = depth.size[span_of(event).stop : span_of(following).start].tolist()
     if {event.cause, following.cause} & {Cause.OBSTRUCTIVE, Cause.MIXED}:
         return False
-    if len(between) < _SHORTEST_WAXING_S * GRID_HZ or math.isnan(sum(between)):
+    if len(between) < Causes.SHORTEST_WAXING_S * GRID_HZ or math.isnan(sum(between)):
         return False
     fifth, longer = divmod(len(between), 5)
     edges = [n * fifth + min(n, longer) for n in range(6)]
     first, middle, last = (fmean(between[edges[n] : edges[n + 1]]) for n in (0, 2, 4))
-    return max(first, last) < 0.8 * middle
+    return max(first, last) < Causes.WANED_RATIO * middle

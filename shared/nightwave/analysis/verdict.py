@@ -7,33 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from nightwave.analysis.indices.oximetry import Oximetry
+from nightwave.analysis.limits import Deciding
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Sensor
 from nightwave.sleep.events import Severity, severity
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
-from nightwave.sleep.oximetry import Oximetry
 from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
 
 NO_GRADE_FOR_A_CHILD = "No grade: the patient is a child, and the grades are those of adults."
 
-_ADULT_FROM_YEARS = 18
-_MOST_UNSEEN_BEFORE_SLEEP_MIN = 10
-_EDGE_EPOCHS = 10
-_MOST_UNSEEN_MIN = 30
-_MOST_UNSEEN_SHARE = 0.25
-# What the signal lacks before and after the sleeper shows counts as lost, up to a night this long.
-_USUAL_NIGHT_MIN = 420
-_SLEEP_FOR_A_GRADE_MIN = 120
-# Intact nights lose this much around turns and trips to the bathroom.
-_ORDINARY_LOSS = 0.1
-_PARTIAL_FROM = 0.15
-_MOST_FILLED = 0.12
-# Damage moves the AHI of real nights by up to this share, even where little is lost.
-_DAMAGE_ERROR = 0.1
-_NOTABLE_DAMAGE = 0.01
-_LEAST_SEEN_OF_SLEEP = 0.8
-_MOST_ODI_OVER_AHI = 15
-_MOST_UNCONFIRMED_AHI = 10
 
 _LATENCIES = ("sol_min", "lps_min", "rem_latency_min")
 _AMOUNTS = ("tst_min", "waso_min", "light_min", "deep_min", "rem_min")
@@ -94,7 +77,7 @@ class Observation:
 
 def is_child(age_years: float | None) -> bool:
     """Whether the sleeper is known to be under 18."""
-    return age_years is not None and age_years < _ADULT_FROM_YEARS
+    return age_years is not None and age_years < Deciding.ADULT_FROM_YEARS
 
 
 def supported_statistics(night: Observation) -> tuple[SleepStatistics, dict[str, str]]:
@@ -110,14 +93,14 @@ def supported_statistics(night: Observation) -> tuple[SleepStatistics, dict[str,
     seen_min = statistics.tib_min - unseen_min
     statistics = replace(statistics, se_percent=round(100 * statistics.tst_min / seen_min, 2))
     # A day's file that was cut to its night may have had no data where it was cut.
-    before = night.evidence[: night.in_bed.start][-_EDGE_EPOCHS:]
-    has_entry = night.entry_observed and before.count(Evidence.NO_DATA) < _EDGE_EPOCHS / 2
+    before = night.evidence[: night.in_bed.start][-Deciding.EDGE_EPOCHS :]
+    has_entry = night.entry_observed and before.count(Evidence.NO_DATA) < Deciding.EDGE_EPOCHS / 2
     has_ends = has_entry and night.exit_observed
     lack = f"{unseen_min:.0f} min of the night were not observed"
     lack = lack if has_ends else "the start or the end of the night was not observed"
-    if unseen_min > _MOST_UNSEEN_MIN or not has_ends:
+    if unseen_min > Deciding.MOST_UNSEEN_MIN or not has_ends:
         unsupported |= dict.fromkeys(_AMOUNTS, f"Sleep and wake may have been longer: {lack}.")
-    if unseen_min > _MOST_UNSEEN_SHARE * statistics.tib_min or not has_ends:
+    if unseen_min > Deciding.MOST_UNSEEN_SHARE * statistics.tib_min or not has_ends:
         unsupported["se_percent"] = f"No sleep efficiency: {lack}."
 
     for name in ("sol_min", "lps_min"):
@@ -125,12 +108,15 @@ def supported_statistics(night: Observation) -> tuple[SleepStatistics, dict[str,
         latency_min = getattr(statistics, name)
         epochs = len(stages) if latency_min is None else round(latency_min * 60 / EPOCH_S)
         until = slice(night.in_bed.start, night.in_bed.start + epochs)
-        if not has_entry or night.unseen_min(until) >= _MOST_UNSEEN_BEFORE_SLEEP_MIN:
+        if not has_entry or night.unseen_min(until) >= Deciding.MOST_UNSEEN_BEFORE_SLEEP_MIN:
             unsupported[name] = "No sleep latency: much of the time before sleep was not observed."
     if statistics.sol_min is not None and statistics.rem_latency_min is not None:
         onset = night.in_bed.start + round(statistics.sol_min * 60 / EPOCH_S)
         until_rem = slice(onset, onset + round(statistics.rem_latency_min * 60 / EPOCH_S))
-        if "sol_min" in unsupported or night.unseen_min(until_rem) >= _MOST_UNSEEN_BEFORE_SLEEP_MIN:
+        if (
+            "sol_min" in unsupported
+            or night.unseen_min(until_rem) >= Deciding.MOST_UNSEEN_BEFORE_SLEEP_MIN
+        ):
             unsupported["rem_latency_min"] = "No REM latency: the time before REM was not all seen."
     withheld = {name: None for name in (*_LATENCIES, "se_percent") if name in unsupported}
     return replace(statistics, **withheld), unsupported  # type: ignore[arg-type]
@@ -156,7 +142,7 @@ def grade(
     least, most = _plausible_range(index, night, lost)
     odi = (oximetry and oximetry.odi4) or 0
     unseen = f"events could not be seen in {min(lost + index.filled_share, 1):.0%} of the night"
-    if night.observed_sleep_s < 60 * _SLEEP_FOR_A_GRADE_MIN:
+    if night.observed_sleep_s < 60 * Deciding.SLEEP_FOR_A_GRADE_MIN:
         unseen = f"events could be seen in only {night.observed_sleep_s / 60:.0f} min of sleep"
     is_lower_bound = False
     if severity(index.sure_ahi) is not own:
@@ -165,12 +151,12 @@ def grade(
         reason = f"{unseen}, so the AHI may be too low or too high"
     elif severity(most) is not own:
         reason, is_lower_bound = f"{unseen}, so the AHI may be too low", True
-    elif odi > index.ahi + _MOST_ODI_OVER_AHI and severity(odi) is not own:
+    elif odi > index.ahi + Deciding.MOST_ODI_OVER_AHI_PER_H and severity(odi) is not own:
         reason = (
             f"oxygen fell {odi:.0f} times an hour, so events were missed and the AHI is too low"
         )
         is_lower_bound = True
-    elif own is Severity.NORMAL and index.widest_ahi >= _MOST_UNCONFIRMED_AHI:
+    elif own is Severity.NORMAL and index.widest_ahi >= Deciding.MOST_UNCOUNTED_PER_H:
         reason = (
             "many hypopneas had no desaturation; if they ended in arousals, which were not "
             f"measured, the AHI is about {index.widest_ahi:.0f}"
@@ -187,26 +173,26 @@ def grade(
 
 def is_partial(night: Observation) -> bool:
     """Whether so much was unseen that the AHI, graded or not, is only that of a part."""
-    return _lost_share(night) > _PARTIAL_FROM
+    return _lost_share(night) > Deciding.PARTIAL_FROM
 
 
 def _plausible_range(index: Index, night: Observation, lost: float) -> tuple[float, float]:
     """What the AHI may have been. Unseen sleep may differ much, as stage and posture do."""
-    lost = max(lost - _ORDINARY_LOSS, 0) / (1 - _ORDINARY_LOSS)
+    lost = max(lost - Deciding.ORDINARY_LOSS, 0) / (1 - Deciding.ORDINARY_LOSS)
     least = index.ahi * (1 - lost) + index.ahi / 3 * lost
     most = index.ahi * (1 - lost) + (2 * index.ahi + 10) * lost
     evidence = night.evidence[night.in_bed]
     faulty = (evidence.count(Evidence.NO_DATA) + evidence.count(Evidence.NO_BODY)) / len(evidence)
     holed = 1 - night.observed_sleep_s / night.sleep.sleep_s
-    if index.filled_share + (faulty + holed) / 4 < _NOTABLE_DAMAGE:
+    if index.filled_share + (faulty + holed) / 4 < Deciding.NOTABLE_DAMAGE:
         return least, most
-    return least * (1 - _DAMAGE_ERROR) - 0.3, most * (1 + _DAMAGE_ERROR) + 0.3
+    return least * (1 - Deciding.DAMAGE_ERROR) - 0.3, most * (1 + Deciding.DAMAGE_ERROR) + 0.3
 
 
 def _is_fragmented(index: Index, night: Observation) -> bool:
     """Whether the sleep that was scored is itself too full of holes to be relied on."""
     seen = night.observed_sleep_s / night.sleep.sleep_s
-    return index.filled_share > _MOST_FILLED or seen < _LEAST_SEEN_OF_SLEEP
+    return index.filled_share > Deciding.MOST_FILLED or seen < Deciding.LEAST_SEEN_OF_SLEEP
 
 
 def _lost_share(night: Observation) -> float:
@@ -216,8 +202,8 @@ def _lost_share(night: Observation) -> float:
     inside_min = night.may_hide_sleep_min(night.in_bed)
     outside_min = night.may_hide_sleep_min(slice(None)) - inside_min
     if not (night.entry_observed and night.exit_observed):
-        outside_min = _USUAL_NIGHT_MIN
-    outside_min = min(outside_min, max(_USUAL_NIGHT_MIN - in_bed_min, 0))
+        outside_min = Deciding.USUAL_NIGHT_MIN
+    outside_min = min(outside_min, max(Deciding.USUAL_NIGHT_MIN - in_bed_min, 0))
     sleep_min = sum(stage.asleep for stage in stages) * EPOCH_S / 60
-    possible_min = max(sleep_min + inside_min + outside_min, _SLEEP_FOR_A_GRADE_MIN)
+    possible_min = max(sleep_min + inside_min + outside_min, Deciding.SLEEP_FOR_A_GRADE_MIN)
     return 1 - night.observed_sleep_s / 60 / possible_min

@@ -1,0 +1,51 @@
+"""An epoch as it was staged, live or in a whole night."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightwave.analysis.evidence.rhythm import quality
+from nightwave.models.roles import Probabilities
+from nightwave.signal.evidence import Evidence
+from nightwave.signal.rate import epoch_rates_per_min
+from nightwave.signal.spectrum import Spectra
+from nightwave.signal.windows import Mask
+from nightwave.sleep.hypnogram import SCORED_STAGES, Stage
+
+
+@dataclass(frozen=True)
+class StagedEpoch:
+    """One 30 s epoch as it was staged."""
+
+    stage: Stage
+    # Wake, light, deep, REM; None where unscored.
+    probabilities: tuple[float, float, float, float] | None
+    breathing_rate_per_min: float | None
+    quality: float
+    evidence: Evidence = Evidence.BODY
+
+
+def describe_epochs(
+    chances: Probabilities, epochs: Spectra, usable: Mask, states: Sequence[Evidence] | None = None
+) -> list[StagedEpoch]:
+    """A stager's output, masked where there is no breathing, beside each epoch's measurements."""
+    columns = (
+        (usable & np.isfinite(chances).all(axis=1)).tolist(),
+        chances.argmax(axis=1).tolist(),
+        chances.astype(float).round(4).tolist(),
+        epoch_rates_per_min(epochs, usable).round(1).tolist(),
+        quality(epochs, usable).round(2).tolist(),
+        states or [Evidence.BODY if each else Evidence.NO_DATA for each in usable],
+    )
+    return [
+        StagedEpoch(
+            SCORED_STAGES[best] if scored else Stage.UNSCORED,
+            tuple(row) if scored else None,
+            None if math.isnan(rate) else rate,
+            clarity,
+            state,
+        )
+        for scored, best, row, rate, clarity, state in zip(*columns, strict=True)
+    ]

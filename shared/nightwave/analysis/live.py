@@ -1,0 +1,62 @@
+"""Staging as the night happens: many beds at once, each from its own past alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nightwave.analysis.epochs import StagedEpoch, describe_epochs
+from nightwave.analysis.evidence.breathing import epoch_states
+from nightwave.analysis.evidence.streams import StreamState, follow_streams, screen_epochs
+from nightwave.models.roles import WindowStager
+from nightwave.signal.recording import Recording
+
+if TYPE_CHECKING:
+    from nightwave.models.bundle import Bundle
+
+# Replaying this much of a bed's past rebuilds its state: exactly if there is no more, else closely.
+WARMUP_S = 2 * 3600
+
+
+@dataclass(frozen=True, eq=False)
+class BedState:
+    """What is remembered of one bed. It fits only a stager of the same bundle."""
+
+    _stream: StreamState
+    _network: Any
+
+
+class LiveStager:
+    """Stages many beds in one batch with a bundle's causal network."""
+
+    def __init__(self, bundle: "Bundle") -> None:
+        self._network = network = bundle.live
+        self._window_stager = network if isinstance(network, WindowStager) else None
+
+    def new_bed(self) -> BedState:
+        """The state of a bed that has sent nothing yet."""
+        return BedState(StreamState(), self._network.new_state())
+
+    def advance(self, beds: Sequence[tuple[BedState, Recording]]) -> list[list[StagedEpoch]]:
+        """Stage the whole epochs that follow each bed's state, and move the states on.
+
+        A bed appears once in a call. If any recording is not whole epochs, no state changes.
+        """
+        if not beds:
+            return []
+        screened = [(bed, *screen_epochs(recording)) for bed, recording in beds]
+        latest = follow_streams([(bed._stream, recording) for bed, recording, _ in screened])
+        if self._window_stager is None:
+            chances = self._network.advance([(bed._network, new) for bed, new, _ in screened])
+        else:
+            chances = self._window_stager.advance_windows([bed._network for bed, _ in beds], latest)
+        frozen, missing, absent = np.concatenate([shares for *_, shares in screened]).T
+        states = epoch_states(
+            latest.usable, latest.machine, frozen=frozen, missing=missing, absent=absent
+        )
+        epochs = iter(
+            describe_epochs(np.concatenate(chances), latest.epochs, latest.usable, states)
+        )
+        return [list(islice(epochs, count)) for count in latest.counts]

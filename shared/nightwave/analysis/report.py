@@ -1,0 +1,245 @@
+"""What the analysis of a recording says. docs/reports.md explains every key."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from statistics import fmean
+
+from pydantic import BaseModel
+
+from nightwave.analysis import verdict
+from nightwave.analysis.evidence.spo2 import Desaturation
+from nightwave.analysis.indices.events import EventStatistics, event_statistics
+from nightwave.analysis.indices.oximetry import Oximetry, with_indices
+from nightwave.signal.evidence import Evidence
+from nightwave.signal.recording import Sensor, SignalKind
+from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Event, Severity, in_sleep
+from nightwave.sleep.hypnogram import Hypnogram, Stage
+from nightwave.sleep.statistics import SleepStatistics
+
+NOT_A_MEDICAL_DEVICE = "Nightwave is not a medical device; its figures are estimates."
+_NO_AHI = f"No AHI: it needs at least {MIN_SLEEP_FOR_AHI_S / 60:g} minutes of scored sleep."
+_NO_ODI = "No desaturation index: it needs at least 20 minutes of valid SpO2."
+_NO_SLEEP = "No sleep latency, WASO or REM latency: no sleep was found."
+_NO_REM = "No REM latency: no REM sleep was found."
+_NO_BREATHING = "No stages, events or breathing rate: the recording has no breathing signal."
+_PARTIAL = "The AHI is that of the part of the night that was observed; the rest may have differed."
+_LOW_OXYGEN = "Oxygen saturation was plainly abnormal."
+_ODI_OF_RECORDING = "The oximetry indices are per hour recorded, and not per hour of sleep."
+# A new scoring drops these and finds its own. The last two are in reports that were stored before.
+_OF_THE_SCORING = (
+    _NO_AHI,
+    _NO_SLEEP,
+    _NO_REM,
+    _PARTIAL,
+    _LOW_OXYGEN,
+    _ODI_OF_RECORDING,
+    "No sleep statistics: no epoch could be scored.",
+    "Sleep latency may be too long: much of the time before sleep is unscored.",
+)
+
+
+class ModelSummary(BaseModel, frozen=True, use_attribute_docstrings=True):
+    name: str
+    """The model that made the report."""
+    version: str
+    """Its version."""
+    verdict: str
+    """Its card's plain statement of how well it agrees with experts on real nights."""
+
+
+class SignalUse(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """What was done with one of the night's signals."""
+
+    label: str
+    """Its name in the file, or else its kind."""
+    kind: SignalKind
+    """What it measures."""
+    rate_hz: float
+    """Samples a second, in Hz."""
+    used_for: list[str]
+    """Any of stages, events, cause, oximetry and position; empty if no figure rests on it."""
+    usable_percent: float
+    """The percent of its time in which it could be used."""
+    source: str | None = None
+    """The second device or file that it came from."""
+    clock_offset_s: float | None = None
+    """How many seconds that device's clock was found to be ahead; null without an estimate."""
+
+
+class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """A recording's stages, events and figures. Epochs are each whole 30 s."""
+
+    duration_s: float
+    """Seconds from the first sample to the last, gaps included."""
+    start: datetime | None = None
+    """The time of the first sample."""
+    sensor: Sensor = Sensor.UNKNOWN
+    """The kind of sensor that the stages come from."""
+    channels: list[str] = []
+    """The channels that the stages come from."""
+    stages: list[Stage] = []
+    """Each epoch's stage."""
+    stage_probabilities: list[tuple[float, float, float, float] | None] = []
+    """Each epoch's chances of wake, light, deep and REM; null where unscored."""
+    confidence: float | None = None
+    """How sure the model is, from 0 to 1: its own opinion, not an accuracy."""
+    events: list[Event] = []
+    """The apneas and hypopneas that begin or end in sleep."""
+    ahi: float | None = None
+    """Events per hour of the sleep in which they could be seen."""
+    severity: Severity | None = None
+    """The grade of the AHI; null where the evidence supports none."""
+    breathing_rate_per_min: float | None = None
+    """The median number of breaths per minute."""
+    epoch_breathing_rate_per_min: list[float | None] = []
+    """Each epoch's breaths per minute."""
+    epoch_quality: list[float] = []
+    """Each epoch's signal quality, from 0 (no breathing to be seen) to 1."""
+    epoch_in_bed: list[bool] | None = None
+    """Whether each epoch is in bed in this night; null if the whole recording counts as that."""
+    statistics: SleepStatistics = SleepStatistics(tib_min=0, unscored_min=0)
+    """The night's sleep in figures."""
+    model: ModelSummary
+    """The model that staged the night."""
+    warnings: list[str] = []
+    """What was assumed, repaired or left out, and why any figure is missing."""
+
+    # Reports that were stored before the following were added have their defaults.
+    epoch_evidence: list[Evidence] = []
+    """What each epoch's signal showed: a body, an empty bed, no body, or no data."""
+    epoch_observed: list[float] = []
+    """The share of each epoch, from 0 to 1, in which an event could have been seen to begin."""
+    observed_sleep_min: float | None = None
+    """The minutes of sleep that the AHI is taken over."""
+    unsupported: dict[str, str] = {}
+    """Figures that the evidence does not support, and why. Each is null or a lower bound."""
+    entry_observed: bool = True
+    """False if the night may have begun before the recording did."""
+    exit_observed: bool = True
+    """False if the night may have gone on after the recording ended."""
+    filled_percent: float = 0
+    """The percent of the observed time that was short holes, filled in from the breaths around."""
+    doubtful_events: int = 0
+    """How many of the events may be lost samples that were written as a constant."""
+    unconfirmed_hypopneas: int = 0
+    """How many falls in airflow in sleep were not counted, for want of a desaturation."""
+    age_years: float | None = None
+    """The sleeper's age in years, where it is known."""
+    oximetry: Oximetry | None = None
+    """Oxygen saturation in figures; null without SpO2."""
+    desaturations: list[Desaturation] = []
+    """Every fall in SpO2 of three points or more, asleep or awake."""
+    epoch_spo2_percent: list[float | None] = []
+    """Each epoch's lowest valid SpO2, in percent."""
+    epoch_spo2_valid: list[float] = []
+    """The share of each epoch, from 0 to 1, with a valid SpO2."""
+    epoch_position: list[str | None] = []
+    """Each epoch's body position: supine, left, right, prone or upright."""
+    event_statistics: EventStatistics | None = None
+    """The events by kind, cause, stage and position; null without an AHI."""
+    event_method: str | None = None
+    """Which signals the events were found in."""
+    hypopnea_rule: str | None = None
+    """What counted as a hypopnea."""
+    signals: list[SignalUse] = []
+    """The night's signals, and what each was used for."""
+
+    @property
+    def hypnogram(self) -> Hypnogram:
+        return Hypnogram(tuple(self.stages), start=self.start)
+
+    @property
+    def quality(self) -> float | None:
+        return round(fmean(self.epoch_quality), 3) if self.epoch_quality else None
+
+    @property
+    def has_breathing(self) -> bool:
+        """False for a recording of oximetry alone."""
+        return not self.signals or any(each.kind.is_breathing for each in self.signals)
+
+    def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
+        """This report with a model's or a clinician's scoring, and all that follows from it."""
+        night = self._observation(hypnogram)
+        asleep = night.sleep
+        counted = sorted(in_sleep(events, asleep), key=lambda event: event.onset_s)
+        statistics, unsupported = verdict.supported_statistics(night)
+        oximetry = self.oximetry and with_indices(
+            self.oximetry, self.desaturations, self.epoch_spo2_valid, asleep, counted
+        )
+        ahi = grade = by_kind = None
+        if night.observed_sleep_s >= MIN_SLEEP_FOR_AHI_S:
+            ahi = round(len(counted) * 3600 / night.observed_sleep_s, 1)
+            sure_ahi = ahi * (1 - min(self.doubtful_events / max(len(counted), 1), 1))
+            widest_ahi = ahi + self.unconfirmed_hypopneas * 3600 / night.observed_sleep_s
+            index = verdict.Index(ahi, self.filled_percent / 100, sure_ahi, widest_ahi)
+            grade, reasons = verdict.grade(index, night, oximetry, self.age_years)
+            unsupported |= reasons
+            positions = self.epoch_position or [None] * len(asleep)
+            by_kind = replace(
+                event_statistics(counted, asleep, night.observed, positions),
+                periodic_breathing_min=(
+                    self.event_statistics or EventStatistics()
+                ).periodic_breathing_min,
+            )
+        else:
+            unsupported |= {"ahi": _NO_AHI, "severity": _NO_AHI}
+        if not self.has_breathing:
+            unsupported = dict.fromkeys(unsupported, _NO_BREATHING)
+        if oximetry and oximetry.odi3 is None:
+            unsupported |= dict.fromkeys(("odi3", "odi4", "hypoxic_burden"), _NO_ODI)
+
+        stale = {*_OF_THE_SCORING, *self.unsupported.values()}
+        warnings = [warning for warning in self.warnings if warning not in stale]
+        warnings += [*unsupported.values(), *_absences(statistics, unsupported, oximetry)]
+        if grade and verdict.is_partial(night):
+            warnings.append(_PARTIAL)
+        return self.model_copy(
+            update={
+                "stages": list(hypnogram.stages),
+                "events": counted,
+                "ahi": ahi,
+                "severity": grade,
+                "statistics": statistics,
+                "observed_sleep_min": round(night.observed_sleep_s / 60, 2),
+                "oximetry": oximetry,
+                "event_statistics": by_kind,
+                "unsupported": unsupported,
+                "warnings": list(dict.fromkeys(warnings)),
+            }
+        )
+
+    def _observation(self, hypnogram: Hypnogram) -> verdict.Observation:
+        count, in_bed = len(hypnogram), self.epoch_in_bed
+        occupied = [n for n in range(count) if in_bed is None or in_bed[n]]
+        evidence = self.epoch_evidence or [
+            Evidence.NO_DATA if in_bed is None or in_bed[n] else Evidence.EMPTY
+            for n in range(count)
+        ]
+        # A clinician who scores an epoch that the model could not has seen all of it.
+        observed = [
+            share if state is Evidence.BODY else 1.0
+            for share, state in zip(self.epoch_observed or [1.0] * count, evidence, strict=True)
+        ]
+        return verdict.Observation(
+            stages=hypnogram.stages,
+            in_bed=slice(occupied[0], occupied[-1] + 1) if occupied else slice(0, 0),
+            evidence=evidence,
+            observed=observed,
+            sensor=self.sensor,
+            entry_observed=self.entry_observed,
+            exit_observed=self.exit_observed,
+        )
+
+
+def _absences(
+    statistics: SleepStatistics, unsupported: dict[str, str], oximetry: Oximetry | None
+) -> Iterable[str]:
+    if statistics.tst_min == 0:
+        yield _NO_SLEEP
+    elif statistics.rem_min == 0 and "rem_latency_min" not in unsupported:
+        yield _NO_REM
+    if oximetry and oximetry.abnormal:
+        yield _LOW_OXYGEN
+    if oximetry and oximetry.odi3 is not None and oximetry.per_hour_of == "recording":
+        yield _ODI_OF_RECORDING
