@@ -31,8 +31,8 @@ from nightwave_cli.smoke import temporary_stack
 from nightwave_cli.stack.stack import Stack
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_lab.simulator import simulate_night
-from nightwave_platform.store.signal.tiles import TILE_US
 from nightwave_platform.store.tables import Chunk, Tile
+from nightwave_platform.store.tables.tiles import TILE_US
 
 _NIGHT_H = 8
 _KEPT_DAYS = 30

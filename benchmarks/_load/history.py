@@ -21,8 +21,8 @@ from nightwave_platform.store.database import run_on_columns
 from nightwave_platform.store.jobs import JobKind
 from nightwave_platform.store.signal.blocks import Span, load_blocks
 from nightwave_platform.store.signal.compaction import compact_next
-from nightwave_platform.store.signal.tiles import TILE_US
 from nightwave_platform.store.tables import LiveCursor
+from nightwave_platform.store.tables.tiles import TILE_US
 
 # The past that is given reaches this far beyond now, for the time that setting up takes.
 SETTING_UP_S = 600

@@ -9,7 +9,6 @@ from nightwave.clock import DAY_US, HOUR_US, to_us
 from nightwave_inference import housekeeping, retention
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_migrations import migrate
-from nightwave_platform.store.signal.tiles import TILE_US
 from nightwave_platform.store.tables import (
     Chunk,
     LiveEpochRow,
@@ -19,6 +18,7 @@ from nightwave_platform.store.tables import (
     Stream,
     Tile,
 )
+from nightwave_platform.store.tables.tiles import TILE_US
 from tests.platform.released import fill_as_first_release
 
 BATCH = 10

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nightwave.analysis.indices.oximetry import Oximetry
+from nightwave.analysis.reasons import Code
 from nightwave.care.attention import Concern, Thresholds, findings
 from nightwave.care.multi_night import ahi_text, mean_of, weekly_ahi
 from nightwave.care.questionnaires import QUESTIONNAIRES
@@ -18,10 +19,12 @@ from nightwave.sleep.events import ahi_error, severity
 from tests.sleep.known import known_night
 
 DAY = date(2025, 6, 1)
-WHOLE = known_night(DAY).model_copy(update={"unsupported": {}, "lps_min": 10})
+WHOLE = known_night(DAY).model_copy(update={"lps_min": 10})
 LOW_OXYGEN = Oximetry(23, 18, 91, 66, 148, 90, 420, "sleep", abnormal=True)
 GOOD_OXYGEN = Oximetry(1, 0, 96, 92, 0, 2, 420, "sleep", abnormal=False)
 AMOUNTS = ("tst_min", "sol_min", "lps_min", "waso_min", "se_percent")
+AT_LEAST = dict.fromkeys(("severity", "ahi"), Code.UNSEEN_TOO_LOW)
+EITHER_WAY = {"severity": Code.UNSEEN_EITHER_WAY}
 OXIMETER_ALONE = dict.fromkeys(("severity", "quality", *AMOUNTS)) | {
     "has_breathing": False,
     "unscored_min": WHOLE.tib_min,
@@ -79,14 +82,14 @@ def test_steady_low_nights_are_not_called_normal_beyond_the_models_error():
 
 
 def test_a_lower_bound_has_no_upper_end():
-    partly = {"severity": None, "unsupported": {"ahi": "holes", "severity": "holes"}}
+    partly = {"severity": None, "reason_codes": AT_LEAST}
     sleeps = [sleep(day, 22, **partly) for day in range(3)]
     assert weekly_ahi(sleeps).high is None
     assert reasons(*sleeps) == {"high_ahi": "AHI 22 or more over 3 nights (at least moderate)"}
 
 
 def test_a_week_gets_no_grade_that_its_nights_were_denied():
-    sleeps = [sleep(day, 45, severity=None, unsupported={"severity": "holes"}) for day in range(3)]
+    sleeps = [sleep(day, 45, severity=None, reason_codes=EITHER_WAY) for day in range(3)]
     assert reasons(*sleeps) == {"high_ahi": "AHI 45 over 3 nights"}
     assert "uncertain" in told(sleeps[0])
 
@@ -112,7 +115,7 @@ def test_insomnia_goes_by_observed_latency_to_persistent_sleep():
 
     assert "insomnia" in week(sol_min=0, lps_min=50)
     assert "insomnia" in week(sol_min=2, lps_min=None)
-    assert week(sol_min=None, lps_min=None, unsupported={"lps_min": "no data"}) == {}
+    assert week(sol_min=None, lps_min=None, reason_codes={"lps_min": Code.LATENCY_UNSEEN}) == {}
     assert week(lps_min=50, is_main=False) == {}
     assert list(week(ahi=35, sol_min=8, lps_min=110)) == ["high_ahi"]
     assert list(week(ahi=35, sol_min=60, lps_min=110)) == ["high_ahi", "insomnia"]
@@ -135,7 +138,7 @@ def test_the_patient_hears_what_a_low_and_a_high_figure_mean():
 
 
 def test_a_night_with_a_gap_gives_the_patient_no_sleep_time_but_still_its_apnea():
-    words = told(sleep(ahi=60, unsupported=dict.fromkeys(AMOUNTS, "a gap")))
+    words = told(sleep(ahi=60, reason_codes=dict.fromkeys(AMOUNTS, Code.AMOUNTS_UNSEEN)))
     assert "You slept" not in words
     assert "about 60 times an hour" in words
 

@@ -17,8 +17,9 @@ from nightwave_platform.settings import Settings
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.signal.blocks import next_block
 from nightwave_platform.store.signal.compaction import compact_next
-from nightwave_platform.store.signal.tiles import TILE_US, TILES_KEPT_US
+from nightwave_platform.store.signal.tiles import TILES_KEPT_US
 from nightwave_platform.store.tables import BlockRow, Night, Stream
+from nightwave_platform.store.tables.tiles import TILE_US
 
 # Bounds memory on raw radar, and the work lost when a worker dies.
 _STEP_US = 6 * TILE_US

@@ -27,8 +27,8 @@ from nightwave_platform.store.signal.blocks import Span, load_blocks
 from nightwave_platform.store.signal.chunk_format import Stored, decoded
 from nightwave_platform.store.signal.recordings import Tracks, is_of_bed, tracks_of
 from nightwave_platform.store.signal.rooms import sites_in
-from nightwave_platform.store.signal.tiles import TILE_EPOCHS, TILE_US
 from nightwave_platform.store.tables import Assignment, Stream, Tile
+from nightwave_platform.store.tables.tiles import TILE_EPOCHS, TILE_US
 
 # A tile is judged together with the one before it and the one after.
 _WINDOW_S = 3 * TILE_US / SECOND_US

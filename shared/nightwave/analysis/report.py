@@ -1,42 +1,27 @@
 """What the analysis of a recording says. docs/reports.md explains every key."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from statistics import fmean
+from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
-from nightwave.analysis import verdict
 from nightwave.analysis.evidence.spo2 import Desaturation
 from nightwave.analysis.indices.events import EventStatistics, event_statistics
 from nightwave.analysis.indices.oximetry import Oximetry, with_indices
+from nightwave.analysis.observation import Facts, Observation
+from nightwave.analysis.reasons import EFFICIENCY, LATENCIES, Reason
+from nightwave.analysis.upgrades import upgraded_report
+from nightwave.analysis.verdict import decide
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Sensor, SignalKind
-from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Event, Severity, in_sleep
+from nightwave.sleep.events import Event, Severity, in_sleep, severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 from nightwave.sleep.statistics import SleepStatistics
 
 NOT_A_MEDICAL_DEVICE = "Nightwave is not a medical device; its figures are estimates."
-_NO_AHI = f"No AHI: it needs at least {MIN_SLEEP_FOR_AHI_S / 60:g} minutes of scored sleep."
-_NO_ODI = "No desaturation index: it needs at least 20 minutes of valid SpO2."
-_NO_SLEEP = "No sleep latency, WASO or REM latency: no sleep was found."
-_NO_REM = "No REM latency: no REM sleep was found."
-_NO_BREATHING = "No stages, events or breathing rate: the recording has no breathing signal."
-_PARTIAL = "The AHI is that of the part of the night that was observed; the rest may have differed."
-_LOW_OXYGEN = "Oxygen saturation was plainly abnormal."
-_ODI_OF_RECORDING = "The oximetry indices are per hour recorded, and not per hour of sleep."
-# A new scoring drops these and finds its own. The last two are in reports that were stored before.
-_OF_THE_SCORING = (
-    _NO_AHI,
-    _NO_SLEEP,
-    _NO_REM,
-    _PARTIAL,
-    _LOW_OXYGEN,
-    _ODI_OF_RECORDING,
-    "No sleep statistics: no epoch could be scored.",
-    "Sleep latency may be too long: much of the time before sleep is unscored.",
-)
 
 
 class ModelSummary(BaseModel, frozen=True, use_attribute_docstrings=True):
@@ -105,7 +90,6 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     warnings: list[str] = []
     """What was assumed, repaired or left out, and why any figure is missing."""
 
-    # Reports that were stored before the following were added have their defaults.
     epoch_evidence: list[Evidence] = []
     """What each epoch's signal showed: a body, an empty bed, no body, or no data."""
     epoch_observed: list[float] = []
@@ -144,6 +128,13 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     """What counted as a hypopnea."""
     signals: list[SignalUse] = []
     """The night's signals, and what each was used for."""
+    reasons: list[Reason] = []
+    """The verdict as codes: why figures are unsupported, and its remarks on the others."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, stored: object) -> object:
+        return upgraded_report(stored) if isinstance(stored, dict) else stored
 
     @property
     def hypnogram(self) -> Hypnogram:
@@ -161,55 +152,48 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
         """This report with a model's or a clinician's scoring, and all that follows from it."""
         night = self._observation(hypnogram)
-        asleep = night.sleep
-        counted = sorted(in_sleep(events, asleep), key=lambda event: event.onset_s)
-        statistics, unsupported = verdict.supported_statistics(night)
+        counted = sorted(in_sleep(events, night.sleep), key=lambda event: event.onset_s)
         oximetry = self.oximetry and with_indices(
-            self.oximetry, self.desaturations, self.epoch_spo2_valid, asleep, counted
+            self.oximetry, self.desaturations, self.epoch_spo2_valid, night.sleep, counted
         )
-        ahi = grade = by_kind = None
-        if night.observed_sleep_s >= MIN_SLEEP_FOR_AHI_S:
-            ahi = round(len(counted) * 3600 / night.observed_sleep_s, 1)
-            sure_ahi = ahi * (1 - min(self.doubtful_events / max(len(counted), 1), 1))
-            widest_ahi = ahi + self.unconfirmed_hypopneas * 3600 / night.observed_sleep_s
-            index = verdict.Index(ahi, self.filled_percent / 100, sure_ahi, widest_ahi)
-            grade, reasons = verdict.grade(index, night, oximetry, self.age_years)
-            unsupported |= reasons
-            positions = self.epoch_position or [None] * len(asleep)
-            by_kind = replace(
-                event_statistics(counted, asleep, night.observed, positions),
-                periodic_breathing_min=(
-                    self.event_statistics or EventStatistics()
-                ).periodic_breathing_min,
-            )
-        else:
-            unsupported |= {"ahi": _NO_AHI, "severity": _NO_AHI}
-        if not self.has_breathing:
-            unsupported = dict.fromkeys(unsupported, _NO_BREATHING)
-        if oximetry and oximetry.odi3 is None:
-            unsupported |= dict.fromkeys(("odi3", "odi4", "hypoxic_burden"), _NO_ODI)
-
-        stale = {*_OF_THE_SCORING, *self.unsupported.values()}
-        warnings = [warning for warning in self.warnings if warning not in stale]
-        warnings += [*unsupported.values(), *_absences(statistics, unsupported, oximetry)]
-        if grade and verdict.is_partial(night):
-            warnings.append(_PARTIAL)
+        facts = Facts(
+            night=night,
+            has_breathing=self.has_breathing,
+            age_years=self.age_years,
+            oximetry=oximetry,
+            filled_share=self.filled_percent / 100,
+            events=len(counted),
+            doubtful_events=self.doubtful_events,
+            unconfirmed_hypopneas=self.unconfirmed_hypopneas,
+        )
+        reasons = decide(facts)
+        unsupported = {figure: each.sentence for each in reasons for figure in each.figures}
+        nulled: dict[str, Any] = dict.fromkeys(unsupported.keys() & {*LATENCIES, *EFFICIENCY})
+        of_last_verdict = {each.sentence for each in self.reasons}
+        warnings = [each for each in self.warnings if each not in of_last_verdict]
         return self.model_copy(
             update={
                 "stages": list(hypnogram.stages),
                 "events": counted,
-                "ahi": ahi,
-                "severity": grade,
-                "statistics": statistics,
-                "observed_sleep_min": round(night.observed_sleep_s / 60, 2),
+                "ahi": facts.ahi if facts.has_ahi else None,
+                "severity": None if "severity" in unsupported else severity(facts.ahi),
+                "statistics": replace(facts.statistics, **nulled),
+                "observed_sleep_min": round(facts.observed_sleep_min, 2),
                 "oximetry": oximetry,
-                "event_statistics": by_kind,
+                "event_statistics": self._by_kind(counted, night) if facts.has_ahi else None,
+                "reasons": reasons,
                 "unsupported": unsupported,
-                "warnings": list(dict.fromkeys(warnings)),
+                "warnings": list(dict.fromkeys([*warnings, *(each.sentence for each in reasons)])),
             }
         )
 
-    def _observation(self, hypnogram: Hypnogram) -> verdict.Observation:
+    def _by_kind(self, events: Sequence[Event], night: Observation) -> EventStatistics:
+        positions = self.epoch_position or [None] * len(night.stages)
+        found = event_statistics(events, night.sleep, night.observed, positions)
+        periodic_min = (self.event_statistics or EventStatistics()).periodic_breathing_min
+        return replace(found, periodic_breathing_min=periodic_min)
+
+    def _observation(self, hypnogram: Hypnogram) -> Observation:
         count, in_bed = len(hypnogram), self.epoch_in_bed
         occupied = [n for n in range(count) if in_bed is None or in_bed[n]]
         evidence = self.epoch_evidence or [
@@ -221,7 +205,7 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
             share if state is Evidence.BODY else 1.0
             for share, state in zip(self.epoch_observed or [1.0] * count, evidence, strict=True)
         ]
-        return verdict.Observation(
+        return Observation(
             stages=hypnogram.stages,
             in_bed=slice(occupied[0], occupied[-1] + 1) if occupied else slice(0, 0),
             evidence=evidence,
@@ -230,16 +214,3 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
             entry_observed=self.entry_observed,
             exit_observed=self.exit_observed,
         )
-
-
-def _absences(
-    statistics: SleepStatistics, unsupported: dict[str, str], oximetry: Oximetry | None
-) -> Iterable[str]:
-    if statistics.tst_min == 0:
-        yield _NO_SLEEP
-    elif statistics.rem_min == 0 and "rem_latency_min" not in unsupported:
-        yield _NO_REM
-    if oximetry and oximetry.abnormal:
-        yield _LOW_OXYGEN
-    if oximetry and oximetry.odi3 is not None and oximetry.per_hour_of == "recording":
-        yield _ODI_OF_RECORDING

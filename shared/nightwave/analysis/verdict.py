@@ -1,209 +1,97 @@
-"""Which of a night's figures its evidence supports, and why not.
+"""Step 5: which of a night's figures its evidence supports, and why not.
 
 Alerts, trends, advice and CBT-I read this verdict, and have no rules of their own for it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from typing import NamedTuple
 
-from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.analysis.limits import Deciding
-from nightwave.signal.evidence import Evidence
-from nightwave.signal.recording import Sensor
-from nightwave.sleep.events import Severity, severity
-from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
-from nightwave.sleep.statistics import SleepStatistics, sleep_statistics
+from nightwave.analysis.observation import Facts
+from nightwave.analysis.reasons import AMOUNTS, EFFICIENCY, LATENCIES, Code, Reason, reason
 
-NO_GRADE_FOR_A_CHILD = "No grade: the patient is a child, and the grades are those of adults."
-
-
-_LATENCIES = ("sol_min", "lps_min", "rem_latency_min")
-_AMOUNTS = ("tst_min", "waso_min", "light_min", "deep_min", "rem_min")
+_SLEEP = (*AMOUNTS, *LATENCIES, *EFFICIENCY)
+_NO_AHI = ("ahi", "severity")
+_GRADE = ("severity",)
+# The AHI stays, as a lower bound.
+_GRADE_AND_AHI = ("severity", "ahi")
+_ODI = ("odi3", "odi4", "hypoxic_burden")
 
 
-@dataclass(frozen=True)
-class Observation:
-    """What was seen of a night, epoch by epoch."""
+class Rule(NamedTuple):
+    """The figures that are unsupported where a rule applies."""
 
-    stages: Sequence[Stage]
-    # From going to bed to getting up.
-    in_bed: slice
-    evidence: Sequence[Evidence]
-    # The share of each epoch in which an event could be seen to begin.
-    observed: Sequence[float]
-    sensor: Sensor
-    entry_observed: bool
-    exit_observed: bool
+    code: Code
+    figures: tuple[str, ...]
+    applies: Callable[[Facts], bool]
 
-    @cached_property
-    def sleep(self) -> Hypnogram:
-        """The stages, unscored outside the time in bed."""
-        inside = range(len(self.stages))[self.in_bed]
-        return Hypnogram(
-            tuple(stage if n in inside else Stage.UNSCORED for n, stage in enumerate(self.stages))
-        )
 
-    @cached_property
-    def observed_sleep_s(self) -> float:
-        pairs = zip(self.sleep.stages, self.observed, strict=True)
-        return EPOCH_S * sum(share for stage, share in pairs if stage.asleep)
+# In order. A rule is passed over once its first figure has a reason.
+RULES = (
+    Rule(Code.NO_BREATHING, _SLEEP + _NO_AHI, lambda f: not (f.has_breathing or f.is_scored)),
+    Rule(Code.NOTHING_SCORED, _SLEEP, lambda f: not f.is_scored),
+    Rule(Code.AMOUNTS_WITHOUT_ENDS, AMOUNTS, lambda f: not f.has_ends),
+    Rule(Code.AMOUNTS_UNSEEN, AMOUNTS, lambda f: f.unseen_min > Deciding.MOST_UNSEEN_MIN),
+    Rule(Code.EFFICIENCY_WITHOUT_ENDS, EFFICIENCY, lambda f: not f.has_ends),
+    Rule(
+        Code.EFFICIENCY_UNSEEN,
+        EFFICIENCY,
+        lambda f: f.unseen_min > Deciding.MOST_UNSEEN_SHARE * f.statistics.tib_min,
+    ),
+    Rule(Code.LATENCY_UNSEEN, ("sol_min",), lambda f: f.is_unseen_until(f.statistics.sol_min)),
+    Rule(Code.LATENCY_UNSEEN, ("lps_min",), lambda f: f.is_unseen_until(f.statistics.lps_min)),
+    Rule(Code.REM_LATENCY_UNSEEN, ("rem_latency_min",), lambda f: f.is_unseen_until_rem),
+    Rule(Code.TOO_LITTLE_SLEEP, _NO_AHI, lambda f: not f.has_ahi),
+    Rule(Code.DOUBTFUL_EVENTS, _GRADE, lambda f: f.is_other_grade(f.sure_ahi)),
+    Rule(Code.SHORT_EITHER_WAY, _GRADE, lambda f: f.may_be_lower and f.is_short),
+    Rule(Code.UNSEEN_EITHER_WAY, _GRADE, lambda f: f.may_be_lower),
+    Rule(Code.SHORT_TOO_LOW, _GRADE_AND_AHI, lambda f: f.may_be_higher and f.is_short),
+    Rule(Code.UNSEEN_TOO_LOW, _GRADE_AND_AHI, lambda f: f.may_be_higher),
+    Rule(
+        Code.ODI_ABOVE_AHI,
+        _GRADE_AND_AHI,
+        lambda f: f.odi4 > f.ahi + Deciding.MOST_ODI_OVER_AHI_PER_H and f.is_other_grade(f.odi4),
+    ),
+    Rule(
+        Code.UNCONFIRMED_HYPOPNEAS,
+        _GRADE_AND_AHI,
+        lambda f: f.is_normal and f.widest_ahi >= Deciding.MOST_UNCOUNTED_PER_H,
+    ),
+    Rule(Code.OXYGEN_NOT_NORMAL, _GRADE, lambda f: f.is_normal and f.has_low_oxygen),
+    Rule(Code.CHILD, _GRADE, lambda f: is_child(f.age_years)),
+    Rule(Code.TOO_LITTLE_SPO2, _ODI, lambda f: f.oximetry is not None and f.oximetry.odi3 is None),
+)
 
-    @cached_property
-    def _unseen(self) -> list[bool]:
-        scored = [n for n, stage in enumerate(self.stages) if stage is not Stage.UNSCORED] or [0]
-        # A worn sensor that shows nobody has come off. For any other, the sleeper got up.
-        is_worn = self.sensor in (Sensor.BELT, Sensor.AIRFLOW)
-        return [
-            stage is Stage.UNSCORED
-            and (is_worn or state is not Evidence.EMPTY or not scored[0] < n < scored[-1])
-            for n, (stage, state) in enumerate(zip(self.stages, self.evidence, strict=True))
-        ]
+# These withhold nothing. Each is passed over if a figure that it speaks of has a reason.
+REMARKS = (
+    Rule(Code.NO_SLEEP, (), lambda f: f.statistics.tst_min == 0),
+    Rule(
+        Code.NO_REM,
+        ("rem_latency_min",),
+        lambda f: bool(f.statistics.tst_min) and f.statistics.rem_min == 0,
+    ),
+    Rule(Code.LOW_OXYGEN, (), lambda f: f.has_low_oxygen),
+    Rule(
+        Code.ODI_OF_RECORDING,
+        _ODI,
+        lambda f: f.oximetry is not None and f.oximetry.per_hour_of == "recording",
+    ),
+    Rule(Code.PARTIAL, _GRADE, lambda f: f.lost_share > Deciding.PARTIAL_FROM),
+)
 
-    def unseen_min(self, epochs: slice) -> float:
-        """The time that is neither scored nor known to have been spent out of bed."""
-        return sum(self._unseen[epochs]) * EPOCH_S / 60
 
-    def may_hide_sleep_min(self, epochs: slice) -> float:
-        """The unscored time, less that in which a radar saw the bed empty."""
-        pairs = zip(self.stages[epochs], self.evidence[epochs], strict=True)
-        sure = Evidence.EMPTY if self.sensor is Sensor.RADAR else None
-        return (
-            sum(stage is Stage.UNSCORED and state is not sure for stage, state in pairs)
-            * EPOCH_S
-            / 60
-        )
+def decide(facts: Facts) -> list[Reason]:
+    """The reasons for which figures are unsupported, and then the remarks."""
+    reasons: list[Reason] = []
+    unsupported: set[str] = set()
+    for rule in RULES:
+        if rule.figures[0] not in unsupported and rule.applies(facts):
+            reasons.append(reason(rule.code, rule.figures, facts))
+            unsupported.update(rule.figures)
+    remarks = (each for each in REMARKS if unsupported.isdisjoint(each.figures))
+    return reasons + [reason(each.code, (), facts) for each in remarks if each.applies(facts)]
 
 
 def is_child(age_years: float | None) -> bool:
     """Whether the sleeper is known to be under 18."""
     return age_years is not None and age_years < Deciding.ADULT_FROM_YEARS
-
-
-def supported_statistics(night: Observation) -> tuple[SleepStatistics, dict[str, str]]:
-    """The statistics of the time in bed that was observed, and those it does not support."""
-    stages = tuple(night.stages[night.in_bed])
-    statistics = sleep_statistics(Hypnogram(stages))
-    if statistics.tst_min is None:
-        reason = "No sleep statistics: no epoch could be scored."
-        return statistics, dict.fromkeys((*_AMOUNTS, *_LATENCIES, "se_percent"), reason)
-
-    unsupported: dict[str, str] = {}
-    unseen_min = night.unseen_min(night.in_bed)
-    seen_min = statistics.tib_min - unseen_min
-    statistics = replace(statistics, se_percent=round(100 * statistics.tst_min / seen_min, 2))
-    # A day's file that was cut to its night may have had no data where it was cut.
-    before = night.evidence[: night.in_bed.start][-Deciding.EDGE_EPOCHS :]
-    has_entry = night.entry_observed and before.count(Evidence.NO_DATA) < Deciding.EDGE_EPOCHS / 2
-    has_ends = has_entry and night.exit_observed
-    lack = f"{unseen_min:.0f} min of the night were not observed"
-    lack = lack if has_ends else "the start or the end of the night was not observed"
-    if unseen_min > Deciding.MOST_UNSEEN_MIN or not has_ends:
-        unsupported |= dict.fromkeys(_AMOUNTS, f"Sleep and wake may have been longer: {lack}.")
-    if unseen_min > Deciding.MOST_UNSEEN_SHARE * statistics.tib_min or not has_ends:
-        unsupported["se_percent"] = f"No sleep efficiency: {lack}."
-
-    for name in ("sol_min", "lps_min"):
-        # In a night without sleep, it could have begun in any unseen part.
-        latency_min = getattr(statistics, name)
-        epochs = len(stages) if latency_min is None else round(latency_min * 60 / EPOCH_S)
-        until = slice(night.in_bed.start, night.in_bed.start + epochs)
-        if not has_entry or night.unseen_min(until) >= Deciding.MOST_UNSEEN_BEFORE_SLEEP_MIN:
-            unsupported[name] = "No sleep latency: much of the time before sleep was not observed."
-    if statistics.sol_min is not None and statistics.rem_latency_min is not None:
-        onset = night.in_bed.start + round(statistics.sol_min * 60 / EPOCH_S)
-        until_rem = slice(onset, onset + round(statistics.rem_latency_min * 60 / EPOCH_S))
-        if (
-            "sol_min" in unsupported
-            or night.unseen_min(until_rem) >= Deciding.MOST_UNSEEN_BEFORE_SLEEP_MIN
-        ):
-            unsupported["rem_latency_min"] = "No REM latency: the time before REM was not all seen."
-    withheld = {name: None for name in (*_LATENCIES, "se_percent") if name in unsupported}
-    return replace(statistics, **withheld), unsupported  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class Index:
-    """An AHI, and what it rests on."""
-
-    ahi: float
-    filled_share: float
-    # The same without the events that may be lost samples.
-    sure_ahi: float
-    # The same with the hypopneas that had no desaturation.
-    widest_ahi: float
-
-
-def grade(
-    index: Index, night: Observation, oximetry: Oximetry | None, age_years: float | None
-) -> tuple[Severity | None, dict[str, str]]:
-    """The grade if the evidence supports one; else None, with the reason."""
-    own, lost = severity(index.ahi), _lost_share(night)
-    least, most = _plausible_range(index, night, lost)
-    odi = (oximetry and oximetry.odi4) or 0
-    unseen = f"events could not be seen in {min(lost + index.filled_share, 1):.0%} of the night"
-    if night.observed_sleep_s < 60 * Deciding.SLEEP_FOR_A_GRADE_MIN:
-        unseen = f"events could be seen in only {night.observed_sleep_s / 60:.0f} min of sleep"
-    is_lower_bound = False
-    if severity(index.sure_ahi) is not own:
-        reason = "it depends on pauses that may be lost samples"
-    elif severity(least) is not own or _is_fragmented(index, night):
-        reason = f"{unseen}, so the AHI may be too low or too high"
-    elif severity(most) is not own:
-        reason, is_lower_bound = f"{unseen}, so the AHI may be too low", True
-    elif odi > index.ahi + Deciding.MOST_ODI_OVER_AHI_PER_H and severity(odi) is not own:
-        reason = (
-            f"oxygen fell {odi:.0f} times an hour, so events were missed and the AHI is too low"
-        )
-        is_lower_bound = True
-    elif own is Severity.NORMAL and index.widest_ahi >= Deciding.MOST_UNCOUNTED_PER_H:
-        reason = (
-            "many hypopneas had no desaturation; if they ended in arousals, which were not "
-            f"measured, the AHI is about {index.widest_ahi:.0f}"
-        )
-        is_lower_bound = True
-    elif oximetry and oximetry.abnormal and own is Severity.NORMAL:
-        reason = "oxygen saturation was plainly abnormal, though few breathing events were found"
-    elif is_child(age_years):
-        return None, {"severity": NO_GRADE_FOR_A_CHILD}
-    else:
-        return own, {}
-    return None, dict.fromkeys(("severity", "ahi")[: 1 + is_lower_bound], f"No grade: {reason}.")
-
-
-def is_partial(night: Observation) -> bool:
-    """Whether so much was unseen that the AHI, graded or not, is only that of a part."""
-    return _lost_share(night) > Deciding.PARTIAL_FROM
-
-
-def _plausible_range(index: Index, night: Observation, lost: float) -> tuple[float, float]:
-    """What the AHI may have been. Unseen sleep may differ much, as stage and posture do."""
-    lost = max(lost - Deciding.ORDINARY_LOSS, 0) / (1 - Deciding.ORDINARY_LOSS)
-    least = index.ahi * (1 - lost) + index.ahi / 3 * lost
-    most = index.ahi * (1 - lost) + (2 * index.ahi + 10) * lost
-    evidence = night.evidence[night.in_bed]
-    faulty = (evidence.count(Evidence.NO_DATA) + evidence.count(Evidence.NO_BODY)) / len(evidence)
-    holed = 1 - night.observed_sleep_s / night.sleep.sleep_s
-    if index.filled_share + (faulty + holed) / 4 < Deciding.NOTABLE_DAMAGE:
-        return least, most
-    return least * (1 - Deciding.DAMAGE_ERROR) - 0.3, most * (1 + Deciding.DAMAGE_ERROR) + 0.3
-
-
-def _is_fragmented(index: Index, night: Observation) -> bool:
-    """Whether the sleep that was scored is itself too full of holes to be relied on."""
-    seen = night.observed_sleep_s / night.sleep.sleep_s
-    return index.filled_share > Deciding.MOST_FILLED or seen < Deciding.LEAST_SEEN_OF_SLEEP
-
-
-def _lost_share(night: Observation) -> float:
-    """The share of the night's sleep in which events may have gone unseen."""
-    stages = tuple(night.stages[night.in_bed])
-    in_bed_min = len(stages) * EPOCH_S / 60
-    inside_min = night.may_hide_sleep_min(night.in_bed)
-    outside_min = night.may_hide_sleep_min(slice(None)) - inside_min
-    if not (night.entry_observed and night.exit_observed):
-        outside_min = Deciding.USUAL_NIGHT_MIN
-    outside_min = min(outside_min, max(Deciding.USUAL_NIGHT_MIN - in_bed_min, 0))
-    sleep_min = sum(stage.asleep for stage in stages) * EPOCH_S / 60
-    possible_min = max(sleep_min + inside_min + outside_min, Deciding.SLEEP_FOR_A_GRADE_MIN)
-    return 1 - night.observed_sleep_s / 60 / possible_min

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from pydantic.config import JsonDict
 
 from nightwave.analysis.indices.oximetry import Oximetry
+from nightwave.analysis.reasons import Code
 from nightwave.care.multi_night import (
     ahi_estimate,
     ahi_text,
@@ -174,7 +175,10 @@ def _insomnia(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[Find
 def _wait_for_sleep_min(night: DatedNight) -> float | None:
     """The time to fall asleep, or the whole of a night that was seen to have no lasting sleep."""
     minutes = time_to_fall_asleep_min(night)
-    was_seen = night.supported("tst_min") is not None and "lps_min" not in (night.unsupported or {})
+    was_seen = (
+        night.supported("tst_min") is not None
+        and night.reason_codes.get("lps_min") != Code.LATENCY_UNSEEN
+    )
     return night.tib_min if minutes is None and was_seen else minutes
 
 

@@ -13,6 +13,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from nightwave.analysis.reasons import Code
 from nightwave.care.summary import DatedNight, Measure, Summary
 from nightwave.care.trends import Estimate, difference_estimate, mean_estimate
 from nightwave.sleep.events import CLEAR_AHI, Severity, ahi_error, severity
@@ -148,12 +149,13 @@ def time_to_fall_asleep_min(sleep: Summary) -> float | None:
     any ten minutes from being unbroken for an hour, in somebody who fell asleep at once.
     """
     has_apnea = (sleep.supported("ahi") or 0) >= CLEAR_AHI
-    return sleep.supported("sol_min" if has_apnea else "lps_min")
+    lacks_lps = sleep.reason_codes.get("lps_min") == Code.NOT_MEASURED
+    return sleep.supported("sol_min" if has_apnea or lacks_lps else "lps_min")
 
 
 def is_lower_bound(sleep: Summary) -> bool:
     """Whether the verdict on its AHI is that the truth is at least as high."""
-    return "ahi" in (sleep.unsupported or {})
+    return "ahi" in sleep.reason_codes
 
 
 def ahi_text(ahi: float) -> str:

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from typing import Literal
 from uuid import UUID
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from nightwave.analysis.indices.oximetry import Oximetry
-from nightwave.analysis.verdict import NO_GRADE_FOR_A_CHILD, is_child
+from nightwave.analysis.reasons import Code
+from nightwave.analysis.upgrades import upgraded_summary
+from nightwave.analysis.verdict import is_child
 from nightwave.epochs import EPOCH_S
 from nightwave.report import Report
 from nightwave.signal.evidence import Evidence
@@ -25,10 +27,6 @@ Measure = Literal[
     "odi3",
     "t90_min",
 ]
-
-# Summaries stored without a verdict have none but this: more unscored time, and their amounts
-# of sleep and wake are not to be relied on.
-_MOST_UNSCORED_MIN = 30
 
 
 class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
@@ -72,7 +70,6 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
     """When the first sleep began."""
     woke_at: dt.datetime | None
     """When the last sleep ended."""
-    # As in the report. Summaries stored before these were added have none of them.
     lps_min: float | None = None
     """Minutes from going to bed to the first ten minutes of unbroken sleep."""
     observed_sleep_min: float | None = None
@@ -87,6 +84,13 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
     """Whether the sleeper was under 18."""
     no_signal_min: float | None = None
     """Minutes with no data, or with a signal that was no body."""
+    reason_codes: dict[str, str] = {}
+    """Figures that the evidence does not support, with the codes of the reasons."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, stored: object) -> object:
+        return upgraded_summary(stored) if isinstance(stored, dict) else stored
 
     def supported(self, measure: Measure) -> float | None:
         """The figure, if the evidence supports it. Alerts, trends and advice read no other."""
@@ -95,13 +99,9 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
             return oxygen
         value: float | None = getattr(self, measure)
         if measure == "ahi":
-            is_sound = (self.unsupported or {}).get("severity") == NO_GRADE_FOR_A_CHILD
+            is_sound = self.reason_codes.get("severity") == Code.CHILD
             return value if self.severity or is_sound or (value or 0) >= CLEAR_AHI else None
-        if self.unsupported is not None:
-            return None if measure in self.unsupported else value
-        if measure != "breathing_rate_per_min" and self.unscored_min > _MOST_UNSCORED_MIN:
-            return None
-        return self.sol_min if measure == "lps_min" else value
+        return None if measure in self.reason_codes else value
 
     @property
     def unscored_percent(self) -> float:
@@ -151,7 +151,8 @@ def summarize(report: Report) -> Summary:
         woke_at=woke_at,
         observed_sleep_min=report.observed_sleep_min,
         oximetry=report.oximetry,
-        unsupported=None if report.observed_sleep_min is None else report.unsupported,
+        unsupported=report.unsupported,
+        reason_codes={figure: each.code for each in report.reasons for figure in each.figures},
         has_breathing=report.has_breathing,
         child=is_child(report.age_years),
         no_signal_min=no_signal * EPOCH_S / 60 if report.epoch_evidence else None,

@@ -15,7 +15,6 @@ from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave.care.summary import Summary
 from nightwave.clock import SECOND_US, from_us, to_us
 from nightwave.signal.alignment import attach
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
@@ -24,6 +23,7 @@ from nightwave_platform.store.nights.ranking import overlapping
 from nightwave_platform.store.nights.reports import revisions_of
 from nightwave_platform.store.signal.recordings import Tracks, load_tracks
 from nightwave_platform.store.tables import Device, Night, Patient, Revision, Stream
+from nightwave_platform.store.upgrades import owns_unnamed_waveform, unnamed_samples
 
 _DAYS_A_YEAR = 365.2425
 
@@ -152,24 +152,14 @@ def parts_of(session: Session, night: Night, revision: Revision) -> Sequence[Par
 
     A second device's record that was withdrawn by itself may be somebody else's, and is left out.
     """
-    if revision.samples is not None:
-        own, *joined = Samples.model_validate(revision.samples).parts
-        return [
-            own,
-            *(each for each in joined if night.withdrawn_at or not _is_withdrawn(session, each)),
-        ]
-    # An older revision saw the blocks that had arrived when its analysis began.
-    summary = Summary.model_validate(revision.summary)
-    if summary.start is None:
+    samples = revision.samples or unnamed_samples(night, revisions_of(session, night.id), revision)
+    if samples is None:
         return []
-    analysis = _analysis_behind(revisions_of(session, night.id), revision)
-    part = Part(
-        stream_id=night.stream_id,
-        from_us=to_us(summary.start),
-        to_us=to_us(summary.start + timedelta(seconds=summary.duration_s)),
-        received_by_us=to_us(analysis.created_at),
-    )
-    return [part]
+    own, *joined = Samples.model_validate(samples).parts
+    return [
+        own,
+        *(each for each in joined if night.withdrawn_at or not _is_withdrawn(session, each)),
+    ]
 
 
 def part_signals(
@@ -220,12 +210,8 @@ def _kept_breathing(
     if night.waveform is None:
         return None
     prefix = _prefix(part)
-    if revision.samples is None:
-        # What is kept without a prefix is of the last analysis that named no samples.
-        revisions = revisions_of(session, night.id)
-        old = [r for r in revisions if (r.samples, r.corrects, r.original_id) == (None,) * 3]
-        if old[-1:] == [_analysis_behind(revisions, revision)]:
-            prefix = ""
+    if not revision.samples and owns_unnamed_waveform(revisions_of(session, night.id), revision):
+        prefix = ""
     kept = np.load(io.BytesIO(night.waveform))
     if f"{prefix}values" not in kept:
         return None
@@ -249,13 +235,6 @@ def _is_withdrawn(session: Session, part: Part) -> bool:
 
 def _prefix(part: Part) -> str:
     return f"{part.name}."
-
-
-def _analysis_behind(revisions: Sequence[Revision], revision: Revision) -> Revision:
-    by_number = {each.number: each for each in revisions}
-    while revision.corrects is not None:
-        revision = by_number[revision.corrects]
-    return revision
 
 
 def _part(night: Night, tracks: Tracks) -> Part:

@@ -5,15 +5,16 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from sqlalchemy import Select, case, func, select
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
 from nightwave.clock import from_us
 from nightwave.signal.evidence import Evidence
-from nightwave.sleep.hypnogram import EPOCH_S, Stage
+from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.database import Lock, lock_until_commit, run_on_columns
 from nightwave_platform.store.nights.standing import epoch_is_withdrawn
 from nightwave_platform.store.tables import Assignment, LiveCheckpoint, LiveEpochRow
+from nightwave_platform.store.upgrades import LIVE_EVIDENCE
 
 # In a trace, where samples are missing.
 MISSING_POINT = -128
@@ -176,13 +177,7 @@ def visible_epochs() -> Select[*tuple[Any, ...]]:
         Assignment.ends_at.is_(None)
         | (Assignment.ends_at >= epoch.start_at + timedelta(seconds=EPOCH_S)),
     )
-    # Epochs from before the column existed.
-    inferred = case(
-        (epoch.stage != Stage.UNSCORED, Evidence.BODY),
-        (epoch.present.is_(False) & (func.length(epoch.trace) > 0), Evidence.EMPTY),
-        else_=Evidence.NO_DATA,
-    )
     columns = [column for column in epoch.__table__.columns if column.name != "evidence"]
-    evidence = func.coalesce(epoch.evidence, inferred).label("evidence")
+    evidence = LIVE_EVIDENCE.label("evidence")
     withdrawn = epoch_is_withdrawn(epoch.stream_id, epoch.start_at)
     return select(*columns, evidence).where(assigned.exists(), ~withdrawn)

@@ -13,7 +13,6 @@ from nightwave_platform.store.nights.withdrawal import disown
 from nightwave_platform.store.signal.blocks import Span, detect_nights_again, lock_streams
 from nightwave_platform.store.signal.chunk_format import Stored, decoded, unpack_chunk
 from nightwave_platform.store.signal.compaction import compact_next, make_chunk
-from nightwave_platform.store.signal.tiles import TILE_US
 from nightwave_platform.store.tables import (
     BlockRow,
     Boot,
@@ -26,6 +25,7 @@ from nightwave_platform.store.tables import (
     Stream,
     Tile,
 )
+from nightwave_platform.store.tables.tiles import TILE_US
 
 _MISDATED = "The device's clock had dated some of its signal wrongly."
 

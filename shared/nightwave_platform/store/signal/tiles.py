@@ -7,16 +7,15 @@ from typing import NamedTuple
 from sqlalchemy import delete, func, select, tuple_
 from sqlalchemy.orm import Session, aliased
 
-from nightwave.clock import DAY_US, EPOCH_US, HOUR_US, MINUTE_US, from_us, to_us
+from nightwave.clock import DAY_US, EPOCH_US, HOUR_US, from_us, to_us
 from nightwave.sleep.periods import Period, join
 from nightwave_platform.store.tables import Night, Stream, Tile
+from nightwave_platform.store.tables.tiles import TILE_US, WHOLE_TILE
+from nightwave_platform.store.upgrades import TILE_EMPTY, TILE_UNUSABLE
 
-TILE_US = 10 * MINUTE_US
-TILE_EPOCHS = TILE_US // EPOCH_US
 # Counted back from a stream's newest block. A room's beds are found from its last week.
 TILES_KEPT_US = 14 * DAY_US
 
-_WHOLE_TILE = (1 << TILE_EPOCHS) - 1
 _NOTABLY_UNUSABLE_US = 3 * HOUR_US
 
 
@@ -31,15 +30,14 @@ class BedEvidence(NamedTuple):
 def bed_evidence(session: Session, stream_id: int, within: Period) -> BedEvidence:
     """Read a stream's tiles."""
     tiles = session.execute(
-        select(Tile.start_us, Tile.present, Tile.empty, Tile.unusable).where(
+        select(Tile.start_us, Tile.present, TILE_EMPTY, TILE_UNUSABLE).where(
             Tile.stream_id == stream_id,
             Tile.start_us.between(to_us(within.start) - TILE_US, to_us(within.end)),
         )
     )
     found = BedEvidence([], [], [])
-    for start_us, present, known_empty, unusable in tiles:
-        empty = _WHOLE_TILE & ~present if known_empty is None else known_empty
-        masks = (present, empty, present | empty | (unusable or 0))
+    for start_us, present, empty, unusable in tiles:
+        masks = (present, empty, present | empty | unusable)
         for periods, mask in zip(found, masks, strict=True):
             periods.extend(_periods(start_us, mask))
     return BedEvidence(*map(join, found))
@@ -52,8 +50,8 @@ def sends_nothing_useful(session: Session, stream_id: int, since: datetime) -> b
     if latest_us is None:
         return False
     first_us = max(to_us(since), latest_us - DAY_US)
-    masks = session.scalars(select(Tile.unusable).where(own, Tile.start_us >= first_us))
-    if sum((mask or 0).bit_count() for mask in masks) * EPOCH_US < _NOTABLY_UNUSABLE_US:
+    masks = session.scalars(select(TILE_UNUSABLE).where(own, Tile.start_us >= first_us))
+    if sum(mask.bit_count() for mask in masks) * EPOCH_US < _NOTABLY_UNUSABLE_US:
         return False
     nights = select(Night.id).where(
         Night.stream_id == stream_id,
@@ -84,7 +82,7 @@ def prune_tiles(session: Session, limit: int) -> int:
 
 
 def _periods(start_us: int, mask: int) -> Iterator[Period]:
-    if mask == _WHOLE_TILE:
+    if mask == WHOLE_TILE:
         yield Period(from_us(start_us), from_us(start_us + TILE_US))
         return
     for index in range(mask.bit_length()):

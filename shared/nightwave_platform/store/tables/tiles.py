@@ -2,14 +2,18 @@
 
 from sqlalchemy.orm import Mapped, mapped_column
 
+from nightwave.clock import EPOCH_US, MINUTE_US
 from nightwave_platform.store.tables.base import Base, StreamKey
+
+TILE_US = 10 * MINUTE_US
+TILE_EPOCHS = TILE_US // EPOCH_US
+WHOLE_TILE = (1 << TILE_EPOCHS) - 1
 
 
 class Tile(Base):
     """Ten minutes of a stream. Bit n of each mask is about its nth epoch.
 
-    An epoch is in one mask at most, and in none if the device sent nothing for it. Tiles from
-    before evidence was kept have only `present`; their other epochs count as an empty bed.
+    An epoch is in one mask at most, and in none if the device sent nothing for it.
     """
 
     __tablename__ = "tiles"
