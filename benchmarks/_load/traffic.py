@@ -17,7 +17,7 @@ from nightwave.signal.frames import Frames, Kind
 from nightwave.wire.binary import redated
 from nightwave.wire.cutting import Track, as_frames, cut_tracks
 from nightwave_node import _recorder as node
-from nightwave_node._pulse import PULSE_RATE_HZ
+from nightwave_node._readings import READINGS_HZ
 
 # A device that sends 20 Hz in blocks of 5 s, or our node with a radar that gives the heart rate.
 Sender = Literal["5s", "node"]
@@ -33,8 +33,8 @@ def tonight(
     breathing = as_frames(simulated_night(history_s + live_s, rate_hz))
     signals = [breathing]
     if sender == "node":
-        beats = np.random.default_rng(0).integers(55, 65, (history_s + live_s) * PULSE_RATE_HZ)
-        signals.append(Frames(Kind.PULSE, beats.astype(np.float32), PULSE_RATE_HZ))
+        beats = np.random.default_rng(0).integers(55, 65, (history_s + live_s) * READINGS_HZ)
+        signals.append(Frames(Kind.PULSE, beats.astype(np.float32), READINGS_HZ))
 
     def blocks(boot: int, from_s: int, to_s: int) -> list[wire.Block]:
         tracks = [

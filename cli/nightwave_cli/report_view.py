@@ -72,9 +72,10 @@ def _chart(report: Report, width: int) -> list[Text]:
         for stage in (*ROWS, *({Stage.UNSCORED} & set(commonest))):
             marked = (each is stage for each in commonest)
             rows.append(row(stage_label(stage), marked, _COLOURS.get(stage, "dim")))
+        findings = report.epoch_findings
         for state, label in EVIDENCE_LABELS.items():
-            if state is not Evidence.BODY and state in report.epoch_evidence:
-                rows.append(row(label, (state in report.epoch_evidence[c] for c in columns), "dim"))
+            if state != Evidence.BODY and state in findings:
+                rows.append(row(label, (state in findings[c] for c in columns), "dim"))
         with_events = {int(event.onset_s / span_s * width) for event in report.events}
         rows.append(row("Events", (at in with_events for at in range(width)), "red", tick))
     if low := [value is not None and value < 90 for value in report.epoch_spo2_percent]:

@@ -16,11 +16,12 @@ from sqlalchemy.orm import Session
 from websockets.asyncio.client import connect
 
 from nightwave import clock
+from nightwave.analysis.limits import Stays
 from nightwave.errors import NightwaveError
 from nightwave.paths import models_dir
 from nightwave.signal.frames import Frames
 from nightwave.signal.recording import Recording
-from nightwave.sleep.hypnogram import whole_epochs
+from nightwave.sleep.hypnogram import EPOCH_S, whole_epochs
 from nightwave.wire.cutting import as_tracks
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_cli.client import Client, wait_for
@@ -67,6 +68,8 @@ def temporary_stack(**settings: object) -> Iterator[tuple[Stack, Client]]:
 def run_smoke(source: Recording | Frames) -> SmokeResult:
     """Stream a recording over MQTT, watch it live, and fetch its report."""
     start = clock.now().replace(microsecond=0) - timedelta(seconds=source.duration_s // 1 + 1)
+    # A whole day goes in the node's own blocks, of an epoch each.
+    block_s = EPOCH_S if source.duration_s > Stays.LONGEST_RECORDING.total_seconds() else 5
     with temporary_stack() as (stack, api), tempfile.TemporaryDirectory() as folder:
         patient_id = api.post("/patients", name="Smoke test", simulated=True)["id"]
         credentials = api.new_bed(patient_id, "Smoke test", start)
@@ -77,7 +80,7 @@ def run_smoke(source: Recording | Frames) -> SmokeResult:
                 "Streaming", sum(len(track.frames.values) for track in as_tracks(source))
             ) as advance,
         ):
-            sent = replay(source, uplink, start=start, on_progress=advance)
+            sent = replay(source, uplink, start=start, block_s=block_s, on_progress=advance)
         live_epochs = asyncio.run(_watch(api, patient_id, expected_live_epochs(source)))
         with progress("Analysing"):
             night = wait_for(

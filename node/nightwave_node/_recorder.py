@@ -15,8 +15,9 @@ from pydantic import BaseModel
 from nightwave import wire
 from nightwave.epochs import EPOCH_S
 from nightwave.signal.frames import Kind
+from nightwave_node._drivers.framing import Heard
 from nightwave_node._host import Host
-from nightwave_node._pulse import PULSE_RATE_HZ, PulseTrack
+from nightwave_node._readings import READINGS_HZ, Readings
 from nightwave_node._resample import Resampler
 from nightwave_node.outbox import Outbox
 
@@ -45,17 +46,19 @@ class _Unsent(BaseModel, ser_json_inf_nan="constants"):
     start_us: int = 0
     samples: list[float] = []
     pulses: list[float] = []
+    flags: list[float] = []
 
     def take_blocks(self) -> list[wire.Block]:
-        """Make blocks of the pieces, which leaves none. Heart rates go only if any was measured."""
+        """Make blocks of the pieces, which leaves none. Readings go only if any is known."""
         signals = [(Kind.DISPLACEMENT, RATE_HZ, self.samples)] if self.samples else []
-        if np.isfinite(self.pulses).any():
-            signals.append((Kind.PULSE, PULSE_RATE_HZ, self.pulses))
+        for kind, readings in ((Kind.PRESENCE, self.flags), (Kind.PULSE, self.pulses)):
+            if np.isfinite(readings).any():
+                signals.append((kind, READINGS_HZ, readings))
         blocks = [
             wire.Block(self.boot, seq, self.start_us, rate_hz, kind, np.array(values, np.float32))
             for seq, (kind, rate_hz, values) in enumerate(signals, self.seq)
         ]
-        self.seq, self.samples, self.pulses = self.seq + len(blocks), [], []
+        self.seq, self.samples, self.pulses, self.flags = self.seq + len(blocks), [], [], []
         return blocks
 
 
@@ -74,7 +77,7 @@ class Recorder:
 
     def __init__(self, outbox: Outbox, resampler: Resampler, host: Host) -> None:
         self.is_held = True
-        self.pulse = PulseTrack()
+        self._pulse, self._presence = Readings(), Readings()
         self._unsent = _Unsent(boot=secrets.randbelow(2**53))
         self._outbox = outbox
         self._resampler = resampler
@@ -110,6 +113,17 @@ class Recorder:
         if abs(shift_us) > 1e6:
             _log.info("the clock is set; held blocks move by %+.0f s", shift_us / 1e6)
 
+    def add(self, arrival_s: float, heard: Heard) -> None:
+        """Take what the radar said at this time on the steady clock."""
+        if heard.samples:
+            self._resampler.add(arrival_s, heard.samples)
+        for readings, value in (
+            (self._pulse, heard.pulse_per_min),
+            (self._presence, heard.present),
+        ):
+            if value is not None:
+                readings.add(arrival_s, value)
+
     def record(self, *, final: bool = False) -> None:
         """Store every piece that is due; with `final`, also what there is of the next."""
         now_s = self._host.steady_s()
@@ -125,8 +139,12 @@ class Recorder:
         step_s = (1 - min(max(error_s / _PIECE_S, -_MAX_SLEW), _MAX_SLEW)) / RATE_HZ
         span_s = count * step_s
         values = self._resampler.take(self._steady_s, step_s, count)
-        pulses = self.pulse.take(self._steady_s, count * PULSE_RATE_HZ // RATE_HZ)
-        is_empty = values is None or np.isnan(values).all()
+        pulses, flags = (
+            each.take(self._steady_s, count * READINGS_HZ // RATE_HZ)
+            for each in (self._pulse, self._presence)
+        )
+        has_wave = values is not None and not np.isnan(values).all()
+        is_empty = not (flags == 1).any() and (not has_wave or (flags == 0).any())
         self._empty_s = self._empty_s + span_s if is_empty else 0
         self._astray_s = self._astray_s + span_s if abs(error_s) > 60 else 0
 
@@ -148,9 +166,10 @@ class Recorder:
         self._move(span_s, count * 1_000_000 // RATE_HZ)
         unsent.samples += [] if values is None else values.tolist()
         unsent.pulses += pulses.tolist()
-        if len(unsent.pulses) >= BLOCK_S * PULSE_RATE_HZ:
+        unsent.flags += flags.tolist()
+        if len(unsent.pulses) >= BLOCK_S * READINGS_HZ:
             self._store_blocks()
-        elif values is not None:
+        elif values is not None or np.isfinite(flags).any():
             self._put([], self._saved())
 
     def _store_blocks(self) -> None:

@@ -16,7 +16,7 @@ from serial import Serial
 from nightwave.errors import InputError
 from nightwave_node._diagnosis import why_closed, why_silent
 from nightwave_node._drivers import DRIVERS
-from nightwave_node._drivers.framing import Driver
+from nightwave_node._drivers.framing import Driver, Heard
 
 _log = logging.getLogger(__name__)
 
@@ -90,8 +90,7 @@ class Sensor:
         # The latest bytes that gave no sample.
         self._unread = b""
         self._crash: Exception | None = None
-        self._arrivals: queue.SimpleQueue[tuple[float, list[float]]] = queue.SimpleQueue()
-        self._pulses: queue.SimpleQueue[tuple[float, float]] = queue.SimpleQueue()
+        self._arrivals: queue.SimpleQueue[tuple[float, Heard]] = queue.SimpleQueue()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sensor", daemon=True)
 
@@ -103,15 +102,11 @@ class Sensor:
         self._stop.set()
         self._thread.join()
 
-    def take(self) -> list[tuple[float, list[float]]]:
-        """The samples since the last call, grouped by their time of arrival."""
+    def take(self) -> list[tuple[float, Heard]]:
+        """What the radar has said since the last call, with the times of arrival."""
         if self._crash:
             raise self._crash
         return [self._arrivals.get() for _ in range(self._arrivals.qsize())]
-
-    def take_pulses(self) -> list[tuple[float, float]]:
-        """The heart rates since the last call, each with its time of arrival."""
-        return [self._pulses.get() for _ in range(self._pulses.qsize())]
 
     def why_silent(self) -> str:
         """What an installer should check if the open port gives no samples."""
@@ -141,14 +136,15 @@ class Sensor:
         port.write(driver.greeting)
         while not self._stop.is_set():
             data = port.read(port.in_waiting or 1)
-            samples = driver.feed(data)
-            self._unread = b"" if samples else (self._unread + data)[-_KEPT_BYTES:]
+            heard = driver.hear(data)
+            # Over an empty bed the wave may stop.
+            is_working = bool(heard.samples) or heard.present is False
+            self._unread = b"" if is_working else (self._unread + data)[-_KEPT_BYTES:]
             self.frame_errors = earlier_errors + driver.errors
-            if (pulse_per_min := driver.take_pulse()) is not None:
-                self._pulses.put((self._now_s(), pulse_per_min))
+            if heard != ([], None, None):
+                self._arrivals.put((self._now_s(), heard))
             now_s = time.monotonic()
-            if samples:
-                self._arrivals.put((self._now_s(), samples))
+            if is_working:
                 heard_s = now_s
                 if not self.is_connected:
                     _log.info("reading the radar at %s", self._port)

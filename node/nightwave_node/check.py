@@ -53,7 +53,7 @@ def check(
     """Listen until the time is up, the radar fails or Ctrl-C; `show` gets the findings so far."""
     driver, start_up = choose_radar(radar, config_port, profile)
     arrivals: list[tuple[float, list[float]]] = []
-    pulse_per_min = math.nan
+    pulse_per_min, present = math.nan, True
     findings = judge(arrivals, driver.max_period_s, 0)
     end_s = time.monotonic() + duration_s
     with Sensor(driver, port, time.monotonic, baud=baud, profile=start_up) as sensor:
@@ -62,9 +62,13 @@ def check(
                 time.sleep(0.25)
                 now_s = time.monotonic()
                 arrivals = [each for each in arrivals if each[0] > now_s - _WINDOW_S - _LATE_S]
-                arrivals += sensor.take()
-                for _, per_min in sensor.take_pulses():
-                    pulse_per_min = per_min
+                for arrival_s, heard in sensor.take():
+                    present = present if heard.present is None else heard.present
+                    # An installer is shown no wave while the radar sees nobody.
+                    blank = [math.nan] * (len(heard.samples) or 1)
+                    if samples := heard.samples if present else blank:
+                        arrivals.append((arrival_s, samples))
+                    pulse_per_min = heard.pulse_per_min or pulse_per_min
                 findings = judge(arrivals, driver.max_period_s, now_s)
                 findings.pulse_per_min = None if math.isnan(pulse_per_min) else pulse_per_min
                 findings.frame_errors = sensor.frame_errors
@@ -83,7 +87,7 @@ def check(
 
 
 def judge(arrivals: list[tuple[float, list[float]]], max_period_s: float, now_s: float) -> Findings:
-    """The wave that the node would record from these samples, and what is wrong with it."""
+    """The wave that these samples give, and what is wrong with it."""
     resampler = Resampler(max_period_s)
     for arrival_s, samples in arrivals:
         resampler.add(arrival_s, samples)

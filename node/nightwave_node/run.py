@@ -38,7 +38,6 @@ def run(
     driver, start_up = choose_radar(radar, config_port, profile)
     host = Host()
     sensor = Sensor(driver, port, host.steady_s, baud=baud, profile=start_up)
-    resampler = Resampler(driver.max_period_s)
     uplink = Uplink(
         credentials,
         outbox,
@@ -49,17 +48,15 @@ def run(
             "frame_errors": sensor.frame_errors,
         },
     )
-    recorder = Recorder(outbox, resampler, host)
+    recorder = Recorder(outbox, Resampler(driver.max_period_s), host)
 
     def advance(*, final: bool = False) -> None:
         if recorder.is_held and (
             trust_clock or not host.is_unsynchronised() or uplink.connected_s > _TIME_SERVICE_WAIT_S
         ):
             recorder.settle_clock()
-        for arrival_s, samples in sensor.take():
-            resampler.add(arrival_s, samples)
-        for arrival_s, pulse_per_min in sensor.take_pulses():
-            recorder.pulse.add(arrival_s, pulse_per_min)
+        for arrival_s, heard in sensor.take():
+            recorder.add(arrival_s, heard)
         recorder.record(final=final)
 
     advance()

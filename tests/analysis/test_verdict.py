@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from nightwave.analysis.reasons import SENTENCES, reason
+from nightwave.analysis.reasons import SENTENCES, Code, reason
 from nightwave.analysis.verdict import REMARKS, RULES
 from nightwave.care.summary import Summary, summarize
 from nightwave.report import Report
@@ -14,10 +14,15 @@ from tests.sleep.known import known_report
 
 DAY = date(2025, 6, 1)
 NUMBERS = SimpleNamespace(
-    unseen_min=45, observed_sleep_min=70, blind_share=0.4, odi4=30, widest_ahi=12
+    unseen_min=45,
+    observed_sleep_min=70,
+    blind_share=0.4,
+    odi4=30,
+    widest_ahi=12,
+    unconfirmed_hypopneas=40,
 )
 # Codes that release c80f082 had no sentence for.
-NEWER = set()
+NEWER = {Code.SLOW_SPO2, Code.PARTLY_SLOW_SPO2, Code.PRESENCE_DROPPED}
 
 
 def as_released(model, *newer_keys):

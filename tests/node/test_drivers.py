@@ -69,12 +69,11 @@ def test_iwr6843_names_the_firmware_it_cannot_read(caplog):
         ("mr60bha1", bha1(0x80, 0x01, b"\x00"), bha1(0x80, 0x81, b"\x01")),
     ],
 )
-def test_an_empty_bed_gives_missing_samples(radar, absent, present):
+def test_the_presence_flag_stands_beside_the_wave_until_it_changes(radar, absent, present):
     driver, wave = DRIVERS[radar](), WAVES[radar][0](7)
-    assert set(driver.feed(wave)) == {7}
-    assert np.isnan(driver.feed(absent)).tolist() == [True]
-    assert set(np.isnan(driver.feed(wave))) == {True}
-    assert set(driver.feed(present + wave)) == {7}
+    heard = [driver.hear(data) for data in (wave, absent, wave, b"", present + wave, wave)]
+    assert [each.present for each in heard] == [None, False, False, None, True, True]
+    assert [set(each.samples) for each in heard] == [{7}, set(), {7}, set(), {7}, {7}]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 
 from nightwave import wire
 from nightwave.signal.frames import Kind
+from nightwave_node._drivers.framing import Heard
 from nightwave_node._recorder import Recorder
 from nightwave_node._resample import Resampler
 
@@ -40,16 +41,16 @@ class Bedside:
         self.start()
 
     def start(self):
-        self.resampler = Resampler(0.5)
-        self.recorder = Recorder(self.outbox, self.resampler, self.machine)
+        self.recorder = Recorder(self.outbox, Resampler(0.5), self.machine)
 
     def live(self, seconds, bed="occupied"):
         for _ in range(seconds // 5):
             self.machine.elapsed_s += 5
             values = self.machine.elapsed_s - np.arange(10)[::-1] / 2
             if bed != "unplugged":
-                samples = list(values) if bed == "occupied" else [np.nan] * 10
-                self.resampler.add(self.machine.steady_s(), samples)
+                samples = [np.nan] * 10 if bed == "empty" else list(values)
+                present = False if bed == "nobody" else None
+                self.recorder.add(self.machine.steady_s(), Heard(samples, None, present))
             self.recorder.record()
 
     @property
@@ -121,7 +122,7 @@ def test_blocks_held_across_a_power_cut_come_before_the_new_ones(outbox, wrong_b
 
 def test_a_block_is_an_epoch_and_a_power_cut_loses_only_its_last_seconds(outbox):
     bedside = settled(outbox)
-    bedside.recorder.pulse.add(bedside.machine.steady_s() + 60, 70)
+    bedside.recorder.add(bedside.machine.steady_s() + 60, Heard([], 70, None))
     bedside.live(60)
     bedside.live(25, "empty")
     assert [len(block.values) for block in bedside.blocks] == [300, 300, 30]

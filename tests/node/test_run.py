@@ -16,6 +16,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from nightwave.errors import InputError
+from nightwave.signal.frames import Kind
 from nightwave_node._host import Host
 from nightwave_node.run import run
 from tests.node.broker import wait_for
@@ -61,6 +62,10 @@ def feed(cable, data, until):
     wait_for(step)
 
 
+def flags(peer):
+    return [flag for b in peer.blocks if b.kind is Kind.PRESENCE for flag in b.values.tolist()]
+
+
 def count(peer, value):
     return np.isclose(peer.values, value, equal_nan=True).sum()
 
@@ -74,10 +79,12 @@ def test_mr60bha2_through_noise_unplugging_and_an_empty_bed(node, cable, peer):
         assert peer.statuses[-1].frame_errors > 0
         cable.plug()
         feed(cable, bha2_wave(2), lambda: count(peer, 2) > 3 and peer.statuses[-1].sensor_connected)
-        empty = bha2(0x0F09, b"\0\0") + bha2_wave(99)
-        feed(cable, empty, lambda: np.isnan(peer.blocks[-1].values).all())
-    assert 1 <= np.nanmin(peer.values) < np.nanmax(peer.values) <= 2
-    assert [block.seq for block in peer.blocks] == list(range(len(peer.blocks)))
+        feed(cable, bha2(0x0F09, b"\0\0"), lambda: len(flags(peer)) > 2)
+        assert peer.statuses[-1].sensor_connected
+    assert set(flags(peer)) == {0}
+    wave = np.concatenate([b.values for b in peer.blocks if b.kind is Kind.DISPLACEMENT])
+    assert 1 <= np.nanmin(wave) < np.nanmax(wave) <= 2
+    assert sorted(block.seq for block in peer.blocks) == list(range(len(peer.blocks)))
     assert abs(peer.blocks[-1].end_us / 1e6 - time.time()) < 60
 
 

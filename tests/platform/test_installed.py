@@ -48,7 +48,10 @@ def test_smoke_runs_on_a_simulated_night(installed):
     assert result.returncode == 0, result.stderr
     smoke = json.loads(result.stdout)
     assert smoke["samples_stored"] == smoke["samples_sent"] > 0
-    assert smoke["live_epochs"] == len(smoke["report"]["stages"]) > 0
+    assert smoke["live_epochs"] == 24 * 120
+    report = smoke["report"]
+    assert report["duration_s"] == pytest.approx(8 * 3600, abs=60)
+    assert None not in (report["statistics"]["sol_min"], report["statistics"]["se_percent"])
 
 
 def test_the_demo_tells_its_stories_through_the_real_pipeline(installed):

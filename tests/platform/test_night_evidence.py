@@ -8,7 +8,7 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from nightwave_cli.client import wait_for
-from nightwave_platform.store.signal.tiles import prune_tiles, sends_nothing_useful
+from nightwave_platform.store.signal.tiles import prune_tiles, signal_trouble
 from nightwave_platform.store.tables import Stream, Tile
 from tests.platform.recordings import empty_bed, fan, later, minutes_of, severe, uploaded
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, as_csv, blocks_of, steady
@@ -61,12 +61,12 @@ def test_a_fan_makes_no_night_and_prolongs_none(clinic, db):
     device, whole = clinic.device(patient), blocks(fan(200), steady(40), fan(60))
     device.send(whole[:40])
     stream = stream_id(db, device)
-    wait_for("the verdict", lambda: sends_nothing_useful(db, stream, LONG_AGO), WAIT_S)
+    wait_for("the verdict", lambda: signal_trouble(db, stream, LONG_AGO), WAIT_S)
     assert clinic.admin.get(f"/patients/{patient}/nights")["items"] == []
 
     device.send(whole[40:])
     clinic.nights(patient, 1, spans(200, 240))
-    assert not sends_nothing_useful(db, stream, LONG_AGO)
+    assert not signal_trouble(db, stream, LONG_AGO)
 
 
 def test_a_severe_upload_inside_a_longer_device_night_counts_in_its_place(clinic):

@@ -17,7 +17,9 @@ def register(app: typer.Typer) -> None:
 
 
 def smoke(
-    file: Annotated[Path | None, typer.Argument(help="Without it, a simulated night.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(help="Without it, a simulated radar's whole day.")
+    ] = None,
     channel: Channel = None,
     rate_hz: Rate = None,
     night: Night = None,
@@ -29,10 +31,11 @@ def smoke(
     from nightwave_cli.report_view import print_report
     from nightwave_cli.smoke import expected_live_epochs, run_smoke
     from nightwave_lab.simulator import simulate_night
+    from nightwave_lab.simulator.day import whole_day
 
     interrupt_on_signals()
     source = (
-        simulate_night(1, rate_hz=10).recording
+        whole_day(simulate_night(1, rate_hz=10).recording, before_s=10 * 3600)
         if file is None
         else read_signal(file, channel=channel, rate_hz=rate_hz, night=night)
     )
@@ -41,7 +44,8 @@ def smoke(
         print_json(asdict(result))
     else:
         print_report(
-            Report.model_validate(result.report), file.name if file else "A simulated night"
+            Report.model_validate(result.report),
+            file.name if file else "The night of a simulated day",
         )
         out.print(
             f"\nSamples sent {result.samples_sent:,}, stored {result.samples_stored:,}; "

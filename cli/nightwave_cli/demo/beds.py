@@ -12,10 +12,11 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock
 from nightwave.clock import HOUR_US, SECOND_US, to_us
-from nightwave.wire.cutting import as_frames, cut, frames_per_block
+from nightwave.wire.cutting import as_tracks, cut_tracks
 from nightwave_api.devices.credentials import credentials_of
 from nightwave_cli.demo.cast import Case
 from nightwave_cli.demo.clinic import Demo, simulate
+from nightwave_lab.simulator.day import whole_day
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
 from nightwave_platform.runtime.mqtt import BrokerAddress
@@ -23,6 +24,8 @@ from nightwave_platform.settings import Settings
 from nightwave_platform.store.tables import Assignment, Device, Stream
 
 _BLOCK_S = 15
+# Enough of the empty bed before tonight to show when its sleeper came.
+_EVENING_US = HOUR_US // 2
 # Longer than any absence within a night.
 _BETWEEN_NIGHTS_US = 2 * HOUR_US
 
@@ -57,17 +60,16 @@ def streaming(engine: Engine, settings: Settings, demo: Demo) -> Iterator[None]:
 
 
 def _sleep(uplink: Uplink, case: Case, demo: Demo, head_us: int, stop: threading.Event) -> None:
-    """Tonight so far at once, and from then on in real time, night after night."""
+    """Tonight so far at once, and from then on in real time, day after day."""
     now = clock.now()
     start, night = simulate(case, now.astimezone(demo.zone).date(), 0, demo.zone)
     start_us = head_us if head_us > to_us(now) - _BETWEEN_NIGHTS_US else to_us(start)
     start_us = max(head_us, min(start_us, to_us(now)), to_us(now) - 5 * HOUR_US)
-    frames = as_frames(night.recording)
+    first_us = max(head_us, start_us - _EVENING_US)
+    tracks = as_tracks(whole_day(night.recording, (start_us - first_us) / SECOND_US))
     while True:
-        for block in cut(
-            frames, secrets.randbits(48), start_us, frames_per_block(frames, _BLOCK_S), last=True
-        ):
+        for block in cut_tracks(tracks, secrets.randbits(48), first_us, _BLOCK_S, last=False):
             if stop.wait((block.end_us - to_us(clock.now())) / SECOND_US):
                 return
             uplink.send(block)
-        start_us = block.end_us + _BETWEEN_NIGHTS_US
+        first_us = block.end_us

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from nightwave.signal.pulse import PULSE_PER_MIN
 
@@ -10,12 +10,21 @@ from nightwave.signal.pulse import PULSE_PER_MIN
 _MAX_SAMPLE = 1e9
 
 
+class Heard(NamedTuple):
+    """What some bytes from a radar said. None is no news."""
+
+    samples: list[float]
+    # NaN if the radar could not find one.
+    pulse_per_min: float | None
+    present: bool | None
+
+
 class DamagedError(Exception):
     """These bytes are not a frame."""
 
 
 class Driver(ABC):
-    """Turns the bytes of one connection into breathing samples, NaN while nobody is there."""
+    """Turns the bytes of one connection into breathing samples, and notes what else they say."""
 
     baud: ClassVar[int]
     # The most time that one sample stands for.
@@ -35,15 +44,21 @@ class Driver(ABC):
         # Stretches of damage between good frames.
         self.errors = 0
         self.frames = 0
+        # Whether the radar last said that somebody is there; None until it has said either.
+        self.present: bool | None = None
         self._buffer = bytearray()
         self._in_step = False
-        self._present = True
         self._pulse_per_min: float | None = None
 
     def take_pulse(self) -> float | None:
         """The latest heart rate since the last call: NaN if the radar had none, None if silent."""
         pulse_per_min, self._pulse_per_min = self._pulse_per_min, None
         return pulse_per_min
+
+    def hear(self, data: bytes) -> Heard:
+        """All that these bytes complete. The presence flag stands for as long as frames come."""
+        frames, samples = self.frames, self.feed(data)
+        return Heard(samples, self.take_pulse(), self.present if self.frames > frames else None)
 
     def feed(self, data: bytes) -> list[float]:
         """The samples of the frames that these bytes complete."""
@@ -62,7 +77,7 @@ class Driver(ABC):
             del self._buffer[:length]
             self._in_step = True
             self.frames += 1
-            samples += [v if self._present and abs(v) < _MAX_SAMPLE else math.nan for v in values]
+            samples += [v if abs(v) < _MAX_SAMPLE else math.nan for v in values]
         return samples
 
     @abstractmethod
@@ -73,13 +88,8 @@ class Driver(ABC):
     def _read(self, frame: bytes) -> list[float]:
         """The frame's samples, if it has any; raises DamagedError."""
 
-    def _presence(self, flag: int) -> list[float]:
-        """Note a presence flag. An empty bed gives a missing sample, as the wave may then stop."""
-        self._present = bool(flag)
-        return [] if flag else [math.nan]
-
     def _note_pulse(self, per_min: float) -> None:
-        is_measured = self._present and PULSE_PER_MIN[0] <= per_min <= PULSE_PER_MIN[1]
+        is_measured = self.present is not False and PULSE_PER_MIN[0] <= per_min <= PULSE_PER_MIN[1]
         self._pulse_per_min = per_min if is_measured else math.nan
 
     def _seek(self) -> bool:

@@ -44,7 +44,7 @@ class Mr60bha1(Driver):
         if kind == _WAVE and len(payload) == 5:
             return [float(byte - _CENTRE) for byte in payload]
         if kind == _PRESENCE and payload in (b"\x00", b"\x01"):
-            return self._presence(payload[0])
+            self.present = bool(payload[0])
         if kind == _HEART_RATE and len(payload) == 1:
             self._note_pulse(payload[0])
         return []

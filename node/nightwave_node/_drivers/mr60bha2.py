@@ -50,7 +50,7 @@ class Mr60bha2(Driver):
             self._note_pulse(*_HEART_RATE.unpack(payload))
         # A breathing rate of 0 also means "no subject", but an apnea could give the same.
         if kind == _PRESENCE_TYPE and payload:
-            return self._presence(payload[0])
+            self.present = bool(payload[0])
         return []
 
 

@@ -8,11 +8,11 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
 from nightwave import clock
-from nightwave.care.attention import NO_PERSON, Concern, Finding, Thresholds, findings, silence
+from nightwave.care.attention import Concern, Finding, Thresholds, findings, silence
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.clinic.history import recent_sleeps, thresholds_of
 from nightwave_platform.store.jobs import JobKind, enqueue
-from nightwave_platform.store.signal.tiles import sends_nothing_useful
+from nightwave_platform.store.signal.tiles import signal_trouble
 from nightwave_platform.store.tables import (
     Alert,
     Assignment,
@@ -71,11 +71,10 @@ def _findings(session: Session, patient: Patient) -> Iterator[Finding]:
     sleeps = recent_sleeps(session, patient)
     yield from findings(sleeps, limits, child=bool(sleeps) and patient.is_child_on(sleeps[-1].date))
     current = select(Assignment).filter_by(patient_id=patient.id, ends_at=None)
-    if any(
-        sends_nothing_useful(session, a.stream_id, a.starts_at)
-        for a in session.scalars(current).all()
-    ):
-        yield NO_PERSON
+    troubles = (
+        signal_trouble(session, a.stream_id, a.starts_at) for a in session.scalars(current).all()
+    )
+    yield from filter(None, troubles)
     if heard := session.execute(_last_heard().where(Assignment.patient_id == patient.id)).first():
         yield from silence(clock.now() - heard.at, limits)
 

@@ -12,7 +12,7 @@ from nightwave.signal.frames import Kind
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.periods import Period
 from nightwave_inference.settling import CONTEXT, recordings_of, settle_nights
-from nightwave_inference.tiling import delete_tiles, make_tiles
+from nightwave_inference.tiling import CONTEXT_US, delete_tiles, hour_of, make_tiles
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.signal.blocks import next_block
@@ -21,8 +21,6 @@ from nightwave_platform.store.signal.tiles import TILES_KEPT_US
 from nightwave_platform.store.tables import BlockRow, Night, Stream
 from nightwave_platform.store.tables.tiles import TILE_US
 
-# Bounds memory on raw radar, and the work lost when a worker dies.
-_STEP_US = 6 * TILE_US
 _DETECTIONS_PER_DISCOVERY = 6
 
 
@@ -92,8 +90,8 @@ def detect_nights(session: Session, settings: Settings, subject: str) -> float |
 
 def _update_tiles(session: Session, stream: Stream, changed: Period) -> bool:
     """Make the tiles of a change anew, and pruned ones near it; True if any was of a room."""
-    start_us = _tile_of(to_us(changed.start)) - TILE_US
-    end_us = _tile_of(to_us(changed.end)) + 2 * TILE_US
+    start_us = hour_of(to_us(changed.start) - CONTEXT_US)
+    end_us = hour_of(to_us(changed.end) + CONTEXT_US) + HOUR_US
     is_room = _make_tiles(session, stream, start_us, end_us, anew=True)
     first_us, last_us = (_tile_of(to_us(moment)) for moment in changed.widen(CONTEXT))
     kept_us = _tile_of(stream.head_us - TILES_KEPT_US) + TILE_US
@@ -117,7 +115,7 @@ def _make_tiles(session: Session, stream: Stream, at_us: int, end_us: int, *, an
     while at_us < end_us:
         block = next_block(session, stream.id, at_us)
         first_us = end_us if block is None else min(max(at_us, _tile_of(block.start_us)), end_us)
-        until_us = min(first_us + _STEP_US, end_us)
+        until_us = min(hour_of(first_us) + HOUR_US, end_us)
         if block is not None and block.kind is not Kind.LOCATION:
             if inside := [last_us for from_, last_us in known if from_ <= first_us < last_us]:
                 first_us = until_us = min(max(inside), end_us)

@@ -24,7 +24,7 @@ from nightwave_platform.store.nights.withdrawal import (
     restore,
     withdraw_outside,
 )
-from nightwave_platform.store.signal.tiles import BedEvidence, bed_evidence, sends_nothing_useful
+from nightwave_platform.store.signal.tiles import BedEvidence, bed_evidence, signal_trouble
 from nightwave_platform.store.tables import Assignment, Boot, Night, Patient, Stream
 
 # A change can move the ends of nights this far away; finding those needs twice as much again.
@@ -52,7 +52,7 @@ def settle_nights(
             _Settling(
                 session, assignment, patient, evidence, recordings, span, changed, closed_before
             ).run(focus)
-            if changed and sends_nothing_useful(session, stream.id, assignment.starts_at):
+            if changed and signal_trouble(session, stream.id, assignment.starts_at):
                 enqueue(session, JobKind.UPDATE_ALERTS, [patient.id])
 
 
@@ -112,7 +112,8 @@ class _Settling:
 
     def _find(self, span: Period) -> list[Period]:
         present, zone = clip(self.evidence.present, span), ZoneInfo(self.patient.time_zone)
-        return find_nights(present, zone, clip(self.recordings, span), self.evidence.empty)
+        recordings, weak = clip(self.recordings, span), clip(self.evidence.weak, span)
+        return find_nights(present, zone, recordings, self.evidence.empty, weak)
 
     def _rows(self, *conditions: ColumnElement[bool]) -> list[Night]:
         own = (

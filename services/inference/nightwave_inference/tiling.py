@@ -1,10 +1,12 @@
 """Working out what a stream shows of its bed, in tiles of ten minutes.
 
-A tile depends only on the blocks around it, never on when or in which order they arrived.
+Each clock hour is judged as a file is, with the context that the rules need on either side. So a
+tile depends only on the blocks around it, never on when or in which order they arrived.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,26 +15,24 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from nightwave.analysis.evidence import judge
-from nightwave.analysis.evidence.spo2 import merged, valid_spo2
+from nightwave.analysis.limits import Tones
 from nightwave.beds import Site
-from nightwave.clock import EPOCH_US, SECOND_US, from_us, to_us
-from nightwave.epochs import EPOCH_S
-from nightwave.signal.evidence import Evidence
+from nightwave.clock import EPOCH_US, HOUR_US, SECOND_US, from_us, to_us
 from nightwave.signal.frames import Kind
-from nightwave.signal.recording import Signal, SignalKind
+from nightwave.signal.recording import Recording
 from nightwave.signal.windows import Mask
 from nightwave.sleep.room import summarize
 from nightwave.wire.assembly import assemble, runs, usual_layout
 from nightwave_platform.store.signal.blocks import Span, load_blocks
 from nightwave_platform.store.signal.chunk_format import Stored, decoded
+from nightwave_platform.store.signal.old_nodes import note_absence, old_node_of
 from nightwave_platform.store.signal.recordings import Tracks, is_of_bed, tracks_of
 from nightwave_platform.store.signal.rooms import sites_in
 from nightwave_platform.store.tables import Assignment, Stream, Tile
 from nightwave_platform.store.tables.tiles import TILE_EPOCHS, TILE_US
 
-# A tile is judged together with the one before it and the one after.
-_WINDOW_S = 3 * TILE_US / SECOND_US
-_OWN_EPOCHS = slice(TILE_EPOCHS, 2 * TILE_EPOCHS)
+CONTEXT_US = Tones.CONTEXT_S * SECOND_US
+_MASKS = ("present", "empty", "weak", "unusable")
 
 
 def delete_tiles(session: Session, stream: Stream, start_us: int, end_us: int) -> None:
@@ -63,19 +63,33 @@ def make_tiles(session: Session, stream: Stream, start_us: int, end_us: int) -> 
     ]
     if not missing:
         return False
-    (stored,) = load_blocks(session, [Span(stream.id, start_us - TILE_US, end_us + TILE_US)])
+    first_us, last_us = hour_of(start_us) - CONTEXT_US, hour_of(end_us - 1) + HOUR_US + CONTEXT_US
+    (stored,) = load_blocks(session, [Span(stream.id, first_us, last_us)])
+
+    @cache
+    def judged_hour(stream_id: int, hour_us: int) -> Mask:
+        return _judge(session, stored, stream, sites[stream_id], hour_us)
+
     is_room = False
     for stream_id, tile_us in missing:
-        own = _during(stored, tile_us, tile_us + TILE_US)
-        site = sites[stream_id]
-        masks = {"present": 0, "empty": 0, "unusable": 0}
+        own, site = _during(stored, tile_us, tile_us + TILE_US), sites[stream_id]
+        masks = dict.fromkeys(_MASKS, 0)
         if is_assigned(stream_id, tile_us) and any(is_of_bed(block, site) for block in own):
-            masks = _judge(stored, stream, site, tile_us)
+            first = tile_us % HOUR_US // EPOCH_US
+            epochs = judged_hour(stream_id, hour_of(tile_us))[:, first : first + TILE_EPOCHS]
+            masks = dict(
+                zip(_MASKS, (epochs @ (1 << np.arange(TILE_EPOCHS))).tolist(), strict=True)
+            )
         occupancy = _occupancy(own, tile_us) if site is None else None
         is_room |= occupancy is not None
         if occupancy is not None or any(masks.values()):
             session.add(Tile(stream_id=stream_id, start_us=tile_us, occupancy=occupancy, **masks))
     return is_room
+
+
+def hour_of(time_us: int) -> int:
+    """The start of the hour that is judged together with this moment."""
+    return time_us - time_us % HOUR_US
 
 
 def _covers(assignment: Assignment, tile_us: int) -> bool:
@@ -102,41 +116,29 @@ def _occupancy(own: Sequence[Stored], tile_us: int) -> bytes | None:
 
 
 def _judge(
-    stored: Sequence[Stored], stream: Stream, site: Site | None, tile_us: int
-) -> dict[str, int]:
-    """The masks of one bed's tile."""
-    start_us, end_us = tile_us - TILE_US, tile_us + 2 * TILE_US
-    near = [block for block in _during(stored, start_us, end_us) if is_of_bed(block, site)]
-    sent = np.zeros(TILE_EPOCHS, bool)
-    for block in _during(near, tile_us, tile_us + TILE_US):
-        first, last = (
-            (at_us - tile_us) // EPOCH_US for at_us in (block.start_us, block.end_us - 1)
-        )
+    session: Session, stored: Sequence[Stored], stream: Stream, site: Site | None, hour_us: int
+) -> Mask:
+    """A row for each of a tile's masks, over the epochs of one bed's hour."""
+    span = Span(stream.id, hour_us - CONTEXT_US, hour_us + HOUR_US + CONTEXT_US)
+    near = [block for block in _during(stored, span.from_us, span.to_us) if is_of_bed(block, site)]
+    old_node = old_node_of(session, stream)
+    if not old_node.has_shown_absence and old_node.presence_blocks(near):
+        note_absence(session, stream)
+    bed = judge(_filling(tracks_of([near], stream, site, old_node, span), span)).bed
+    sent = np.zeros(len(bed.empty), bool)
+    for block in near:
+        first, last = ((at - span.from_us) // EPOCH_US for at in (block.start_us, block.end_us - 1))
         sent[max(0, first) : last + 1] = True
-    present, empty = np.zeros((2, TILE_EPOCHS), bool)
-    if (tracks := tracks_of([near], stream, site, start_us, end_us)) is not None:
-        window = _filling_window(tracks, start_us)
-        if any(signal.kind.is_breathing for signal in window.all_signals):
-            states = np.array(judge(window.recording()).main.states[_OWN_EPOCHS])
-            present, empty = states == Evidence.BODY, states == Evidence.EMPTY
-        # An oximeter that reads is on a finger, and so tells where the breathing cannot.
-        present |= _oximeter_worn(window.signals) & ~empty
-    masks = {"present": present, "empty": empty & sent, "unusable": sent & ~present & ~empty}
-    return {name: sum(1 << int(n) for n in np.flatnonzero(mask)) for name, mask in masks.items()}
+    masks = [bed.occupied, bed.empty & sent, bed.weak, sent & ~np.any(bed, axis=0)]
+    return np.stack(masks)[:, CONTEXT_US // EPOCH_US :][:, : HOUR_US // EPOCH_US]
 
 
-def _oximeter_worn(signals: Sequence[Signal]) -> Mask:
-    if (saturation := merged(valid_spo2(s) for s in signals if s.kind is SignalKind.SPO2)) is None:
-        return np.zeros(TILE_EPOCHS, bool)
-    valid = saturation.valid_at(np.arange(_WINDOW_S)).reshape(-1, EPOCH_S)
-    return np.asarray(valid[_OWN_EPOCHS].mean(axis=1) >= 0.5)
-
-
-def _filling_window(tracks: Tracks, start_us: int) -> Tracks:
-    """The signals, each padded with missing samples to the three tiles from `start_us`."""
+def _filling(tracks: Tracks, span: Span) -> Recording:
+    """A recording of the whole span, with missing samples where a signal does not reach."""
+    start_us, span_s = span.from_us, (span.to_us - span.from_us) / SECOND_US
 
     def padded(values: NDArray[Any], rate_hz: float, first_us: int, fill: float) -> NDArray[Any]:
-        whole = np.full(int(np.ceil(_WINDOW_S * rate_hz)), fill, values.dtype)
+        whole = np.full(int(np.ceil(span_s * rate_hz)), fill, values.dtype)
         rest = whole[round((first_us - start_us) * rate_hz / SECOND_US) :]
         rest[: len(values)] = values[: len(rest)]
         return whole
@@ -156,4 +158,12 @@ def _filling_window(tracks: Tracks, start_us: int) -> Tracks:
             moving=padded(radar.moving, *place, False),
             start=from_us(start_us),
         )
-    return replace(tracks, start_us=start_us, radar=radar, signals=tuple(signals))
+    lead_s = (tracks.start_us - start_us) / SECOND_US
+    presence = tracks.presence and replace(
+        tracks.presence, onset_s=tracks.presence.onset_s + lead_s
+    )
+    if radar is None and not signals:
+        return Recording(np.full(round(span_s), np.nan, np.float32), 1, presence=presence)
+    return replace(
+        tracks, start_us=start_us, radar=radar, signals=tuple(signals), presence=presence
+    ).recording()

@@ -14,7 +14,7 @@ from nightwave_inference.detection import detect_nights
 from nightwave_inference.discovery import discover
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_inference.mail import send_queued_mail
-from nightwave_inference.reports import analyze_night
+from nightwave_inference.reports import analyze_night, regrade_nights
 from nightwave_platform.settings import Settings
 from nightwave_platform.store.database import is_outage
 from nightwave_platform.store.jobs import JobKind, Retries, claim
@@ -35,6 +35,7 @@ _WORK = {
     JobKind.ANALYZE: _Work(analyze_night, Retries(attempts=5, first_wait_s=1)),
     JobKind.DISCOVER: _Work(discover, Retries(attempts=5)),
     JobKind.UPDATE_ALERTS: _Work(update_alerts, _HALF_AN_HOUR),
+    JobKind.REGRADE: _Work(regrade_nights, _HALF_AN_HOUR),
     JobKind.CHECK_CLOCK: _Work(check_clock, _HALF_AN_HOUR),
     # For a little over a day.
     JobKind.DELIVER: _Work(deliver, Retries(attempts=36, longest_wait_s=3600)),
@@ -48,6 +49,7 @@ RETRIED_AT_START = (
     JobKind.DETECT_NIGHTS,
     JobKind.DISCOVER,
     JobKind.UPDATE_ALERTS,
+    JobKind.REGRADE,
     JobKind.CHECK_CLOCK,
 )
 

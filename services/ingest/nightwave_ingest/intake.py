@@ -23,6 +23,7 @@ from nightwave_platform.dating.clocks import Clock, read_clock
 from nightwave_platform.store.database import run_on_columns
 from nightwave_platform.store.signal.admission import Admission
 from nightwave_platform.store.signal.blocks import Arrival
+from nightwave_platform.store.signal.old_nodes import detect_last_day_again, until_after
 from nightwave_platform.store.tables import RefusedMessage, Stream
 
 _log = logging.getLogger(__name__)
@@ -35,7 +36,8 @@ _UNSTORABLE = "the database cannot store it"
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 _SENDERS = """
-    SELECT devices.id::text, shard, clock, refused_messages, bed, streams.id, room_id
+    SELECT devices.id::text, shard, clock, refused_messages, nan_is_empty_until_us,
+           bed, streams.id, room_id
     FROM devices JOIN streams ON streams.device_id = devices.id
     WHERE devices.id = ANY(%s::uuid[]) AND revoked_at IS NULL
 """
@@ -45,9 +47,10 @@ _NOTE_DEVICES = """
         status = coalesce(new.status, devices.status),
         status_at = coalesce(to_timestamp(0) + new.received_us * interval '1 us', status_at),
         clock = coalesce(new.clock, devices.clock),
-        clock_offset_s = coalesce((new.clock ->> 'offset_us')::float8 / 1e6, clock_offset_s)
-    FROM unnest(%s::uuid[], %b::int8[], %s::jsonb[], %s::int8[], %s::jsonb[])
-        AS new (id, refused, status, received_us, clock)
+        clock_offset_s = coalesce((new.clock ->> 'offset_us')::float8 / 1e6, clock_offset_s),
+        nan_is_empty_until_us = new.old_node_until_us
+    FROM unnest(%s::uuid[], %b::int8[], %b::int8[], %s::jsonb[], %s::int8[], %s::jsonb[])
+        AS new (id, refused, old_node_until_us, status, received_us, clock)
     WHERE devices.id = new.id
 """
 _REFUSED_BEFORE = """
@@ -100,12 +103,15 @@ class _Sender:
     shard: int
     clock: Clock | None
     was_refused: bool
+    old_node_until_us: int
     # By bed.
     streams: dict[int, int] = field(default_factory=dict)
     # The latest status in this batch, and when it arrived.
     status: tuple[wire.Status, int] | None = None
     # If this batch shows its clock to have gone wrong: when that was last read before.
     last_read_us: int | None = None
+    # Whether this batch is the first to show it to be an old node.
+    is_newly_old: bool = False
 
 
 def take_in(engine: Engine, messages: Sequence[Message], detect_every_s: float) -> Receipt:
@@ -182,6 +188,9 @@ class _Batch:
             name: len(getattr(outcome, name)) for name in ("stored", "held", "duplicate")
         }
         self._note_devices()
+        for sender in self._senders.values():
+            if sender.is_newly_old:
+                detect_last_day_again(self._session, sender.streams.values())
 
     def refuse_all(self, reason: str) -> None:
         self._refused = [_Refused.because(m, refusal_of(m.payload, reason)) for m in self._messages]
@@ -248,7 +257,7 @@ class _Batch:
     def _note_devices(self) -> None:
         refusals = Counter(each.message.device for each in self._refused)
         noted = [
-            (name, refusals[name], *_status_columns(sender))
+            (name, refusals[name], sender.old_node_until_us, *_status_columns(sender))
             for name, sender in sorted(self._senders.items())
             if sender.status is not None or name in refusals
         ]
@@ -269,12 +278,12 @@ def _senders(session: Session, names: Iterable[str]) -> dict[str, _Sender]:
     """The devices that may send, read for each batch so that a revocation counts at once."""
     ids = [(name,) for name in names if _UUID.fullmatch(name)]
     senders: dict[str, _Sender] = {}
-    for name, shard, clock, refused, bed, stream_id, room_id in run_on_columns(
+    for name, shard, clock, refused, until_us, bed, stream_id, room_id in run_on_columns(
         session, _SENDERS, ids
     ):
         # Discovered beds have no blocks. As a condition in the query, this misleads the planner.
         if room_id is None:
-            sender = _Sender(name, shard, Clock(**clock) if clock else None, refused > 0)
+            sender = _Sender(name, shard, Clock(**clock) if clock else None, refused > 0, until_us)
             senders.setdefault(name, sender).streams[bed] = stream_id
     return senders
 
@@ -310,6 +319,9 @@ def _read_block(session: Session, sender: _Sender, message: Message) -> Arrival:
 def _note_status(sender: _Sender, message: Message) -> None:
     status, before = _read_status(message), sender.clock
     sender.status = status, message.received_us
+    until_us = until_after(status, message.received_us, sender.old_node_until_us)
+    sender.is_newly_old |= until_us > sender.old_node_until_us
+    sender.old_node_until_us = until_us
     sender.clock = clock = read_clock(before, status, message.received_us)
     is_new_offset = clock is not None and clock.since_us == message.received_us
     if clock and clock.is_wrong and is_new_offset and sender.last_read_us is None:

@@ -65,8 +65,10 @@ def _values(owner: Any, path: str) -> Iterator[tuple[str, Any, str]]:
 
 
 def _arrays(memory: Memory, path: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The values to save. One that is `saved_with` another is left out while that is None."""
     for name, owner, field in _values(memory, path):
-        if (value := getattr(owner, field)) is not None:
+        needed = owner.__dataclass_fields__[field].metadata.get("saved_with", field)
+        if (value := getattr(owner, field)) is not None and getattr(owner, needed) is not None:
             yield name, np.asarray(value, order="C")
 
 

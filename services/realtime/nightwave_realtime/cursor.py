@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from nightwave.beds import Site, is_watched
 from nightwave.clock import EPOCH_US, HOUR_US, MINUTE_US, SECOND_US
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
+from nightwave.wire.block import Block
 from nightwave_platform.store.signal.blocks import Span
 from nightwave_platform.store.signal.chunk_format import Stored, decoded
+from nightwave_platform.store.signal.old_nodes import OldNode
 from nightwave_realtime.feed import Feed, Memory, preference
 
 # Of one bed in one batch, so that a backlog holds up no other bed.
@@ -44,6 +46,7 @@ class BedCursor:
     warmup_epochs: int = 0
     # The end of the latest block, of whatever kind.
     head_us: int = 0
+    old_node: OldNode = field(default_factory=OldNode)
 
     def __post_init__(self) -> None:
         # Without a checkpoint the recent past is staged again, unseen, to rebuild the memories.
@@ -98,15 +101,16 @@ class BedCursor:
     ) -> list[tuple[Feed, Recording]]:
         """Each breathing signal's whole epochs from `read_us`, which moves past them.
 
-        `stored` holds the blocks of `span`, and `next_after` finds the next one with breathing.
+        `stored` holds the blocks of `span`, and `next_after` finds the next that shows the bed.
         """
         self._has_news = False
         by_kind: dict[Kind, list[Stored]] = defaultdict(list)
         for block in stored:
             by_kind[block.kind].append(block)
-        signals = {kind: blocks for kind, blocks in by_kind.items() if kind.shows_breathing}
-        if len(signals) == 1:
-            self._fall_into_step(*signals.values())
+        signals = {kind: blocks for kind, blocks in by_kind.items() if kind.shows_bed}
+        waves = [blocks for kind, blocks in signals.items() if kind.shows_breathing]
+        if len(leading := waves or list(signals.values())) == 1:
+            self._fall_into_step(*leading)
         lasts = [max(blocks, key=lambda block: block.end_us) for blocks in signals.values()]
         reach_us = max((block.end_us for block in lasts), default=self.read_us)
         awaited_us = [last.end_us for last in lasts if _is_lagging(last, reach_us, now_us)]
@@ -134,19 +138,31 @@ class BedCursor:
         start_us = self.read_us
         self.read_us += n_epochs * EPOCH_US
         n_remembered = min(max(self.checkpoint_us - start_us, 0) // EPOCH_US, n_epochs)
-        self._feeds = {
-            kind: self._feeds.get(kind) or Feed(self.site)
-            for kind in sorted(signals, key=preference)
-            if is_watched(kind, self.site)
-        }
+        flags = self._flags(signals)
+        kinds = [kind for kind in sorted(signals, key=preference) if is_watched(kind, self.site)]
+        if flags and not kinds:
+            # Over an empty bed a radar may send its flag alone.
+            kinds = list(self._feeds) or [Kind.DISPLACEMENT]
+        self._feeds = {kind: self._feeds.get(kind) or Feed(self.site) for kind in kinds}
         taken = []
         for kind, feed in self._feeds.items():
-            blocks = decoded(signals[kind], join=True)
+            blocks = decoded(signals.get(kind, ()), join=True)
             if n_remembered:
-                feed.read(blocks, start_us, n_remembered)
+                feed.read(blocks, (), start_us, n_remembered)
             if n_new := n_epochs - n_remembered:
-                taken.append((feed, feed.read(blocks, self.read_us - n_new * EPOCH_US, n_new)))
+                taken.append(
+                    (feed, feed.read(blocks, flags, self.read_us - n_new * EPOCH_US, n_new))
+                )
         return taken
+
+    def _flags(self, signals: dict[Kind, list[Stored]]) -> list[Block]:
+        """The blocks of presence. A room's flag says nothing of any one of its beds."""
+        if self.site is not None:
+            return []
+        implied = self.old_node.presence_blocks(signals.get(Kind.DISPLACEMENT, ()))
+        if implied:
+            self.old_node = self.old_node._replace(has_shown_absence=True)
+        return implied + decoded(signals.get(Kind.PRESENCE, ()), join=True)
 
     def _fall_into_step(self, blocks: Sequence[Stored]) -> None:
         """Skip part of an epoch, if the device sends whole epochs that end at other times.
@@ -170,7 +186,7 @@ class BedCursor:
         if following.start_us < self.span.to_us:
             # It arrived while we looked; the next turn reads it in its place.
             return True
-        before = [block for block in stored if block.kind.shows_breathing][-1:]
+        before = [block for block in stored if block.kind.shows_bed][-1:]
         if _open_holes_us([*before, following], stored, now_us):
             return False
         if following.start_us > now_us + _CLOCK_LEAD_US:

@@ -4,17 +4,20 @@ Every signal is staged all the time, so that when a belt falls off another can t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from nightwave import wire
 from nightwave.analysis.epochs import StagedEpoch
 from nightwave.beds import LiveBreathing, Site
+from nightwave.clock import EPOCH_US
 from nightwave.live import BedState
 from nightwave.signal.evidence import Evidence
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
-from nightwave.wire.assembly import Layout, assemble, usual_layout
+from nightwave.wire.assembly import Layout, assemble, assemble_presence, usual_layout
 from nightwave_realtime.trace import Tracer
 
 _BEST_EVIDENCE_FIRST = (Evidence.BODY, Evidence.EMPTY, Evidence.NO_BODY, Evidence.NO_DATA)
@@ -38,8 +41,21 @@ class Feed:
         self._site = site
         self._source: tuple[Layout, LiveBreathing] | None = None
 
-    def read(self, blocks: Sequence[wire.Block], start_us: int, n_epochs: int) -> Recording:
-        """The breathing in the next epochs, NaN where the blocks do not reach."""
+    def read(
+        self,
+        blocks: Sequence[wire.Block],
+        flags: Sequence[wire.Block],
+        start_us: int,
+        n_epochs: int,
+    ) -> Recording:
+        """The breathing and presence in the next epochs, NaN where the blocks do not reach."""
+        recording = self._breathing(blocks, start_us, n_epochs)
+        presence = assemble_presence(flags, start_us, start_us + n_epochs * EPOCH_US)
+        return replace(recording, presence=presence) if presence else recording
+
+    def _breathing(self, blocks: Sequence[wire.Block], start_us: int, n_epochs: int) -> Recording:
+        if not blocks:
+            return Recording(np.full(n_epochs * EPOCH_S, np.nan, np.float32), 1)
         layout = usual_layout(blocks)
         layout = layout._replace(rate_hz=round(EPOCH_S * layout.rate_hz) / EPOCH_S)
         if self._source is None or not _alike(self._source[0], layout):

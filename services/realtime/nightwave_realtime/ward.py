@@ -20,7 +20,6 @@ from nightwave.clock import EPOCH_US, SECOND_US
 from nightwave.errors import NightwaveError
 from nightwave.live import WARMUP_S, LiveStager
 from nightwave.models.bundle import Bundle
-from nightwave.signal.evidence import Evidence
 from nightwave.signal.recording import Recording
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.database import is_outage
@@ -33,6 +32,7 @@ from nightwave_platform.store.signal.live import (
     load_checkpoints,
     store_live_epochs,
 )
+from nightwave_platform.store.signal.old_nodes import OldNode
 from nightwave_platform.store.signal.rooms import sites_in
 from nightwave_realtime.checkpoint import Checkpoints
 from nightwave_realtime.cursor import BedCursor
@@ -81,11 +81,14 @@ class Ward:
             rows = live_beds(session, shards, self._checkpoints.model)
             sites = sites_in(session, {row[1] for row in rows if row[0] != row[1]})
         known, self._beds, joining = self._beds, {}, []
-        for stream_id, source_id, rewinds, head_us, next_us, has_checkpoint in rows:
+        for stream_id, source_id, rewinds, head_us, next_us, has_checkpoint, *of_device in rows:
+            old_node = OldNode(*of_device)
             bed, site = known.get(stream_id), sites.get(stream_id)
             # A cursor ahead of ours means that another replica had this bed meanwhile.
             if bed is None or next_us > bed.next_us or (site, rewinds) != (bed.site, bed.rewinds):
-                bed = BedCursor(stream_id, source_id, rewinds, next_us, site, head_us=head_us)
+                bed = BedCursor(
+                    stream_id, source_id, rewinds, next_us, site, head_us=head_us, old_node=old_node
+                )
                 joining.append(bed)
                 if has_checkpoint:
                     self._resumable.add(stream_id)
@@ -95,6 +98,8 @@ class Ward:
             if head_us > bed.head_us:
                 bed.note_blocks(head_us)
             bed.head_us, self._beds[stream_id] = head_us, bed
+            has_shown = old_node.has_shown_absence or bed.old_node.has_shown_absence
+            bed.old_node = old_node._replace(has_shown_absence=has_shown)
         replaying = sum(b.next_us > 0 and b.stream_id not in self._resumable for b in joining)
         share = _WARMUP_BUDGET_EPOCHS // max(1, replaying)
         warmup_epochs = min(max(share, _LEAST_WARMUP_EPOCHS), WARMUP_S // EPOCH_S)
@@ -157,7 +162,7 @@ class Ward:
             self._resume(session, {b.stream_id: b for b in beds if b.stream_id in self._resumable})
             spans = load_blocks(session, [bed.span for bed in beds])
             for bed, stored in zip(beds, spans, strict=True):
-                next_after = partial(next_block, session, bed.source_id, breathing=True)
+                next_after = partial(next_block, session, bed.source_id, of_bed=True)
                 try:
                     taken = bed.take(stored, now_us, next_after)
                 except (ArithmeticError, LookupError, ValueError, NightwaveError):
@@ -245,14 +250,7 @@ def _new_epochs(
             epoch.probabilities,
             epoch.breathing_rate_per_min,
             float(epoch.quality),
-            _present(recording, samples, epoch.evidence),
+            epoch.present,
             trace,
             epoch.evidence,
         )
-
-
-def _present(recording: Recording, samples: slice, evidence: Evidence) -> bool | None:
-    """Whether a radar saw somebody. Missing or false signal says nothing of that."""
-    if recording.present is None or evidence in (Evidence.NO_DATA, Evidence.NO_BODY):
-        return None
-    return evidence is Evidence.BODY or bool(recording.present[samples].mean() >= 0.5)

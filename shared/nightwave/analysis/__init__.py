@@ -10,7 +10,7 @@ from nightwave.analysis.events import find_events
 from nightwave.analysis.evidence import judge
 from nightwave.analysis.measuring import measure
 from nightwave.analysis.report import ModelSummary, Report
-from nightwave.analysis.staging import stage, with_sleep_shown
+from nightwave.analysis.staging import stage
 from nightwave.models.card import Role
 from nightwave.signal.recording import Recording
 
@@ -32,8 +32,7 @@ def analyze(recording: Recording, bundle: "Bundle | None" = None, *, live: bool 
     night = judge(recording)
     epochs = stage(night, bundle, live=live)
     found = find_events(night, epochs, bundle.events)
-    epochs = epochs if live else with_sleep_shown(epochs, found.asleep)
-    measured = measure(night, epochs, found, model, borrowed)
+    measured = measure(night, epochs, found, model, borrowed, live=live)
     return measured.scored(measured.hypnogram, measured.events)
 
 

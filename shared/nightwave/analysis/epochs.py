@@ -25,10 +25,16 @@ class StagedEpoch:
     breathing_rate_per_min: float | None
     quality: float
     evidence: Evidence = Evidence.BODY
+    # Whether the sensor saw somebody. If it did and there is no body, the signal is weak.
+    present: bool | None = None
 
 
 def describe_epochs(
-    chances: Probabilities, epochs: Spectra, usable: Mask, states: Sequence[Evidence] | None = None
+    chances: Probabilities,
+    epochs: Spectra,
+    usable: Mask,
+    states: Sequence[Evidence] | None = None,
+    presence: Sequence[bool | None] | None = None,
 ) -> list[StagedEpoch]:
     """A stager's output, masked where there is no breathing, beside each epoch's measurements."""
     columns = (
@@ -38,6 +44,7 @@ def describe_epochs(
         epoch_rates_per_min(epochs, usable).round(1).tolist(),
         quality(epochs, usable).round(2).tolist(),
         states or [Evidence.BODY if each else Evidence.NO_DATA for each in usable],
+        presence or [None] * len(usable),
     )
     return [
         StagedEpoch(
@@ -46,6 +53,7 @@ def describe_epochs(
             None if math.isnan(rate) else rate,
             clarity,
             state,
+            present,
         )
-        for scored, best, row, rate, clarity, state in zip(*columns, strict=True)
+        for scored, best, row, rate, clarity, state, present in zip(*columns, strict=True)
     ]

@@ -8,7 +8,30 @@ that define a model's inputs belong to that model, and stand in `signal`.
 from datetime import timedelta
 from typing import Final
 
+# Raise it with any change, here or in the code, that can give a recording another report.
+# tests/analysis/test_rules_version.py notices most of them.
+RULES_VERSION: Final = "1"
+
 # Step 1: judge.
+
+
+class Flag:
+    """A sensor's presence flag. From public logs of an MR60BHA2 beside one awake adult."""
+
+    # It dropped for up to 56 s with the person there. Longer than an apnea, the bed is empty.
+    LONGEST_DROP_S: Final = 90
+    # The flag and the wave are sampled apart, so their edges can differ by this much.
+    SLACK_S: Final = 2
+    # It clears about 11 s after all motion stops. If breathing had sunk to this share of its usual
+    # size for a breath's length before that, the pause went on; it is sure after the longer time.
+    STILL_SHARE: Final = 0.4
+    STILL_S: Final = 5
+    SURELY_STILL_S: Final = 8
+    USUAL_FROM_S: Final = 120
+    # This many long drops within this time either way are far more than chance gives. They are
+    # taken as pauses too, and are sure if the breathing had sunk as well.
+    REPEATS: Final = 5
+    REPEATS_WITHIN_S: Final = 300
 
 
 class FalseValues:
@@ -63,6 +86,11 @@ class Tones:
     # A report names a tone that had this share of the breathing's size for this many epochs.
     NOTABLE_SHARE: Final = 0.1
     NOTABLE_EPOCHS: Final = 30
+    # The searches take 35 and 45 minutes. Whoever judges a part of a stream gives them this much
+    # of the signal around it.
+    CONTEXT_S: Final = 50 * 60
+    # A live stream whose past shows no tone, or nothing but one, is searched this often.
+    LIVE_SEARCH_EPOCHS: Final = 10
 
 
 class Machines:
@@ -102,6 +130,10 @@ class Rhythm:
     # Two pools in a row that stay under both of these are noise.
     NOISE_UNREST: Final = 0.22
     NOISE_CONTRAST: Final = 1.8
+    # A radar's filter makes noise look like ragged breathing now and then: in 60 simulated days of
+    # it, for up to 26 minutes. Beside a presence flag, a shorter stretch amid noise must be clear
+    # or restless.
+    CHANCE_EPOCHS: Final = 60
     # An epoch with more than this share missing or frozen shows nothing.
     MOST_MISSING: Final = 0.4
     # Of the amplitude of the breathing nearby, and of breathing longer ago.
@@ -150,6 +182,14 @@ class Spo2:
     LONGEST_HOLE_S: Final = 6
     SHORTEST_READING_S: Final = 10
     LONGEST_ARTEFACT_S: Final = 90
+    # Readings further apart cannot show a fall. Thinned to this, two real severe nights kept 87%
+    # of their ODI or more, and at 30 s under a third.
+    LONGEST_INTERVAL_S: Final = 12
+    # A faster signal only repeats such readings if this many changes in a row lie at least this
+    # far apart, and most of them in step. In real readings, three in a row were that far apart.
+    HELD_CHANGES: Final = 12
+    HELD_FROM_S: Final = 25
+    HELD_IN_STEP_SHARE: Final = 0.8
     LEAST_FALL_PERCENT: Final = 3.0
     LONGEST_FALL_S: Final = 120
     LEAST_RECOVERY_PERCENT: Final = 2.0
@@ -180,6 +220,8 @@ class Stays:
     EDGE: Final = timedelta(minutes=5)
     # Less than this without a body at either end is the sensor being put on, or a restless start.
     LONG_EDGE: Final = timedelta(hours=1)
+    # Beside a night, a sensor that sees somebody and no breathing for longer may be stuck.
+    LONGEST_WEAK_EDGE: Final = timedelta(hours=1)
 
 
 # Step 2, staging, has no limits but its model's. Step 3: find events.
@@ -286,7 +328,7 @@ class Measuring:
     # Of the adults that the model was made for.
     ADULT_RATES_PER_MIN: Final = (9, 26)
     NOTABLE_PERIODIC_MIN: Final = 30
-    NOTABLE_UNCONFIRMED: Final = 30
+    NOTABLE_WEAK_MIN: Final = 5
     NOTABLE_FILLED_PERCENT: Final = 0.5
     LEAST_USABLE_SPO2_PERCENT: Final = 70
     # A signal that served for less of the night is not named as a source of the events.
@@ -337,3 +379,6 @@ class Deciding:
     LEAST_SEEN_OF_SLEEP: Final = 0.8
     MOST_ODI_OVER_AHI_PER_H: Final = 15
     MOST_UNCOUNTED_PER_H: Final = 10
+    NOTABLE_UNCONFIRMED: Final = 30
+    # A presence flag that is wrong for 2% of the time drops about this often without any apnea.
+    ORDINARY_DROPS_PER_H: Final = 5

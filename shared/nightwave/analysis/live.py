@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nightwave.analysis.epochs import StagedEpoch, describe_epochs
-from nightwave.analysis.evidence.breathing import epoch_states
-from nightwave.analysis.evidence.streams import StreamState, follow_streams, screen_epochs
+from nightwave.analysis.evidence.streams import StreamState, judge_streams
 from nightwave.models.roles import WindowStager
 from nightwave.signal.recording import Recording
 
@@ -46,17 +45,12 @@ class LiveStager:
         """
         if not beds:
             return []
-        screened = [(bed, *screen_epochs(recording)) for bed, recording in beds]
-        latest = follow_streams([(bed._stream, recording) for bed, recording, _ in screened])
+        judged = judge_streams([(bed._stream, recording) for bed, recording in beds])
+        networks, latest = [bed._network for bed, _ in beds], judged.latest
         if self._window_stager is None:
-            chances = self._network.advance([(bed._network, new) for bed, new, _ in screened])
+            chances = self._network.advance(list(zip(networks, judged.recordings, strict=True)))
         else:
-            chances = self._window_stager.advance_windows([bed._network for bed, _ in beds], latest)
-        frozen, missing, absent = np.concatenate([shares for *_, shares in screened]).T
-        states = epoch_states(
-            latest.usable, latest.machine, frozen=frozen, missing=missing, absent=absent
-        )
-        epochs = iter(
-            describe_epochs(np.concatenate(chances), latest.epochs, latest.usable, states)
-        )
+            chances = self._window_stager.advance_windows(networks, latest)
+        staged = np.concatenate(chances), latest.epochs, latest.usable
+        epochs = iter(describe_epochs(*staged, judged.states, judged.presence))
         return [list(islice(epochs, count)) for count in latest.counts]

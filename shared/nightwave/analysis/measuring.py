@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from statistics import fmean, median
 
+from nightwave.analysis.doubts import count_of
 from nightwave.analysis.epochs import StagedEpoch
 from nightwave.analysis.events import FoundEvents
+from nightwave.analysis.events.grounds import EventDoubt
 from nightwave.analysis.evidence import JudgedNight
 from nightwave.analysis.evidence.breathing import JudgedSignal
 from nightwave.analysis.indices.events import EventStatistics
 from nightwave.analysis.indices.oximetry import saturation_levels
-from nightwave.analysis.limits import Measuring
+from nightwave.analysis.limits import RULES_VERSION, Measuring
 from nightwave.analysis.report import ModelSummary, Report
 from nightwave.analysis.signal_use import (
     epoch_positions,
@@ -19,6 +21,7 @@ from nightwave.analysis.signal_use import (
 )
 from nightwave.analysis.warnings import about_the_signal, about_the_sleeper
 from nightwave.signal.rate import clip_rate_per_min, patchy_rate_per_min
+from nightwave.sleep.hypnogram import Stage
 
 
 def measure(
@@ -27,17 +30,27 @@ def measure(
     found: FoundEvents,
     model: ModelSummary,
     model_warnings: Sequence[str],
+    *,
+    live: bool,
 ) -> Report:
     """A report of the stages, the events and what was measured, for `Report.scored` to finish."""
     recording, saturation = night.recording, night.saturation
     certainties = [max(epoch.probabilities) for epoch in epochs if epoch.probabilities]
+    presence = [epoch.present for epoch in epochs]
+    # Live stages were shown before any event was found, and stay as they were.
+    overridden = [
+        not live and asleep and epoch.stage is Stage.WAKE
+        for epoch, asleep in zip(epochs, found.asleep.tolist(), strict=True)
+    ]
     lowest_spo2, valid_spo2 = epoch_saturation(saturation, len(epochs))
     report = Report(
         duration_s=recording.duration_s,
         start=recording.start,
         sensor=recording.sensor,
         channels=list(recording.channels),
-        stages=[epoch.stage for epoch in epochs],
+        stages=[
+            Stage.LIGHT if over else e.stage for e, over in zip(epochs, overridden, strict=True)
+        ],
         stage_probabilities=[epoch.probabilities for epoch in epochs],
         confidence=round(fmean(certainties), 3) if certainties else None,
         events=found.events,
@@ -51,8 +64,8 @@ def measure(
         entry_observed=recording.entry_observed,
         exit_observed=recording.exit_observed,
         filled_percent=round(100 * found.filled_share, 2),
-        doubtful_events=found.doubtful_events,
-        unconfirmed_hypopneas=found.unconfirmed_hypopneas,
+        doubtful_events=count_of(found.events, EventDoubt.LOST_SAMPLES),
+        unconfirmed_hypopneas=count_of(found.uncounted, EventDoubt.NO_DESATURATION),
         age_years=recording.age_years,
         oximetry=saturation_levels(saturation) if saturation else None,
         desaturations=list(night.falls),
@@ -63,6 +76,10 @@ def measure(
         event_method=found.method if certainties else None,
         hypopnea_rule=found.hypopnea_rule if certainties else None,
         signals=signal_uses(night, found),
+        uncounted_events=found.uncounted,
+        epoch_presence=presence if any(each is not None for each in presence) else [],
+        epoch_overridden=overridden,
+        rules_version=RULES_VERSION,
     )
     warnings = [
         *recording.warnings,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.analysis.limits import Deciding
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import Evidence, is_weak
 from nightwave.signal.recording import Sensor
 from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Severity, severity
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
@@ -21,6 +21,8 @@ class Observation:
     # From going to bed to getting up.
     in_bed: slice
     evidence: Sequence[Evidence]
+    # Whether the sensor saw somebody, where it tells.
+    presence: Sequence[bool | None]
     # The share of each epoch in which an event could be seen to begin.
     observed: Sequence[float]
     sensor: Sensor
@@ -46,30 +48,37 @@ class Observation:
         before = self.evidence[: self.in_bed.start][-Deciding.EDGE_EPOCHS :]
         return self.entry_observed and before.count(Evidence.NO_DATA) < Deciding.EDGE_EPOCHS / 2
 
+    @property
+    def has_exit(self) -> bool:
+        """A night that fades into weak signal may have gone on there."""
+        after = slice(self.in_bed.stop, self.in_bed.stop + Deciding.EDGE_EPOCHS)
+        weak = sum(map(is_weak, self.evidence[after], self.presence[after]))
+        return self.exit_observed and weak < Deciding.EDGE_EPOCHS / 2
+
     @cached_property
     def _unseen(self) -> list[bool]:
         scored = [n for n, stage in enumerate(self.stages) if stage is not Stage.UNSCORED] or [0]
         # A worn sensor that shows nobody has come off. For any other, the sleeper got up.
         is_worn = self.sensor in (Sensor.BELT, Sensor.AIRFLOW)
-        return [
-            stage is Stage.UNSCORED
-            and (is_worn or state is not Evidence.EMPTY or not scored[0] < n < scored[-1])
-            for n, (stage, state) in enumerate(zip(self.stages, self.evidence, strict=True))
-        ]
+        got_up = (
+            seen is False
+            or (not is_worn and state is Evidence.EMPTY and scored[0] < n < scored[-1])
+            for n, (seen, state) in enumerate(zip(self.presence, self.evidence, strict=True))
+        )
+        return [s is Stage.UNSCORED and not up for s, up in zip(self.stages, got_up, strict=True)]
 
     def unseen_min(self, epochs: slice) -> float:
         """The time that is neither scored nor known to have been spent out of bed."""
         return sum(self._unseen[epochs]) * EPOCH_S / 60
 
     def may_hide_sleep_min(self, epochs: slice) -> float:
-        """The unscored time, less that in which a radar saw the bed empty."""
-        pairs = zip(self.stages[epochs], self.evidence[epochs], strict=True)
+        """The unscored time, less that in which a radar or a presence flag saw the bed empty."""
         sure = Evidence.EMPTY if self.sensor is Sensor.RADAR else None
-        return (
-            sum(stage is Stage.UNSCORED and state is not sure for stage, state in pairs)
-            * EPOCH_S
-            / 60
+        rows = zip(self.stages[epochs], self.evidence[epochs], self.presence[epochs], strict=True)
+        hidden = (
+            s is Stage.UNSCORED and e is not sure and seen is not False for s, e, seen in rows
         )
+        return sum(hidden) * EPOCH_S / 60
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,8 @@ class Facts:
     events: int
     doubtful_events: int
     unconfirmed_hypopneas: int
+    # Holes that a presence flag left.
+    presence_drops: int
 
     @cached_property
     def statistics(self) -> SleepStatistics:
@@ -105,7 +116,7 @@ class Facts:
 
     @property
     def has_ends(self) -> bool:
-        return self.night.has_entry and self.night.exit_observed
+        return self.night.has_entry and self.night.has_exit
 
     def is_unseen_until(self, latency_min: float | None) -> bool:
         """Whether a latency from going to bed was not observed. None is the whole night."""
@@ -146,8 +157,23 @@ class Facts:
         return self.ahi + self._per_hour(self.unconfirmed_hypopneas)
 
     @property
+    def ahi_with_drops(self) -> float:
+        """The AHI with an event in each drop of the presence flag beyond its ordinary ones."""
+        return self.ahi + max(
+            self._per_hour(self.presence_drops) - Deciding.ORDINARY_DROPS_PER_H, 0
+        )
+
+    @property
     def odi4(self) -> float:
         return (self.oximetry and self.oximetry.odi4) or 0
+
+    @property
+    def lacks_odi(self) -> bool:
+        return self.oximetry is not None and self.oximetry.odi3 is None
+
+    @property
+    def slow_spo2_min(self) -> float:
+        return self.oximetry.slow_min if self.oximetry else 0
 
     @property
     def has_low_oxygen(self) -> bool:

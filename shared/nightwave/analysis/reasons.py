@@ -6,7 +6,7 @@ from string import Formatter
 
 from pydantic import BaseModel
 
-from nightwave.analysis.limits import Indices
+from nightwave.analysis.limits import Indices, Spo2
 from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S
 
 # Unsupported, these are null. The others stay, as the least that the truth can be.
@@ -34,13 +34,18 @@ class Code(StrEnum):
     UNSEEN_TOO_LOW = auto()
     ODI_ABOVE_AHI = auto()
     UNCONFIRMED_HYPOPNEAS = auto()
+    PRESENCE_DROPPED = auto()
     OXYGEN_NOT_NORMAL = auto()
     CHILD = auto()
+    SLOW_SPO2 = auto()
     TOO_LITTLE_SPO2 = auto()
+    UNTESTED_ON_CHILDREN = auto()
     NO_SLEEP = auto()
     NO_REM = auto()
+    MANY_UNCONFIRMED = auto()
     LOW_OXYGEN = auto()
     ODI_OF_RECORDING = auto()
+    PARTLY_SLOW_SPO2 = auto()
     PARTIAL = auto()
     NOT_MEASURED = auto()
     UNKNOWN = auto()
@@ -73,15 +78,25 @@ SENTENCES = {
     "the AHI is too low.",
     Code.UNCONFIRMED_HYPOPNEAS: "No grade: many hypopneas had no desaturation; if they ended in "
     "arousals, which were not measured, the AHI is about {widest_ahi:.0f}.",
+    Code.PRESENCE_DROPPED: "No grade: the sensor lost the sleeper for a moment "
+    "{presence_drops:.0f} times, as it can in an apnea, so the AHI may be too low.",
     Code.OXYGEN_NOT_NORMAL: "No grade: oxygen saturation was plainly abnormal, though few "
     "breathing events were found.",
     Code.CHILD: "No grade: the patient is a child, and the grades are those of adults.",
+    Code.SLOW_SPO2: "No desaturation index: the SpO2 readings are too far apart to show a fall, "
+    f"which takes one every {Spo2.LONGEST_INTERVAL_S} s. They rule out no event, and the lowest "
+    "saturation may have been missed.",
     Code.TOO_LITTLE_SPO2: "No desaturation index: it needs at least "
     f"{Indices.LEAST_VALID_FOR_ODI_MIN} minutes of valid SpO2.",
+    Code.UNTESTED_ON_CHILDREN: "The patient is a child: nothing here was checked on children.",
     Code.NO_SLEEP: "No sleep latency, WASO or REM latency: no sleep was found.",
     Code.NO_REM: "No REM latency: no REM sleep was found.",
+    Code.MANY_UNCONFIRMED: "Airflow fell {unconfirmed_hypopneas:.0f} more times without a "
+    "desaturation. A study that measures arousals may count those as hypopneas.",
     Code.LOW_OXYGEN: "Oxygen saturation was plainly abnormal.",
     Code.ODI_OF_RECORDING: "The oximetry indices are per hour recorded, and not per hour of sleep.",
+    Code.PARTLY_SLOW_SPO2: "For {slow_spo2_min:.0f} min the SpO2 readings are too far apart to "
+    "show a fall. The desaturation index leaves that time out.",
     Code.PARTIAL: "The AHI is that of the part of the night that was observed; the rest may have "
     "differed.",
 }

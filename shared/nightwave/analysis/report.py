@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import zip_longest
 from statistics import fmean
 from typing import Any
 
 from pydantic import BaseModel, model_validator
 
+from nightwave.analysis.doubts import Doubts, count_of
+from nightwave.analysis.events.grounds import EventDoubt
 from nightwave.analysis.evidence.spo2 import Desaturation
 from nightwave.analysis.indices.events import EventStatistics, event_statistics
 from nightwave.analysis.indices.oximetry import Oximetry, with_indices
@@ -15,7 +18,7 @@ from nightwave.analysis.observation import Facts, Observation
 from nightwave.analysis.reasons import EFFICIENCY, LATENCIES, Reason
 from nightwave.analysis.upgrades import upgraded_report
 from nightwave.analysis.verdict import decide
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import WEAK, Evidence, is_weak
 from nightwave.signal.recording import Sensor, SignalKind
 from nightwave.sleep.events import Event, Severity, in_sleep, severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
@@ -66,7 +69,7 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     stages: list[Stage] = []
     """Each epoch's stage."""
     stage_probabilities: list[tuple[float, float, float, float] | None] = []
-    """Each epoch's chances of wake, light, deep and REM; null where unscored."""
+    """The model's chances of wake, light, deep and REM in each epoch; null where unscored."""
     confidence: float | None = None
     """How sure the model is, from 0 to 1: its own opinion, not an accuracy."""
     events: list[Event] = []
@@ -117,7 +120,7 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     epoch_spo2_percent: list[float | None] = []
     """Each epoch's lowest valid SpO2, in percent."""
     epoch_spo2_valid: list[float] = []
-    """The share of each epoch, from 0 to 1, with a valid SpO2."""
+    """The share of each epoch, from 0 to 1, with a valid SpO2 that would show a fall."""
     epoch_position: list[str | None] = []
     """Each epoch's body position: supine, left, right, prone or upright."""
     event_statistics: EventStatistics | None = None
@@ -128,6 +131,15 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     """What counted as a hypopnea."""
     signals: list[SignalUse] = []
     """The night's signals, and what each was used for."""
+    uncounted_events: list[Event] = []
+    """Stretches in sleep that may have been events, each with the doubt for which it is none."""
+    epoch_presence: list[bool | None] = []
+    """Whether the sensor saw somebody in each epoch. If it did and the evidence is not `body`, the
+    signal was weak. Empty for a sensor that cannot tell."""
+    epoch_overridden: list[bool] = []
+    """Whether each epoch is light sleep because of an event, though the model said wake."""
+    rules_version: str | None = None
+    """Changes whenever the rules would give another result; null in older reports."""
     reasons: list[Reason] = []
     """The verdict as codes: why figures are unsupported, and its remarks on the others."""
 
@@ -145,6 +157,12 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         return round(fmean(self.epoch_quality), 3) if self.epoch_quality else None
 
     @property
+    def epoch_findings(self) -> list[str]:
+        """Each epoch's evidence, or `weak` where the sensor saw somebody and no clear breathing."""
+        pairs = zip_longest(self.epoch_evidence, self.epoch_presence)
+        return [WEAK if is_weak(state, present) else state for state, present in pairs]
+
+    @property
     def has_breathing(self) -> bool:
         """False for a recording of oximetry alone."""
         return not self.signals or any(each.kind.is_breathing for each in self.signals)
@@ -153,6 +171,9 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         """This report with a model's or a clinician's scoring, and all that follows from it."""
         night = self._observation(hypnogram)
         counted = sorted(in_sleep(events, night.sleep), key=lambda event: event.onset_s)
+        doubts = Doubts(
+            self.events, self.uncounted_events, self.doubtful_events, self.unconfirmed_hypopneas
+        ).after(counted, night.sleep)
         oximetry = self.oximetry and with_indices(
             self.oximetry, self.desaturations, self.epoch_spo2_valid, night.sleep, counted
         )
@@ -163,8 +184,9 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
             oximetry=oximetry,
             filled_share=self.filled_percent / 100,
             events=len(counted),
-            doubtful_events=self.doubtful_events,
-            unconfirmed_hypopneas=self.unconfirmed_hypopneas,
+            doubtful_events=doubts.doubtful_events,
+            unconfirmed_hypopneas=doubts.unconfirmed_hypopneas,
+            presence_drops=count_of(doubts.uncounted, EventDoubt.PRESENCE_DROPPED),
         )
         reasons = decide(facts)
         unsupported = {figure: each.sentence for each in reasons for figure in each.figures}
@@ -174,7 +196,14 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         return self.model_copy(
             update={
                 "stages": list(hypnogram.stages),
+                "epoch_overridden": [
+                    was and stage is Stage.LIGHT
+                    for was, stage in zip(self.epoch_overridden, hypnogram.stages, strict=False)
+                ],
                 "events": counted,
+                "uncounted_events": list(doubts.uncounted),
+                "doubtful_events": doubts.doubtful_events,
+                "unconfirmed_hypopneas": doubts.unconfirmed_hypopneas,
                 "ahi": facts.ahi if facts.has_ahi else None,
                 "severity": None if "severity" in unsupported else severity(facts.ahi),
                 "statistics": replace(facts.statistics, **nulled),
@@ -186,6 +215,10 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
                 "warnings": list(dict.fromkeys([*warnings, *(each.sentence for each in reasons)])),
             }
         )
+
+    def at_age(self, age_years: float | None) -> "Report":
+        """This report with the verdict for a sleeper of another age."""
+        return self.model_copy(update={"age_years": age_years}).scored(self.hypnogram, self.events)
 
     def _by_kind(self, events: Sequence[Event], night: Observation) -> EventStatistics:
         positions = self.epoch_position or [None] * len(night.stages)
@@ -209,6 +242,7 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
             stages=hypnogram.stages,
             in_bed=slice(occupied[0], occupied[-1] + 1) if occupied else slice(0, 0),
             evidence=evidence,
+            presence=self.epoch_presence or [None] * count,
             observed=observed,
             sensor=self.sensor,
             entry_observed=self.entry_observed,

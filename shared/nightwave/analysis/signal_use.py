@@ -27,9 +27,10 @@ def signal_uses(night: JudgedNight, found: FoundEvents) -> list[SignalUse]:
         )
         usable = _usable_share(signal, night)
         is_spo2 = signal.kind is SignalKind.SPO2
+        shows_falls = is_spo2 and np.isfinite(night.oximeters[signal].followed).any()
         purposes = {
             "stages": stages,
-            "events": stages or signal is found.airflow or (is_spo2 and night.main.body.any()),
+            "events": stages or signal is found.airflow or (shows_falls and night.main.body.any()),
             "cause": signal in found.efforts,
             "oximetry": is_spo2,
             "position": signal.kind is SignalKind.POSITION,
@@ -61,13 +62,15 @@ def unused_signals(uses: Sequence[SignalUse]) -> Iterator[str]:
 def epoch_saturation(
     saturation: Saturation | None, count: int
 ) -> tuple[list[float | None], list[float]]:
-    """Each epoch's lowest valid SpO2, and the share of it that was valid."""
+    """Each epoch's lowest valid SpO2, and the share of it in which a fall would show."""
     if saturation is None:
         return [], []
-    seconds = at_rate(saturation.percent, 1, 1, count * EPOCH_S, onset_s=saturation.onset_s)
-    epochs = seconds.reshape(count, EPOCH_S)
+    epochs, followed = (
+        at_rate(each, 1, 1, count * EPOCH_S, onset_s=saturation.onset_s).reshape(count, EPOCH_S)
+        for each in (saturation.percent, saturation.followed)
+    )
     lowest = np.fmin.reduce(epochs, axis=1).astype(float).round(1).tolist()
-    valid = (~np.isnan(epochs)).mean(axis=1).round(2).tolist()
+    valid = (~np.isnan(followed)).mean(axis=1).round(2).tolist()
     return [None if np.isnan(each) else each for each in lowest], valid
 
 

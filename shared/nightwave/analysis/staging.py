@@ -1,19 +1,23 @@
 """Step 2: a stage for each epoch that shows a body."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nightwave.analysis.epochs import StagedEpoch, describe_epochs
 from nightwave.analysis.evidence import JudgedNight
+from nightwave.analysis.evidence.breathing import JudgedSignal
+from nightwave.analysis.evidence.presence import flags_of
 from nightwave.analysis.live import LiveStager
 from nightwave.models.judged import stage_judged
-from nightwave.signal.recording import Recording
-from nightwave.signal.windows import Mask
-from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Stage, whole_epochs
+from nightwave.signal.breathing import Breathing
+from nightwave.signal.recording import Presence, Recording
+from nightwave.signal.spectrum import Spectra
+from nightwave.signal.windows import EPOCH
+from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, whole_epochs
 
 if TYPE_CHECKING:
     from nightwave.models.bundle import Bundle
@@ -24,16 +28,38 @@ def stage(night: JudgedNight, bundle: "Bundle", *, live: bool) -> list[StagedEpo
     if live:
         return _live_epochs(night.recording, bundle)
     judged, breathing = night.main, night.main.breathing
-    if breathing.usable.any():
-        chances = stage_judged(bundle.stager, judged.clean, breathing)
-    else:
-        chances = np.zeros((len(breathing.usable), len(SCORED_STAGES)), np.float32)
-    return describe_epochs(chances, breathing.epochs, breathing.usable, judged.states)
+    chances = np.zeros((len(breathing.usable), len(SCORED_STAGES)), np.float32)
+    # The night is staged apart from the day around it, as when it is cut from a stream.
+    in_bed = np.flatnonzero(night.in_bed or ())
+    ends = [in_bed[0], in_bed[-1] + 1] if len(in_bed) else []
+    for first, last in pairwise([0, *map(int, ends), len(chances)]):
+        if breathing.usable[first:last].any():
+            part = _part(judged, first, last)
+            chances[first:last] = stage_judged(bundle.stager, *part)[: last - first]
+    return describe_epochs(
+        chances, breathing.epochs, breathing.usable, judged.states, judged.presence
+    )
 
 
-def with_sleep_shown(epochs: Sequence[StagedEpoch], asleep: Mask) -> list[StagedEpoch]:
-    """The epochs, with light sleep where the stager said wake and the events show sleep."""
-    return [_as_sleep(e) if shown else e for e, shown in zip(epochs, asleep, strict=True)]
+def _part(judged: JudgedSignal, first: int, last: int) -> tuple[Recording, Breathing]:
+    """Some of a signal's epochs. The last part keeps what follows the last whole epoch."""
+    clean, whole = judged.clean, judged.breathing
+    is_last, epochs = last == len(whole.usable), slice(first, last)
+    if is_last and not first:
+        return clean, whole
+    own, on_grid = (
+        slice(int(first * length), None if is_last else math.ceil(last * length))
+        for length in (EPOCH_S * clean.rate_hz, EPOCH)
+    )
+    belts = {name: belt[own] for name, belt in clean.belts.items()}
+    moving = None if clean.moving is None else clean.moving[own]
+    recording = Recording(
+        clean.values[own], clean.rate_hz, sensor=clean.sensor, belts=belts, moving=moving
+    )
+    spectra = Spectra(*(getattr(whole.epochs, each.name)[epochs] for each in fields(Spectra)))
+    return recording, Breathing(
+        whole.grid[on_grid], spectra, whole.usable[epochs], whole.machine[epochs]
+    )
 
 
 def _live_epochs(recording: Recording, bundle: "Bundle") -> list[StagedEpoch]:
@@ -46,19 +72,13 @@ def _live_epochs(recording: Recording, bundle: "Bundle") -> list[StagedEpoch]:
     firsts = (np.arange(count) * exact + 1e-6).astype(np.intp)
     # A clock that runs slow has a few samples repeated.
     at = (firsts[:, None] + (np.arange(length) * min(exact / length, 1)).astype(np.intp)).ravel()
+    flags = flags_of(recording)
     stream = Recording(
         recording.values.take(at, mode="clip"),
         length / EPOCH_S,
         sensor=recording.sensor,
         present=None if recording.present is None else recording.present.take(at, mode="clip"),
+        presence=None if flags is None else Presence(flags.take(at, mode="clip"), length / EPOCH_S),
     )
     stager = LiveStager(bundle)
     return stager.advance([(stager.new_bed(), stream)])[0]
-
-
-def _as_sleep(epoch: StagedEpoch) -> StagedEpoch:
-    """An epoch that holds an event is light sleep, and as sure as the stager was of wake."""
-    if epoch.stage is not Stage.WAKE or epoch.probabilities is None:
-        return epoch
-    wake, light, deep, rem = epoch.probabilities
-    return replace(epoch, stage=Stage.LIGHT, probabilities=(light, wake, deep, rem))

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from nightwave.analysis.events.grounds import Basis
 from nightwave.analysis.reasons import AMOUNTS, EFFICIENCY, LATENCIES, Code
 
 _Json = dict[str, Any]
@@ -33,6 +34,8 @@ _RELEASED_SENTENCES = {
     "No grade: oxygen saturation": Code.OXYGEN_NOT_NORMAL,
     "No grade: the patient is a child": Code.CHILD,
     "No desaturation index": Code.TOO_LITTLE_SPO2,
+    "The patient is a child": Code.UNTESTED_ON_CHILDREN,
+    "Airflow fell .* more times": Code.MANY_UNCONFIRMED,
     "No sleep latency, WASO": Code.NO_SLEEP,
     "No REM latency: no REM": Code.NO_REM,
     "Oxygen saturation was plainly abnormal": Code.LOW_OXYGEN,
@@ -44,7 +47,7 @@ _MOST_UNSCORED_MIN = 30
 
 
 def upgraded_report(stored: _Json) -> _Json:
-    """A report's keys, with `reasons`."""
+    """A report's keys, with `reasons` and the basis of each event."""
     if "reasons" in stored:
         return stored
     figures = defaultdict(list)
@@ -55,7 +58,11 @@ def upgraded_report(stored: _Json) -> _Json:
         {"code": _code(sentence), "figures": figures[sentence], "sentence": sentence}
         for sentence in dict.fromkeys(sentences)
     ]
-    return stored | {"reasons": reasons}
+    events = [
+        {"basis": Basis.UNKNOWN} | each if isinstance(each, dict) else each
+        for each in stored.get("events", ())
+    ]
+    return stored | {"reasons": reasons, "events": events}
 
 
 def upgraded_summary(stored: _Json) -> _Json:

@@ -57,13 +57,19 @@ RULES = (
         _GRADE_AND_AHI,
         lambda f: f.is_normal and f.widest_ahi >= Deciding.MOST_UNCOUNTED_PER_H,
     ),
+    Rule(Code.PRESENCE_DROPPED, _GRADE_AND_AHI, lambda f: f.is_other_grade(f.ahi_with_drops)),
     Rule(Code.OXYGEN_NOT_NORMAL, _GRADE, lambda f: f.is_normal and f.has_low_oxygen),
     Rule(Code.CHILD, _GRADE, lambda f: is_child(f.age_years)),
-    Rule(Code.TOO_LITTLE_SPO2, _ODI, lambda f: f.oximetry is not None and f.oximetry.odi3 is None),
+    Rule(Code.SLOW_SPO2, _ODI, lambda f: f.lacks_odi and f.slow_spo2_min > 0),
+    Rule(Code.TOO_LITTLE_SPO2, _ODI, lambda f: f.lacks_odi),
 )
 
 # These withhold nothing. Each is passed over if a figure that it speaks of has a reason.
 REMARKS = (
+    Rule(Code.UNTESTED_ON_CHILDREN, (), lambda f: is_child(f.age_years)),
+    Rule(
+        Code.MANY_UNCONFIRMED, (), lambda f: f.unconfirmed_hypopneas >= Deciding.NOTABLE_UNCONFIRMED
+    ),
     Rule(Code.NO_SLEEP, (), lambda f: f.statistics.tst_min == 0),
     Rule(
         Code.NO_REM,
@@ -76,6 +82,7 @@ REMARKS = (
         _ODI,
         lambda f: f.oximetry is not None and f.oximetry.per_hour_of == "recording",
     ),
+    Rule(Code.PARTLY_SLOW_SPO2, _ODI, lambda f: f.slow_spo2_min > 0),
     Rule(Code.PARTIAL, _GRADE, lambda f: f.lost_share > Deciding.PARTIAL_FROM),
 )
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from nightwave.analysis.limits import Measuring, Stays
 from nightwave.analysis.report import Report
-from nightwave.analysis.verdict import is_child
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import WEAK, Evidence
 from nightwave.sleep.hypnogram import EPOCH_S, Stage
 
+AIMING = "Aim the sensor at the chest, from within about 1.5 m and with nothing in between."
 _UNSCORED_BECAUSE = {
+    WEAK: "have a weak signal",
     Evidence.NO_DATA: "have no data",
     Evidence.NO_BODY: "have a signal that is no body's",
     Evidence.EMPTY: "show an empty bed or a sensor that came off",
@@ -19,16 +20,24 @@ def about_the_signal(report: Report) -> Iterator[str]:
     """What was unscored, filled in or too short."""
     if not report.has_breathing:
         return
-    stages = report.stages
+    stages, shown = report.stages, report.epoch_findings
     if not stages:
         yield f"No stages: the recording is shorter than one {EPOCH_S} s epoch."
     elif unscored := stages.count(Stage.UNSCORED):
         causes = ", ".join(
             f"{count} {cause}"
             for state, cause in _UNSCORED_BECAUSE.items()
-            if (count := report.epoch_evidence.count(state))
+            if (count := shown.count(state))
         )
         yield f"{unscored} of {len(stages)} epochs are unscored{causes and ': '}{causes}."
+    weak_min = shown.count(WEAK) * EPOCH_S / 60
+    ends = ((shown[:1], report.entry_observed), (shown[-1:], report.exit_observed))
+    fades = ([WEAK], False) in ends
+    if fades or weak_min >= Measuring.NOTABLE_WEAK_MIN:
+        yield (
+            f"The signal was weak for {'at least ' if fades else ''}{weak_min:.0f} min: the sensor "
+            f"saw somebody, and no clear breathing. {AIMING}"
+        )
     if 0 < sum(stage is not Stage.UNSCORED for stage in stages) * EPOCH_S < Measuring.SHORT_S:
         yield "With under an hour of breathing to compare, stages are less reliable."
     if report.epoch_in_bed and any(
@@ -47,13 +56,6 @@ def about_the_signal(report: Report) -> Iterator[str]:
 
 def about_the_sleeper(report: Report, periodic_breathing_min: float) -> Iterator[str]:
     """What makes this sleeper unlike those that the model knows."""
-    if is_child(report.age_years):
-        yield "The patient is a child: nothing here was checked on children."
-    if report.unconfirmed_hypopneas >= Measuring.NOTABLE_UNCONFIRMED:
-        yield (
-            f"Airflow fell {report.unconfirmed_hypopneas} more times without a desaturation. A "
-            "study that measures arousals may count those as hypopneas."
-        )
     slowest, fastest = Measuring.ADULT_RATES_PER_MIN
     rate = report.breathing_rate_per_min
     if rate is not None and report.stage_probabilities and not slowest <= rate <= fastest:

@@ -11,6 +11,7 @@ from pydantic.config import JsonDict
 
 from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.analysis.reasons import Code
+from nightwave.analysis.warnings import AIMING
 from nightwave.care.multi_night import (
     ahi_estimate,
     ahi_text,
@@ -85,6 +86,11 @@ class Finding(NamedTuple):
 NO_PERSON = Finding(
     Concern.POOR_SIGNAL, 1, "The device sends hours of hum, a machine's rhythm or lost samples"
 )
+WEAK_SIGNAL = Finding(
+    Concern.POOR_SIGNAL,
+    1,
+    f"Weak signal: the sensor sees somebody for hours, and no night. {AIMING}",
+)
 
 
 def findings(
@@ -112,6 +118,8 @@ def _poor_signal(sleeps: Sequence[DatedNight], limits: Thresholds) -> Iterator[F
     poor = [night for night in last if night.unscored_percent > limits.unscored_percent]
     if len(poor) >= min(2, len(last)) > 0:
         reason = f"Over {limits.unscored_percent:g}% unscored on {_count(poor, last, 'last ')}"
+        if 2 * sum(n.weak_min or 0 for n in poor) > sum(n.unscored_min for n in poor):
+            reason += f", mostly for a weak signal. {AIMING}"
         yield Finding(Concern.POOR_SIGNAL, 1, reason)
 
 

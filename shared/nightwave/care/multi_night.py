@@ -20,6 +20,7 @@ from nightwave.sleep.events import CLEAR_AHI, Severity, ahi_error, severity
 
 # Observed sleep that outweighs a nap, though it was not the main sleep of its date.
 _LONG_SLEEP_MIN = 180
+_SIGNS_OF_MISSED_EVENTS = (Code.ODI_ABOVE_AHI, Code.UNCONFIRMED_HYPOPNEAS, Code.PRESENCE_DROPPED)
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ def change_in(
     if earlier is None or later is None or plain is None:
         return None
     change = later.value - earlier.value
-    if plain.high is None:
+    # A fall to a lower bound may be no fall at all.
+    is_open = change < 0 and isinstance(later, AhiEstimate) and later.at_least
+    if plain.high is None or is_open:
         return Estimate(change, None, None, plain.nights)
     margin = plain.high - plain.value
     return Estimate(change, change - margin, change + margin, plain.nights)
@@ -82,8 +85,8 @@ def change_in(
 
 def ahi_estimate(sleeps: Sequence[DatedNight], *, child: bool = False) -> AhiEstimate | None:
     """The AHI over all the observed sleep, and the grade that it supports."""
-    counted = [(each, ahi) for each in sleeps if (ahi := each.supported("ahi")) is not None]
-    by_night = mean_estimate(nightly_values(sleeps, "ahi"))
+    counted = _counted_ahis(sleeps)
+    by_night = mean_estimate(nightly_values([each for each, _ in counted], "ahi"))
     if by_night is None:
         return None
     minutes = [_weight_min(each, "ahi") for each, _ in counted]
@@ -102,6 +105,8 @@ def ahi_estimate(sleeps: Sequence[DatedNight], *, child: bool = False) -> AhiEst
         why_no_grade = "oxygen was abnormal"
     elif severity(low) is Severity.NORMAL and at_least:
         why_no_grade = "events may have been missed"
+    elif severity(low) is Severity.NORMAL and any(map(_may_hide_apnea, sleeps)):
+        why_no_grade = "a night that could not be graded showed more"
     elif in_doubt_min > sum(minutes) / 2:
         why_no_grade = "too much of the signal was lost"
     elif too_few and low < CLEAR_AHI:
@@ -161,6 +166,24 @@ def is_lower_bound(sleep: Summary) -> bool:
 def ahi_text(ahi: float) -> str:
     """An AHI of several nights, to no more digits than it has."""
     return f"{ahi:.0f}" if ahi >= CLEAR_AHI else f"{ahi:.1f}"
+
+
+def _counted_ahis(sleeps: Sequence[DatedNight]) -> list[tuple[DatedNight, float]]:
+    """The supported AHIs. A lower bound short of clear illness can only raise their mean."""
+    found = [(each, ahi) for each in sleeps if (ahi := each.supported("ahi")) is not None]
+    firm = [(each, ahi) for each, ahi in found if ahi >= CLEAR_AHI or not is_lower_bound(each)]
+    if not firm:
+        return found
+    mean = fmean([ahi for _, ahi in firm], [_weight_min(each, "ahi") for each, _ in firm])
+    return [(each, ahi) for each, ahi in found if ahi > mean or (each, ahi) in firm]
+
+
+def _may_hide_apnea(sleep: DatedNight) -> bool:
+    """Whether a night that is in no mean speaks against calling the others normal."""
+    if sleep.ahi is None or sleep.supported("ahi") is not None:
+        return False
+    saw_more = sleep.reason_codes.get("severity") in _SIGNS_OF_MISSED_EVENTS
+    return saw_more or severity(sleep.ahi) is not Severity.NORMAL
 
 
 def _grades(low: float, high: float | None) -> str:

@@ -22,7 +22,10 @@ class Record(NamedTuple):
     def of(cls, report: Report) -> "Record":
         used = {signal.kind for signal in report.signals if signal.used_for}
         has_airflow = SignalKind.AIRFLOW in used or report.sensor is Sensor.AIRFLOW
-        return cls(summarize(report), has_airflow + (report.oximetry is not None))
+        return cls(
+            summarize(report),
+            has_airflow + (report.oximetry is not None and report.oximetry.odi3 is not None),
+        )
 
     @property
     def ahi(self) -> float | None:

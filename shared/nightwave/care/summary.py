@@ -13,8 +13,9 @@ from nightwave.analysis.upgrades import upgraded_summary
 from nightwave.analysis.verdict import is_child
 from nightwave.epochs import EPOCH_S
 from nightwave.report import Report
-from nightwave.signal.evidence import Evidence
-from nightwave.sleep.events import CLEAR_AHI, Severity
+from nightwave.signal.evidence import WEAK, Evidence
+from nightwave.sleep.events import CLEAR_AHI, Severity, severity
+from nightwave.sleep.hypnogram import Stage
 
 Measure = Literal[
     "ahi",
@@ -84,6 +85,10 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
     """Whether the sleeper was under 18."""
     no_signal_min: float | None = None
     """Minutes with no data, or with a signal that was no body."""
+    weak_min: float | None = None
+    """Minutes in which the sensor saw somebody and no clear breathing; null if it cannot tell."""
+    out_of_bed_min: float | None = None
+    """The part of `unscored_min` in which it saw the bed empty; null if it cannot tell."""
     reason_codes: dict[str, str] = {}
     """Figures that the evidence does not support, with the codes of the reasons."""
 
@@ -100,12 +105,17 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
         value: float | None = getattr(self, measure)
         if measure == "ahi":
             is_sound = self.reason_codes.get("severity") == Code.CHILD
-            return value if self.severity or is_sound or (value or 0) >= CLEAR_AHI else None
+            # A lower bound says something as soon as it is above normal.
+            is_raised = "ahi" in self.reason_codes and severity(value or 0) is not Severity.NORMAL
+            is_clear = (value or 0) >= CLEAR_AHI
+            return value if self.severity or is_sound or is_raised or is_clear else None
         return None if measure in self.reason_codes else value
 
     @property
     def unscored_percent(self) -> float:
-        return 100 * self.unscored_min / self.tib_min if self.tib_min else 100.0
+        """The share of the time in bed that the sensor missed. A trip out of bed is not missed."""
+        missed_min = self.unscored_min - (self.out_of_bed_min or 0)
+        return 100 * missed_min / self.tib_min if self.tib_min else 100.0
 
 
 class DatedNight(Summary, frozen=True):
@@ -155,6 +165,10 @@ def summarize(report: Report) -> Summary:
         reason_codes={figure: each.code for each in report.reasons for figure in each.figures},
         has_breathing=report.has_breathing,
         child=is_child(report.age_years),
+        weak_min=report.epoch_findings.count(WEAK) * EPOCH_S / 60
+        if report.epoch_presence
+        else None,
+        out_of_bed_min=_out_of_bed_min(report),
         no_signal_min=no_signal * EPOCH_S / 60 if report.epoch_evidence else None,
         **{
             name: value
@@ -162,3 +176,12 @@ def summarize(report: Report) -> Summary:
             if name in Summary.model_fields
         },
     )
+
+
+def _out_of_bed_min(report: Report) -> float | None:
+    if not report.epoch_presence:
+        return None
+    in_bed = [n for n, is_in in enumerate(report.epoch_in_bed or ()) if is_in] or [0]
+    night = slice(in_bed[0], in_bed[-1])
+    pairs = zip(report.epoch_presence[night], report.stages[night], strict=True)
+    return sum(seen is False and stage is Stage.UNSCORED for seen, stage in pairs) * EPOCH_S / 60

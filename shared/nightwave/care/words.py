@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from nightwave.analysis.warnings import AIMING
 from nightwave.care.attention import Concern
 from nightwave.care.multi_night import has_low_oxygen, is_lower_bound, time_to_fall_asleep_min
 from nightwave.care.summary import Summary
@@ -37,6 +38,8 @@ _ADVICE = {
     "points at your chest with nothing in between, and that no fan is near it.",
     Concern.SILENT_DEVICE: "Your sensor has gone quiet. Check its power and its network.",
 }
+# Less is ordinary, in somebody who reads or turns about before sleeping.
+_NOTABLE_WEAK_MIN = 30
 _MAKE_SLEEPY = {Concern.HIGH_AHI, Concern.RISING_AHI, Concern.LOW_OXYGEN}
 _GRADES = {
     Severity.NORMAL: "That is in the usual range.",
@@ -64,6 +67,8 @@ def describe_night(
     low_oxygen = has_low_oxygen(night)
     if night.has_breathing:
         sentences.append(_breathing(night, child, doubt_low=low_oxygen or low_oxygen_week))
+    if (night.weak_min or 0) >= _NOTABLE_WEAK_MIN:
+        sentences.append(f"For a while the sensor saw you, but not your breathing. {AIMING}")
     if low_oxygen:
         sentences.append(
             "Your oxygen level was low, or fell often, in this night. Please tell your clinician."

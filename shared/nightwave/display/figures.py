@@ -21,6 +21,7 @@ _OXIMETRY_CAVEAT = (
     "Without a breathing signal, neither sleep nor the AHI can be estimated. "
     "Normal oximetry does not rule sleep apnea out."
 )
+_PRESENCE = "The sensor told when somebody was in bed; used for the time in bed."
 _KINDS = {
     SignalKind.CHEST: "chest effort",
     SignalKind.ABDOMEN: "abdominal effort",
@@ -63,7 +64,7 @@ def ahi_caveat(report: Report) -> str:
     """What the AHI of this report rests on."""
     if is_oximetry_only(report):
         return _OXIMETRY_CAVEAT
-    used = any(use.kind is SignalKind.SPO2 and use.used_for for use in report.signals)
+    used = any(use.kind is SignalKind.SPO2 and "events" in use.used_for for use in report.signals)
     return _AHI_CAVEAT_WITH_OXIMETRY if used else AHI_CAVEAT
 
 
@@ -146,6 +147,9 @@ def oxygen_figures(report: Report) -> list[Figure]:
     }
     if oximetry.abnormal:
         figures["abnormal"] = Figure("Oxygen overall", "abnormal")
+    if oximetry.slow_min:
+        slow = f"{duration(oximetry.slow_min)} of it read too slowly to show a fall"
+        figures["valid_min"] = figures["valid_min"]._replace(note=slow)
     return [_judged(figure, report.unsupported.get(name)) for name, figure in figures.items()]
 
 
@@ -238,10 +242,16 @@ def model_line(report: Report) -> str:
 
 def method_lines(report: Report) -> list[tuple[str, str]]:
     """How the events were scored, and what became of each signal: pairs of a name and words."""
-    methods = [("Event scoring", report.event_method), ("Hypopnea rule", report.hypopnea_rule)]
+    methods = [
+        ("Event scoring", report.event_method),
+        ("Hypopnea rule", report.hypopnea_rule),
+        ("Sleep shown by events", _overrides(report)),
+        ("Rules", report.rules_version and f"Version {report.rules_version}."),
+    ]
     return [
         *((name, words) for name, words in methods if words),
         *((use.label, _signal_use(use)) for use in report.signals),
+        *[("Presence", _PRESENCE)] * bool(report.epoch_presence),
     ]
 
 
@@ -249,6 +259,15 @@ def source_of(report: Report) -> str:
     """The signals that a report was made from, in a few words."""
     labels = [use.label for use in report.signals if use.used_for] or report.channels
     return ", ".join(labels) or f"{report.sensor}".replace("unknown", "chest movement")
+
+
+def _overrides(report: Report) -> str | None:
+    if not (count := sum(report.epoch_overridden)):
+        return None
+    return (
+        f"In {counted(count, 'epoch')} the model said wake, and an event showed sleep. They count "
+        "as light sleep, and the likelihoods remain the model's."
+    )
 
 
 def _signal_use(use: SignalUse) -> str:

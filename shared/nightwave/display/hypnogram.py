@@ -11,16 +11,17 @@ from markupsafe import Markup
 from nightwave.display import svg
 from nightwave.display.figures import is_oximetry_only
 from nightwave.report import Report
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import WEAK, Evidence
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import EPOCH_S, SCORED_STAGES, Hypnogram, Stage
 
 # From top to bottom.
 ROWS = (Stage.WAKE, Stage.REM, Stage.LIGHT, Stage.DEEP)
-EVIDENCE_LABELS = {
+EVIDENCE_LABELS: dict[str, str] = {
     Evidence.BODY: "Breathing",
     # A belt that has come off looks like an empty bed.
     Evidence.EMPTY: "Nobody seen",
+    WEAK: "Weak signal",
     Evidence.NO_BODY: "Not a body",
     Evidence.NO_DATA: "No data",
 }
@@ -35,7 +36,8 @@ _COLOURS = {
 _EVENT_COLOUR = "#cf3f4f"
 _QUALITY_COLOUR = "#9aa7ba"
 _OXYGEN_COLOUR = "#7fb8c9"
-_EVIDENCE_COLOURS = {
+_EVIDENCE_COLOURS: dict[str, str] = {
+    WEAK: "#b58bb0",
     Evidence.BODY: "#8fcfb9",
     Evidence.EMPTY: "#d9c9a3",
     Evidence.NO_BODY: "#d2691e",
@@ -86,7 +88,7 @@ class _Sheet:
         hypnogram: Hypnogram,
         zone: tzinfo | None,
         description: str,
-        legend: Sequence[Evidence] = (),
+        legend: Sequence[str] = (),
     ) -> Drawing:
         height_px = self.bottom_px + _AXIS_PX + (_LEGEND_PX if legend else 0)
         span_s = hypnogram.duration_s + self.spare_s
@@ -120,7 +122,7 @@ def draw_report(report: Report, zone: tzinfo | None = None, *, row_px: int = 24)
         _add_oxygen(sheet, spo2, 5 * row_px)
         description = f"Oxygen saturation over {hypnogram.duration_s / 3600:.1f} hours"
         return sheet.finish(hypnogram, zone, description)
-    thin_px = row_px * 2 // 3
+    thin_px, findings = row_px * 2 // 3, report.epoch_findings
     sheet.add_stages(hypnogram, row_px)
     if report.epoch_evidence:
         sheet.shapes += _evidence(report, sheet.strip("Evidence", thin_px), thin_px)
@@ -130,11 +132,12 @@ def draw_report(report: Report, zone: tzinfo | None = None, *, row_px: int = 24)
     if any(report.stage_probabilities):
         bottom_px = sheet.strip("Likelihood", 2 * thin_px)
         sheet.shapes += _probabilities(report.stage_probabilities, bottom_px, 2 * thin_px)
+        sheet.shapes += _overrides(report, bottom_px - 2 * thin_px)
     if report.epoch_quality:
         heights_px = [value * thin_px for value in report.epoch_quality]
         area = _area(heights_px, sheet.strip("Quality", thin_px))
         sheet.shapes.append(svg.tag("path", d=area, fill=_QUALITY_COLOUR, class_="quality"))
-    legend = [state for state in Evidence if state in report.epoch_evidence]
+    legend = [state for state in EVIDENCE_LABELS if state in findings]
     return sheet.finish(hypnogram, zone, _describe(hypnogram), legend)
 
 
@@ -176,9 +179,9 @@ def _stages(hypnogram: Hypnogram, row_px: int, *, can_grow: bool) -> Iterator[Ma
 def _evidence(report: Report, bottom_px: int, height_px: int) -> Iterator[Markup]:
     """A colour for each state. A short outage is drawn wide enough to be seen."""
     least_s = report.duration_s / _MOST_MARKS
-    runs: dict[Evidence, str] = dict.fromkeys(Evidence, "")
+    runs = dict.fromkeys(EVIDENCE_LABELS, "")
     onset_s = 0
-    for state, epochs in groupby(report.epoch_evidence):
+    for state, epochs in groupby(report.epoch_findings):
         length_s = len(list(epochs)) * EPOCH_S
         runs[state] += _box(onset_s, bottom_px - height_px, max(length_s, least_s), height_px)
         onset_s += length_s
@@ -188,11 +191,11 @@ def _evidence(report: Report, bottom_px: int, height_px: int) -> Iterator[Markup
             yield svg.tag("path", name, d=boxes, **_evidence_paint(state))
 
 
-def _evidence_paint(state: Evidence) -> dict[str, str]:
+def _evidence_paint(state: str) -> dict[str, str]:
     return {"fill": _EVIDENCE_COLOURS[state], "class_": f"evidence-{state}"}
 
 
-def _legend(states: Sequence[Evidence], bottom_px: int) -> Iterator[Markup]:
+def _legend(states: Sequence[str], bottom_px: int) -> Iterator[Markup]:
     # A long legend begins in the gutter, so that it fits on a phone.
     left_px = 0 if len(states) <= 2 else 4 - svg.GUTTER_PX
     for state in states:
@@ -240,6 +243,15 @@ def _probabilities(
         heights_px = [height_px * sum(row[i] for i in below) if row else 0 for row in probabilities]
         area = _area(heights_px, bottom_px)
         yield svg.tag("path", d=area, fill=_COLOURS[stage], class_=f"stage-{stage}")
+
+
+def _overrides(report: Report, top_px: int) -> Iterator[Markup]:
+    """A tick over each epoch whose stage is not the one that its likelihoods give."""
+    width_s = max(EPOCH_S, report.duration_s / _MOST_MARKS)
+    onsets_s = (at * EPOCH_S for at, is_over in enumerate(report.epoch_overridden) if is_over)
+    if boxes := "".join(_box(onset_s, top_px - 3, width_s, 3) for onset_s in onsets_s):
+        name = svg.tag("title", "The model said wake, and an event showed sleep")
+        yield svg.tag("path", name, d=boxes, fill=_EVENT_COLOUR, class_="overridden")
 
 
 def _area(heights_px: Sequence[float], base_px: float) -> str:

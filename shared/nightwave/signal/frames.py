@@ -22,6 +22,7 @@ class Kind(StrEnum):
     SPO2 = "spo2"
     PULSE = "pulse"
     POSITION = "position"
+    PRESENCE = "presence"
 
     @property
     def is_breathing(self) -> bool:
@@ -38,8 +39,13 @@ class Kind(StrEnum):
         return self.is_breathing or self.is_radar
 
     @property
+    def shows_bed(self) -> bool:
+        """The frames can tell whether somebody is in the bed."""
+        return self.shows_breathing or self is Kind.PRESENCE
+
+    @property
     def signal_kind(self) -> SignalKind:
-        """The signal of a night that these frames become."""
+        """The signal of a night that these frames become. Presence becomes none."""
         is_general = self.is_radar or self is Kind.DISPLACEMENT
         return SignalKind.BREATHING if is_general else SignalKind(self.value)
 
@@ -72,6 +78,8 @@ FRAME_AXES: dict[Kind, tuple[str | int, ...]] = {
     Kind.SPO2: (),
     Kind.PULSE: (),
     Kind.POSITION: (),
+    # 1 where the sensor sees somebody in the bed, and 0 where it sees nobody.
+    Kind.PRESENCE: (),
 }
 
 

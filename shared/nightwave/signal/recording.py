@@ -70,10 +70,7 @@ class Signal:
     source: str | None = None
 
     def __post_init__(self) -> None:
-        if not (np.isfinite(self.rate_hz) and self.rate_hz > 0):
-            raise InputError(f"{self.label} needs a positive sampling rate, not {self.rate_hz:g}")
-        if self.values.ndim != 1:
-            raise InputError(f"{self.label} is one row of samples, not shape {self.values.shape}")
+        _check_row(self.label, self.values, self.rate_hz)
 
     @property
     def duration_s(self) -> float:
@@ -83,6 +80,27 @@ class Signal:
     def can_show_breaths(self) -> bool:
         """Whether it is breathing, and sampled fast enough to be analysed."""
         return self.kind.is_breathing and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ
+
+
+@dataclass(frozen=True, eq=False)
+class Presence:
+    """What a sensor says of its bed: 1 where it sees somebody, and 0 where it sees nobody.
+
+    Any other value, such as NaN, says that it does not know. The analysis takes this as evidence
+    and not as certain, since such a flag can drop for a minute or stick for hours.
+    """
+
+    values: Samples
+    rate_hz: float
+    # Seconds from the recording's first sample to the first of these.
+    onset_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check_row("presence", self.values, self.rate_hz)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.values) / self.rate_hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +132,8 @@ class Recording:
     # False where the night was cut from a stream that had no usable data just before or after it.
     entry_observed: bool = True
     exit_observed: bool = True
+    # A sensor's own flag. `present` is what demodulation has found, and is believed as it stands.
+    presence: Presence | None = None
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.rate_hz) and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ):
@@ -136,3 +156,10 @@ class Recording:
         kind = SignalKind.AIRFLOW if self.sensor is Sensor.AIRFLOW else SignalKind.BREATHING
         label = " + ".join(self.channels) or kind.value.capitalize()
         return (Signal(kind, self.values, self.rate_hz, label, self.sensor), *self.signals)
+
+
+def _check_row(label: str, values: Samples, rate_hz: float) -> None:
+    if not (np.isfinite(rate_hz) and rate_hz > 0):
+        raise InputError(f"{label} needs a positive sampling rate, not {rate_hz:g}")
+    if values.ndim != 1:
+        raise InputError(f"{label} is one row of samples, not shape {values.shape}")

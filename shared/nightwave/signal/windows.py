@@ -178,7 +178,7 @@ def trailing_windows(beds: Sequence[tuple[Trail, Recording]]) -> tuple[Floats, l
 
     No window depends on a later sample, or on how the stream was divided into calls.
     """
-    epochs = [_split(recording) for _, recording in beds]
+    epochs = [epoch_rows(recording) for _, recording in beds]
     counts = [len(rows) for rows in epochs]
     by_length: dict[int, tuple[list[int], list[Samples]]] = defaultdict(lambda: ([], []))
     row = 0
@@ -206,7 +206,8 @@ def _observed(recording: Recording) -> Samples:
     return np.where(recording.present, recording.values, np.float32("nan"))
 
 
-def _split(recording: Recording) -> Samples:
+def epoch_rows(recording: Recording) -> Samples:
+    """A row of samples for each epoch of a live stream; NaN where demodulation found nobody."""
     length = round(recording.rate_hz * EPOCH_S)
     if len(recording.values) != whole_epochs(recording.duration_s) * length:
         raise InputError(

@@ -1,7 +1,7 @@
 """Apneas and hypopneas, their index and its grade."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from nightwave.sleep.hypnogram import Hypnogram
@@ -46,6 +46,10 @@ class Event:
     """Known only where both airflow and effort were recorded."""
     desaturation_percent: float | None = None
     """The fall in SpO2 after it, in percentage points: 0 if under 3, and null without SpO2."""
+    basis: str | None = field(default=None, compare=False)
+    """What showed it: `airflow`, `movement` or a `scorer`; `unknown` in older reports."""
+    doubt: str | None = field(default=None, compare=False)
+    """Why it may be no event: `lost_samples`, `no_desaturation` or `presence_dropped`."""
 
     @property
     def end_s(self) -> float:

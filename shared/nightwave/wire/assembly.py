@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nightwave.clock import MINUTE_US, SECOND_US, from_us
+from nightwave.clock import MINUTE_US, SECOND_US, from_us, to_us
 from nightwave.signal.frames import Frames, Kind
-from nightwave.signal.recording import Position, Samples, Signal
+from nightwave.signal.recording import Position, Presence, Samples, Signal
 from nightwave.wire.block import Block
 
 # Jitter in the start times opens slits between blocks; anything longer is a real gap.
@@ -28,6 +28,7 @@ _PREFERENCE = (
     Kind.SPO2,
     Kind.PULSE,
     Kind.POSITION,
+    Kind.PRESENCE,
 )
 # A kind that covers this share of the best-covered kind's time is as good as that one.
 _ENOUGH_COVER = 0.8
@@ -94,17 +95,31 @@ def assemble(blocks: Sequence[Block], layout: Layout, start_us: int, n_frames: i
 
 
 def assemble_signals(blocks: Iterable[Block], start_us: int, end_us: int) -> list[Signal]:
-    """One signal for each kind but raw radar, from its first sample in the span to its last.
+    """A signal for each kind but raw radar and presence, from its first sample to its last.
 
     Onsets count from `start_us`. A fast signal that is mostly gap is averaged down to a lower
     rate, so that memory follows the samples and not the span.
     """
     by_kind = defaultdict(list)
     for block in blocks:
-        if not block.kind.is_radar and block.start_us < end_us and block.end_us > start_us:
+        is_signal = not block.kind.is_radar and block.kind is not Kind.PRESENCE
+        if is_signal and block.start_us < end_us and block.end_us > start_us:
             by_kind[block.kind].append(block)
     signals = (_signal(by_kind[kind], start_us, end_us) for kind in _PREFERENCE if kind in by_kind)
     return [signal for signal in signals if len(signal.values)]
+
+
+def assemble_presence(blocks: Iterable[Block], start_us: int, end_us: int) -> Presence | None:
+    """The presence flags in the span, with their onset counted from `start_us`; None if none."""
+    own = [
+        b for b in blocks if b.kind is Kind.PRESENCE and b.start_us < end_us and b.end_us > start_us
+    ]
+    if not own:
+        return None
+    # Flags hold until the next, so one that began before the span still counts.
+    first_us = min(block.start_us for block in own)
+    frames = _laid_out(own, first_us, end_us)
+    return Presence(frames.values, frames.rate_hz, (first_us - start_us) / SECOND_US)
 
 
 def runs(blocks: Iterable[Block], longest_gap_us: int = MINUTE_US) -> list[list[Block]]:
@@ -144,8 +159,9 @@ def overlap_s(blocks: Iterable[Block]) -> float:
     return max(total_us.values(), default=0) / SECOND_US
 
 
-def _signal(blocks: Sequence[Block], start_us: int, end_us: int) -> Signal:
-    kind, _, rate_hz = layout = usual_layout(blocks)
+def _laid_out(blocks: Sequence[Block], start_us: int, end_us: int) -> Frames:
+    """Blocks of one kind, from their first sample in the span to their last."""
+    *_, rate_hz = layout = usual_layout(blocks)
     first_us = min(block.start_us for block in blocks)
     skipped = math.ceil(max(0, start_us - first_us) * rate_hz / SECOND_US - 1e-3)
     first_us += round(skipped * SECOND_US / rate_hz)
@@ -153,14 +169,19 @@ def _signal(blocks: Sequence[Block], start_us: int, end_us: int) -> Signal:
     most = max(_SMALL_SIGNAL, _MOST_GROWTH * sum(len(block.values) for block in blocks))
     if span_s * rate_hz > most:
         rate_hz = min(rate_hz, max(1, math.floor(most / span_s)))
-    frames = assemble(blocks, layout._replace(rate_hz=rate_hz), first_us, round(span_s * rate_hz))
-    values = frames.values
+    return assemble(blocks, layout._replace(rate_hz=rate_hz), first_us, round(span_s * rate_hz))
+
+
+def _signal(blocks: Sequence[Block], start_us: int, end_us: int) -> Signal:
+    frames = _laid_out(blocks, start_us, end_us)
+    kind, values = frames.kind, frames.values
+    assert frames.start is not None
     if kind is Kind.POSITION:
         codes = np.rint(values)
         values = np.where(np.isin(codes, list(Position)), codes, np.float32("nan"))
     label = _LABELS.get(kind, kind.value.capitalize())
-    onset_s = max(0, first_us - start_us) / SECOND_US
-    return Signal(kind.signal_kind, values, rate_hz, label, kind.sensor, onset_s)
+    onset_s = max(0, to_us(frames.start) - start_us) / SECOND_US
+    return Signal(kind.signal_kind, values, frames.rate_hz, label, kind.sensor, onset_s)
 
 
 def _in_painting_order(blocks: Sequence[Block]) -> list[Block]:

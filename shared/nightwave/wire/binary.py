@@ -26,7 +26,7 @@ _INT16_MISSING = -32768
 _KINDS = tuple(Kind)
 # A location mixes metres with raw I/Q, which share no scale. The others are compared with exact
 # values: a saturation of 90 must not become 89.9999.
-_NEVER_INT16 = (Kind.LOCATION, Kind.SPO2, Kind.PULSE, Kind.POSITION)
+_NEVER_INT16 = (Kind.LOCATION, Kind.SPO2, Kind.PULSE, Kind.POSITION, Kind.PRESENCE)
 
 Precision = Literal["int16", "float32"]
 

@@ -48,14 +48,21 @@ def as_tracks(source: Recording | Frames) -> list[Track]:
             kind = Kind.carrying(signal.kind)
             frames = Frames(kind, signal.values, signal.rate_hz)
             tracks.setdefault(kind, Track(frames, signal.onset_s))
-    return list(tracks.values()) or [Track(as_frames(source))]
+    return (list(tracks.values()) or [Track(as_frames(source))]) + presence_tracks(source)
+
+
+def presence_tracks(source: Recording | Frames) -> list[Track]:
+    """A recording's presence flag as a track, if it has one."""
+    if not isinstance(source, Recording) or not (flag := source.presence) or not len(flag.values):
+        return []
+    return [Track(Frames(Kind.PRESENCE, flag.values, flag.rate_hz), flag.onset_s)]
 
 
 def frames_per_block(frames: Frames, block_s: float) -> int:
     """How many frames last `block_s`, or fewer if those would not fit a message."""
     if not 0 < block_s <= MAX_BLOCK_S:
         raise InputError(f"a block lasts more than 0 and at most {MAX_BLOCK_S} s")
-    if not frames.kind.shows_breathing:
+    if not frames.kind.shows_bed:
         block_s = max(block_s, SLOW_BLOCK_S)
     fitting: int = (MAX_MESSAGE_BYTES - _HEADER_ROOM) // (4 * frames.values[0].size)
     if not fitting:

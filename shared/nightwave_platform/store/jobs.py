@@ -34,6 +34,7 @@ class JobKind(StrEnum):
     HOUSEKEEPING = "housekeeping"
     CHECK_CLOCK = "check_clock"
     SEND_MAIL = "mail"
+    REGRADE = "regrade"
 
 
 class Priority(IntEnum):

@@ -73,7 +73,10 @@ class NightRecord:
         if night.revision != revision.number or night.superseded_at is not None:
             notices.append("This is not the night's current report.")
         if any(each.awaits_review for each in self.revisions):
-            notices.append("Late data changed this night after its review. It awaits a new one.")
+            notices.append(
+                "Late data or a new birth date changed this night after its review. "
+                "It awaits a new one."
+            )
         if night.disagreement:
             notices.append(night.disagreement)
         return notices

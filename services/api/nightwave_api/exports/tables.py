@@ -101,7 +101,7 @@ def epochs_csv(record: NightRecord) -> bytes:
     header = [
         *("onset_s", "stage", "time", "events", "breathing_rate_per_min", "quality"),
         *(f"model_p_{stage}" for stage in SCORED_STAGES),
-        *("evidence", "observed", "spo2_lowest_percent", "scoring"),
+        *("evidence", "observed", "spo2_lowest_percent", "scoring", "overridden", "presence"),
     ]
     rows = (
         [
@@ -116,6 +116,8 @@ def epochs_csv(record: NightRecord) -> bytes:
             _at(report.epoch_observed, at),
             _at(report.epoch_spo2_percent, at),
             record.scoring,
+            _at(report.epoch_overridden, at),
+            _at(report.epoch_presence, at),
         ]
         for at, stage in enumerate(report.stages)
     )

@@ -25,7 +25,7 @@ class EpochView(View):
     evidence: Evidence = Field(
         description="What the signal showed: a person breathing (`body`), an empty bed (`empty`), "
         "something that is not a person's breathing (`no_body`) or nothing (`no_data`). After the "
-        "last two it is not known whether anybody was in bed."
+        "last two only `present` can tell whether anybody was in bed."
     )
     probabilities: list[float] | None = Field(
         description="Of wake, light, deep and REM, each from 0 to 1; null where unscored."
@@ -33,7 +33,8 @@ class EpochView(View):
     breathing_rate_per_min: float | None = Field(description="Breaths a minute, if measurable.")
     quality: float = Field(description="How clear the breathing was, from 0 to 1.")
     present: bool | None = Field(
-        description="Whether a radar saw somebody in bed; null where the sensor could not tell."
+        description="Whether the sensor saw somebody in bed; null where it could not tell. If it "
+        "did and the evidence is not `body`, the signal is weak."
     )
     trace: Annotated[list[int | None], BeforeValidator(_trace_points)] = Field(
         description="A picture of the breathing, without unit, from -127 to 127 and evenly spread "

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Response
 from markupsafe import Markup
 
 from nightwave.display.hypnogram import draw_hypnogram, stage_label
-from nightwave.signal.evidence import Evidence
+from nightwave.signal.evidence import WEAK, Evidence, is_weak
 from nightwave.sleep.hypnogram import EPOCH_S, Hypnogram, Stage
 from nightwave_api.access import SignedIn, Staff, ThePatient
 from nightwave_api.context import Db
@@ -38,6 +38,7 @@ _WORDS: dict[str, _Words] = {
     **{stage: _Words(stage_label(stage), "In bed") for stage in Stage},
     Stage.UNSCORED: _Words("Not scored", "In bed"),
     Evidence.EMPTY: _Words("Bed empty", "The sensor sees nobody"),
+    WEAK: _Words("Weak signal", "Somebody is in bed; aim the sensor at the chest"),
     Evidence.NO_BODY: _Words("Not a person's breathing", "A machine, hum or a stuck sensor"),
     Evidence.NO_DATA: _Words("No data", "Somebody may or may not be there"),
 }
@@ -45,6 +46,8 @@ _WORDS: dict[str, _Words] = {
 
 def _bed_words(epoch: EpochView) -> _Words:
     """What a card says of its latest epoch."""
+    if is_weak(epoch.evidence, epoch.present):
+        return _WORDS[WEAK]
     return _WORDS[epoch.stage if epoch.evidence is Evidence.BODY else epoch.evidence]
 
 

@@ -121,8 +121,7 @@ def change_patient(
         changes.pop("time_zone_since", None),
     )
     if changes.get("birth_date", patient.birth_date) != patient.birth_date:
-        # A child's alerts give no grade.
-        enqueue(db, JobKind.UPDATE_ALERTS, [patient.id])
+        enqueue(db, JobKind.REGRADE, [patient.id])
     for name, value in changes.items():
         setattr(patient, name, value)
     return PatientView.model_validate(patient)

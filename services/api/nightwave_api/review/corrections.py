@@ -2,6 +2,8 @@
 
 from itertools import pairwise
 
+from nightwave.analysis.doubts import count_of
+from nightwave.analysis.events.grounds import Basis, EventDoubt
 from nightwave.errors import InputError
 from nightwave.report import Report
 from nightwave.sleep.events import Event, in_sleep
@@ -10,6 +12,7 @@ from nightwave_api.review.schemas import Correction
 
 # Onsets that have been through a page and back may differ in their last digits.
 _SAME_ONSET_S = 0.01
+_SCORING = ("stages", "events", "uncounted_events", "doubtful_events", "unconfirmed_hypopneas")
 
 
 def corrected(report: Report, correction: Correction) -> Report:
@@ -23,18 +26,22 @@ def corrected(report: Report, correction: Correction) -> Report:
         )
     hypnogram = Hypnogram(tuple(stages))
 
-    events = list(report.events)
+    events, uncounted = list(report.events), list(report.uncounted_events)
     for onset_s in correction.remove_event_onsets_s:
-        kept = [event for event in events if abs(event.onset_s - onset_s) > _SAME_ONSET_S]
-        if len(kept) == len(events):
+        before = len(events) + len(uncounted)
+        events, uncounted = (
+            [event for event in listed if abs(event.onset_s - onset_s) > _SAME_ONSET_S]
+            for listed in (events, uncounted)
+        )
+        if len(events) + len(uncounted) == before:
             raise InputError(f"no event begins at {onset_s:g} s")
-        events = kept
     # An event that only gets another kind or cause keeps the desaturation that followed it.
     falls = {round(event.end_s, 1): event.desaturation_percent for event in report.events}
     added = [
         Event(
             **event.model_dump(),
             desaturation_percent=falls.get(round(event.onset_s + event.duration_s, 1)),
+            basis=Basis.SCORER,
         )
         for event in correction.add_events
     ]
@@ -48,7 +55,10 @@ def corrected(report: Report, correction: Correction) -> Report:
         if following.onset_s < one.end_s and (one in added or following in added):
             raise InputError(f"the events at {one.onset_s:g} s and {following.onset_s:g} s overlap")
 
-    result = report.scored(hypnogram, events)
-    if (result.stages, result.events) == (report.stages, report.events):
+    dismissed = [each for each in report.uncounted_events if each not in uncounted]
+    unconfirmed = report.unconfirmed_hypopneas - count_of(dismissed, EventDoubt.NO_DESATURATION)
+    left = {"uncounted_events": uncounted, "unconfirmed_hypopneas": unconfirmed}
+    result = report.model_copy(update=left).scored(hypnogram, events)
+    if all(getattr(result, name) == getattr(report, name) for name in _SCORING):
         raise InputError("the correction changes nothing")
     return result

@@ -42,7 +42,8 @@ class Correction(Body):
     remove_event_onsets_s: list[float] = Field(
         default=[],
         max_length=_MOST_CHANGES,
-        description="The onsets of the events to remove, in seconds from the report's start.",
+        description="The onsets of the events to remove, in seconds from the report's start. "
+        "That of one of the `uncounted_events` says that it was no event.",
     )
 
 
@@ -81,7 +82,8 @@ class RevisionView(Signed):
     )
     author_name: str | None = Field(description="Who made the correction; null for a model's.")
     awaits_review: bool = Field(
-        description="Late data changed the night after its review, and this analysis holds it."
+        description="Late data or a new birth date changed the night after its review, and "
+        "this analysis holds it."
     )
     carried_over: Annotated[bool, BeforeValidator(bool)] = Field(
         validation_alias="original_id",

@@ -23,7 +23,7 @@ def open_tasks(db: Session, caller: Caller) -> dict[UUID, list[Task]]:
             tasks[held.patient_id].append(_held_signal(held))
     changed = select(Night).join(Patient).where(caller.patients, TO_REVIEW_AGAIN)
     for night in db.scalars(changed.order_by(Night.date.desc())):
-        text = f"The night to {night.date.day} {night.date:%b %Y} has new data: review it again"
+        text = f"The night to {night.date.day} {night.date:%b %Y} has changed: review it again"
         tasks[night.patient_id].append(
             Task(kind="new_review", text=text, page=f"/nights/{night.id}")
         )

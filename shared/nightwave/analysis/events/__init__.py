@@ -19,6 +19,7 @@ from nightwave.analysis.events.candidates import (
 )
 from nightwave.analysis.events.causes import cause_of, periodic_breathing_s
 from nightwave.analysis.events.confirming import with_desaturations
+from nightwave.analysis.events.grounds import Basis, EventDoubt
 from nightwave.analysis.events.methods import event_method, hypopnea_rule
 from nightwave.analysis.events.placed import Placed
 from nightwave.analysis.events.selection import select_events
@@ -31,8 +32,8 @@ from nightwave.signal.recording import (
     Signal,
     SignalKind,
 )
-from nightwave.signal.windows import EPOCH, GRID_HZ, Floats, Mask, at_rate, shares
-from nightwave.sleep.events import Event, EventKind
+from nightwave.signal.windows import EPOCH, GRID_HZ, Floats, Mask, at_rate, lasting, runs, shares
+from nightwave.sleep.events import MIN_EVENT_S, Event, EventKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +41,14 @@ class FoundEvents:
     """A night's events, and what they rest on."""
 
     events: list[Event]
+    # Stretches that may have been events, each with the doubt for which it does not count.
+    uncounted: list[Event]
     # Per epoch: sleep, with what the events show to be sleep; and the share in which an event
     # could have been seen to begin.
     asleep: Mask
     observed: Floats
-    # The share of that time which was filled in, and the events that may be lost samples.
+    # The share of that time which was filled in.
     filled_share: float
-    doubtful_events: int
-    unconfirmed_hypopneas: int
     periodic_breathing_min: float
     method: str
     hypopnea_rule: str
@@ -62,7 +63,7 @@ def find_events(
     recording, judged, saturation = night.recording, night.main, night.saturation
     main = Placed(judged, 0, len(judged.filled))
     readings_s = np.arange(main.length) / GRID_HZ + Confirming.READING_AFTER_S
-    has_oximetry = saturation.valid_at(readings_s) if saturation else np.zeros(main.length, bool)
+    has_oximetry = saturation.followed_at(readings_s) if saturation else np.zeros(main.length, bool)
     airflow, efforts = _airflow_and_efforts(night)
     flow = Placed(night.signals[airflow], airflow.onset_s, main.length) if airflow else None
 
@@ -99,21 +100,29 @@ def find_events(
         filled = np.where(by_flow, flow.placed(flow.judged.filled), filled)
         cut_off = np.where(by_flow, flow.placed(flow.judged.cut_off), cut_off)
 
+    def grounded(event: Event) -> Event:
+        basis = Basis.AIRFLOW if is_mostly(with_flow, event) else Basis.MOVEMENT
+        doubt = EventDoubt.LOST_SAMPLES if cut_off[span_of(event)].any() else None
+        return replace(event, basis=basis, doubt=doubt)
+
     def of_observed(mask: Mask) -> float:
         return float(mask[observed].mean()) if observed.any() else 0.0
 
+    uncounted = _unconfirmed(found, events, asleep.repeat(EPOCH), with_flow)
+    uncounted += _drops(judged.dropped & ~by_flow)
     flow_share = of_observed(with_flow)
     oximetry_share = of_observed(has_oximetry)
     return FoundEvents(
-        events=events,
+        events=[grounded(each) for each in events],
+        uncounted=sorted(uncounted, key=lambda each: each.onset_s),
         asleep=asleep,
         observed=shares(observed, EPOCH, len(asleep)),
         filled_share=of_observed(filled),
-        doubtful_events=sum(bool(cut_off[span_of(event)].any()) for event in events),
-        unconfirmed_hypopneas=_unconfirmed(found, events, asleep.repeat(EPOCH), with_flow),
         periodic_breathing_min=round(periodic_breathing_s(events, main.depth) / 60, 1),
         method=event_method(flow_share, oximetry_share, has_cause=bool(flow and efforts)),
-        hypopnea_rule=hypopnea_rule(oximetry_share),
+        hypopnea_rule=hypopnea_rule(
+            of_observed(with_flow & has_oximetry) / (oximetry_share or 1), oximetry_share
+        ),
         airflow=airflow if by_flow.any() else None,
         efforts=efforts if by_flow.any() else [],
     )
@@ -142,14 +151,28 @@ def _beginning_in(mask: Mask, candidates: Sequence[Candidate]) -> list[Candidate
     return [candidates[n] for n, first in enumerate(firsts) if first < len(mask) and mask[first]]
 
 
+def _drops(dropped: Mask) -> list[Event]:
+    """The holes that a presence flag left, and that are long enough to hold an event."""
+    return [
+        Event(
+            first / GRID_HZ,
+            (last - first) / GRID_HZ,
+            basis=Basis.MOVEMENT,
+            doubt=EventDoubt.PRESENCE_DROPPED,
+        )
+        for first, last in runs(lasting(dropped, MIN_EVENT_S * GRID_HZ)).tolist()
+    ]
+
+
 def _unconfirmed(
     candidates: Sequence[Candidate], events: Sequence[Event], asleep: Mask, with_flow: Mask
-) -> int:
+) -> list[Event]:
     """The model's falls in airflow that only the lack of a desaturation kept from counting."""
     left = asleep & with_flow[: len(asleep)]
     for event in events:
         left[span_of(event)] = False
-    return sum(
-        each.by_model and each.event.desaturation_percent == 0 and is_mostly(left, each.event)
+    return [
+        replace(each.event, basis=Basis.AIRFLOW, doubt=EventDoubt.NO_DESATURATION)
         for each in candidates
-    )
+        if each.by_model and each.event.desaturation_percent == 0 and is_mostly(left, each.event)
+    ]

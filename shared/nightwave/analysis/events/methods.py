@@ -1,13 +1,18 @@
 """How a night's events were found, in words."""
 
-from nightwave.analysis.limits import Measuring
+from nightwave.analysis.limits import Candidates, Confirming, Measuring, Spo2
+from nightwave.sleep.events import MIN_EVENT_S
 
-_WITH_OXIMETRY = (
-    "Breathing falls by 30% for 10 s and SpO2 then falls by 3 points. In a night with apnea, a "
-    "fall by half among other events also counts, in place of an arousal, which is not measured."
+_FALLS = f"falls by {1 - Candidates.REDUCED:.0%} for {MIN_EVENT_S:g} s and SpO2 then falls by"
+_AMONG_OTHERS = "among other events also counts, in place of an arousal, which is not measured."
+_IN_AIRFLOW = (
+    f"Airflow {_FALLS} {Spo2.LEAST_FALL_PERCENT:g} points. In a night with apnea, a fall by half "
+    f"{_AMONG_OTHERS}"
 )
-
-
+_IN_MOVEMENT = (
+    f"Breathing movement {_FALLS} {Confirming.SURE_FALL_PERCENT:g} points. In a night with apnea, "
+    f"a smaller desaturation, a fall by half or one that the model recognises {_AMONG_OTHERS}"
+)
 _WITHOUT_OXIMETRY = (
     "Estimated from the fall in breathing alone. No desaturation or arousal was measured, so it "
     "follows no scoring manual."
@@ -30,11 +35,15 @@ def event_method(flow_share: float, oximetry_share: float, *, has_cause: bool) -
     return f"Events estimated from {source}{oxygen}{cause}."
 
 
-def hypopnea_rule(oximetry_share: float) -> str:
-    """What counted as a hypopnea."""
-    if oximetry_share < Measuring.SHARE_WORTH_NAMING:
+def hypopnea_rule(flow_share: float, oximetry_share: float) -> str:
+    """What counted as a hypopnea. `flow_share` is of the time with SpO2."""
+    least = Measuring.SHARE_WORTH_NAMING
+    if oximetry_share < least:
         return _WITHOUT_OXIMETRY
-    if oximetry_share > 1 - Measuring.SHARE_WORTH_NAMING:
-        return _WITH_OXIMETRY
     lacking = f"For the {1 - oximetry_share:.0%} of the time without SpO2, it is an estimate."
-    return f"{_WITH_OXIMETRY} {lacking}"
+    parts = {
+        _IN_AIRFLOW: flow_share >= least,
+        _IN_MOVEMENT: flow_share <= 1 - least,
+        lacking: oximetry_share <= 1 - least,
+    }
+    return " ".join(words for words, applies in parts.items() if applies)

@@ -17,10 +17,8 @@ from nightwave.analysis.evidence.spo2 import (
     merged,
     valid_spo2,
 )
-from nightwave.analysis.evidence.time_in_bed import epochs_in_bed
+from nightwave.analysis.evidence.time_in_bed import BedEpochs, bed_epochs, epochs_in_bed
 from nightwave.signal.recording import Recording, Signal, SignalKind
-from nightwave.signal.windows import shares
-from nightwave.sleep.hypnogram import EPOCH_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +34,7 @@ class JudgedNight:
     oximeters: Mapping[Signal, Saturation]
     saturation: Saturation | None
     falls: tuple[Desaturation, ...]
+    bed: BedEpochs
     # Per epoch; None where the whole recording counts as in bed.
     in_bed: tuple[bool, ...] | None
 
@@ -49,7 +48,8 @@ def judge(recording: Recording) -> JudgedNight:
         each: valid_spo2(each) for each in recording.signals if each.kind is SignalKind.SPO2
     }
     saturation = merged(oximeters.values())
-    in_bed = epochs_in_bed(main.states, _epochs_present(recording, len(main.states)))
+    bed = bed_epochs(main, saturation)
+    tells = recording.present is not None or any(each is not None for each in main.presence)
     return JudgedNight(
         recording=recording,
         main=main,
@@ -57,14 +57,6 @@ def judge(recording: Recording) -> JudgedNight:
         oximeters=MappingProxyType(oximeters),
         saturation=saturation,
         falls=tuple(desaturations(saturation)) if saturation else (),
-        in_bed=None if in_bed is None else tuple(in_bed),
+        bed=bed,
+        in_bed=epochs_in_bed(bed, sensor_tells=tells),
     )
-
-
-def _epochs_present(recording: Recording, count: int) -> list[bool] | None:
-    if recording.present is None:
-        return None
-    return [
-        share > 0.5
-        for share in shares(recording.present, recording.rate_hz * EPOCH_S, count).tolist()
-    ]

@@ -119,7 +119,7 @@ def _changes(signal: Signal) -> Floats:
     """Once a second: what rises and falls with events, on a common scale; 0 where unknown."""
     seconds = int(signal.duration_s)
     if signal.kind is SignalKind.SPO2:
-        track = valid_spo2(signal).percent
+        track = valid_spo2(signal).followed
     elif signal.kind is SignalKind.PULSE:
         track = at_rate(signal.values, signal.rate_hz, 1, seconds).astype(float)
         track[~((track >= PULSE_PER_MIN[0]) & (track <= PULSE_PER_MIN[1]))] = np.nan

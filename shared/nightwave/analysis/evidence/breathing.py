@@ -7,17 +7,18 @@ import numpy as np
 
 from nightwave.analysis.evidence.false_samples import FalseSamples, false_samples
 from nightwave.analysis.evidence.holes import fill_holes
+from nightwave.analysis.evidence.presence import drops_in, sight_of, with_pauses
 from nightwave.analysis.evidence.rhythm import breathing_of
+from nightwave.analysis.evidence.states import Shares, epoch_states
 from nightwave.analysis.evidence.tones import Tone, find_tones
-from nightwave.analysis.limits import Machines, Rhythm, Tones
+from nightwave.analysis.limits import Machines, Tones
 from nightwave.epochs import EPOCH_S
 from nightwave.signal.breathing import Breathing
 from nightwave.signal.evidence import Evidence
-from nightwave.signal.recording import Recording, Samples, Sensor, Signal, SignalKind
+from nightwave.signal.recording import Presence, Recording, Samples, Sensor, Signal, SignalKind
 from nightwave.signal.windows import (
     EPOCH,
     GRID_HZ,
-    Floats,
     Mask,
     at_rate,
     blanked,
@@ -33,7 +34,9 @@ from nightwave.signal.windows import (
 class JudgedSignal:
     """A breathing signal, and how far each part of it can be believed."""
 
+    # Per epoch: its state, and whether the sensor saw somebody.
     states: tuple[Evidence, ...]
+    presence: tuple[bool | None, ...]
     # The samples without the tones that lay over breathing, and with NaN for those that were false.
     measured: Samples
     # What models are given: `measured` with its short holes filled, and NaN for a machine.
@@ -42,6 +45,9 @@ class JudgedSignal:
     # At GRID_HZ: samples that were filled in, and pauses that cut into a breath.
     filled: Mask
     cut_off: Mask
+    # At GRID_HZ: holes where the wave stopped with the presence flag.
+    dropped: Mask
+    has_tones: bool
     # Per epoch: a tone could not be told from the breathing well enough to see events.
     obscured: Mask
     # Of a rhythm that was too steady for a person.
@@ -64,11 +70,13 @@ class JudgedSignal:
 def judge_breathing(recording: Recording) -> JudgedSignal:
     """Judge a recording's `values`, moment by moment."""
     values, rate_hz = recording.values, recording.rate_hz
-    absent = np.zeros(len(values), bool) if recording.present is None else ~recording.present
-    missing = missing_samples(values)
+    sight = sight_of(recording)
+    drops = drops_in(values, rate_hz, sight)
+    absent = sight.nobody if recording.present is None else sight.nobody | ~recording.present
+    missing = missing_samples(values) | drops.lost
     raw = blanked(values, missing | absent)
     false = false_samples(raw, rate_hz, is_airflow=recording.sensor is Sensor.AIRFLOW)
-    measured = blanked(raw, false.frozen | false.fill)
+    measured = with_pauses(blanked(raw, false.frozen | false.fill), drops)
 
     clean, filled = _filled(recording, measured, absent)
     as_sent = breathing = breathing_of(clean)
@@ -86,46 +94,36 @@ def judge_breathing(recording: Recording) -> JudgedSignal:
         measured = np.where(hidden, with_tones, measured)
         breathing = breathing_of(clean)
 
-    count, length = len(breathing.usable), EPOCH_S * rate_hz
-    states = epoch_states(
-        breathing.usable,
-        machine,
-        frozen=shares(false.frozen, length, count),
-        missing=shares((missing | false.fill) & ~filled, length, count),
-        absent=shares(absent & ~missing, length, count),
-    )
+    lost = (missing | false.fill) & ~filled & ~drops.paused
+    found = (shares(mask, EPOCH_S * rate_hz, len(machine)) for mask in (false.frozen, lost, *sight))
+    states, presence = epoch_states(breathing.usable, machine, Shares(*found))
     warnings = (*_of_false_samples(false, rate_hz), *_of_rhythms(machine, tones, breathing))
-    filled, cut_off = (
-        at_rate(mask, rate_hz, GRID_HZ, len(breathing.grid)) for mask in (filled, false.cut_off)
+    filled, cut_off, dropped = (
+        at_rate(mask, rate_hz, GRID_HZ, len(breathing.grid))
+        for mask in (filled, false.cut_off | drops.unsure, drops.lost & lost)
     )
     steady_hz = as_sent.epochs.peak_hz[as_sent.machine]
     return JudgedSignal(
         states=tuple(states),
+        presence=tuple(presence),
         measured=measured,
         clean=clean,
         breathing=breathing,
         filled=filled,
         cut_off=cut_off,
+        dropped=dropped,
+        has_tones=bool(tones),
         obscured=_obscured(tones, breathing),
         machine_rate_per_min=60 * float(np.median(steady_hz)) if len(steady_hz) else None,
         warnings=warnings,
     )
 
 
-def judge_signal(signal: Signal) -> JudgedSignal:
+def judge_signal(signal: Signal, presence: Presence | None = None) -> JudgedSignal:
     """`judge_breathing` for one of a night's signals as it was recorded."""
     sensor = Sensor.AIRFLOW if signal.kind is SignalKind.AIRFLOW else signal.sensor
-    return judge_breathing(Recording(signal.values, signal.rate_hz, sensor=sensor))
-
-
-def epoch_states(
-    body: Mask, machine: Mask, *, frozen: Floats, missing: Floats, absent: Floats
-) -> list[Evidence]:
-    """Each epoch's state, from the shares of it that were frozen, missing or of an empty bed."""
-    unknown = frozen + missing > Rhythm.MOST_MISSING
-    order = (Evidence.BODY, Evidence.EMPTY, Evidence.NO_BODY, Evidence.NO_DATA)
-    conditions = [body, absent >= 0.5, machine | unknown & (frozen > missing), unknown]
-    return [order[index] for index in np.select(conditions, range(4), 1).tolist()]
+    own = presence and replace(presence, onset_s=presence.onset_s - signal.onset_s)
+    return judge_breathing(Recording(signal.values, signal.rate_hz, sensor=sensor, presence=own))
 
 
 def _filled(recording: Recording, measured: Samples, absent: Mask) -> tuple[Recording, Mask]:

@@ -53,7 +53,9 @@ def judge_signals(recording: Recording) -> dict[Signal, JudgedSignal]:
     breathing = [each for each in recording.signals if each.kind.is_breathing]
     if len(breathing) < 2:
         return {}
-    return {each: judge_signal(each) for each in breathing if each.can_show_breaths}
+    return {
+        each: judge_signal(each, recording.presence) for each in breathing if each.can_show_breaths
+    }
 
 
 def join_breathing(recording: Recording, judged: Mapping[Signal, JudgedSignal]) -> Recording:

@@ -26,11 +26,16 @@ def breathing_of(recording: Recording) -> Breathing:
     grid, lead = to_grid(recording), EPOCH // 2
     epochs = spectra(cut(grid, whole_epochs(recording.duration_s), lead=lead), lead=lead)
     machine = machine_epochs(epochs)
-    return Breathing(grid, epochs, usable(epochs, machine), machine)
+    return Breathing(
+        grid, epochs, usable(epochs, machine, has_flag=recording.presence is not None), machine
+    )
 
 
-def usable(epochs: Spectra, machine: Mask) -> Mask:
-    """Which epochs hold a breathing body. Apneas do; gaps, noise and machines do not."""
+def usable(epochs: Spectra, machine: Mask, *, has_flag: bool) -> Mask:
+    """Which epochs hold a breathing body. Apneas do; gaps, noise and machines do not.
+
+    A sensor that `has_flag` for presence filters its wave, and can give hours of such noise.
+    """
     count = len(epochs.amplitude)
     if count == 0:
         return np.zeros(0, bool)
@@ -56,8 +61,10 @@ def usable(epochs: Spectra, machine: Mask) -> Mask:
     silent |= _long_noise(evidence) & ~(clear & certain)
 
     found = np.zeros(count, bool)
+    noise = np.pad(silent & ~lost & has_flag, 1)
     for first, last in runs(~silent):
-        found[first:last] = (certain & ~lost)[first:last].any()
+        is_chance = noise[first] and noise[last + 1] and _is_chance(evidence[first:last])
+        found[first:last] = not is_chance and (certain & ~lost)[first:last].any()
     return found & ~lost
 
 
@@ -117,6 +124,14 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
     return found, machine
+
+
+def _is_chance(evidence: Floats) -> bool:
+    """Whether a stretch with noise on either side is no more than noise can be."""
+    *_, unrest, count = pooled = evidence.sum(axis=0)
+    is_clear = count >= _POOL and contrast(pooled[:-2]) > Rhythm.CLEAR_CONTRAST
+    is_restless = unrest > Rhythm.PLAUSIBLE_UNREST * count
+    return len(evidence) < Rhythm.CHANCE_EPOCHS and not (is_clear or is_restless)
 
 
 def _long_noise(evidence: Floats) -> Mask:

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwave.analysis.limits import Spo2
 from nightwave.signal.recording import Signal
-from nightwave.signal.windows import Floats, Mask, bridge, lasting, widen
+from nightwave.signal.windows import Floats, Mask, bridge, lasting, runs, widen
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,23 @@ class Saturation(NamedTuple):
     """SpO2 once a second; NaN where there was no true reading."""
 
     percent: Floats
+    # The same, where it was read often enough to show a fall.
+    followed: Floats
     # A second device may have begun before the recording did.
     onset_s: int
 
     def valid_at(self, times_s: Floats) -> Mask:
+        """Whether there was a true reading, however long ago it was taken."""
+        return self._known_at(self.percent, times_s)
+
+    def followed_at(self, times_s: Floats) -> Mask:
+        """Whether a fall would have been seen."""
+        return self._known_at(self.followed, times_s)
+
+    def _known_at(self, percent: Floats, times_s: Floats) -> Mask:
         index = np.floor(times_s - self.onset_s).astype(np.intp)
-        inside = (index >= 0) & (index < len(self.percent))
-        return np.asarray(inside & ~np.isnan(self.percent.take(index, mode="clip")))
+        inside = (index >= 0) & (index < len(percent))
+        return np.asarray(inside & ~np.isnan(percent.take(index, mode="clip")))
 
 
 def merged(oximeters: Iterable[Saturation]) -> Saturation | None:
@@ -44,11 +54,12 @@ def merged(oximeters: Iterable[Saturation]) -> Saturation | None:
     if not found:
         return None
     first = min(each.onset_s for each in found)
-    percent = np.full(max(each.onset_s + len(each.percent) for each in found) - first, np.nan)
+    both = np.full((2, max(each.onset_s + len(each.percent) for each in found) - first), np.nan)
     for each in sorted(found, key=lambda each: np.count_nonzero(~np.isnan(each.percent))):
-        place = percent[each.onset_s - first :][: len(each.percent)]
-        np.copyto(place, each.percent, where=~np.isnan(each.percent))
-    return Saturation(percent, first)
+        own = np.stack([each.percent, each.followed])
+        np.copyto(both[:, each.onset_s - first :][:, : own.shape[1]], own, where=~np.isnan(own))
+    percent, followed = both
+    return Saturation(np.where(np.isnan(followed), percent, followed), followed, first)
 
 
 def valid_spo2(signal: Signal) -> Saturation:
@@ -61,17 +72,19 @@ def valid_spo2(signal: Signal) -> Saturation:
     percent = percent.clip(max=100).round(1)
     # The probe was already loose before a run of them, and takes a while to settle after it.
     loose = widen(lasting(no_reading, 3), Spo2.SETTLING_S, Spo2.SETTLING_S)
-    percent[loose | _impossible(percent)] = np.nan
+    # Between two readings that lie far apart, any step is possible.
+    slow = _repeated(percent) | (signal.rate_hz * Spo2.LONGEST_INTERVAL_S < 0.99)
+    percent[loose | _impossible(percent) & ~slow] = np.nan
     # Saturation changes slowly, so a short hole hides nothing, and must not cut a fall in two.
     known = ~lasting(np.isnan(percent), Spo2.LONGEST_HOLE_S + 1)
     known = lasting(known, Spo2.SHORTEST_READING_S) & ~np.isnan(percent).all()
     percent = np.where(known, bridge(percent[None])[0].round(1), np.nan)
-    return Saturation(percent, round(signal.onset_s))
+    return Saturation(percent, np.where(slow, np.nan, percent), round(signal.onset_s))
 
 
 def desaturations(saturation: Saturation) -> list[Desaturation]:
     """Falls of three points or more within two minutes, each counted once until it recovers."""
-    percent = saturation.percent
+    percent = saturation.followed
     if len(percent) < 3:
         return []
     # A median of five: a level must hold for three seconds.
@@ -115,6 +128,25 @@ def _desaturation(levels: list[float], peak: int, nadir: int, origin_s: int) -> 
     area = sum(max(top - level, 0) for level in levels[peak : end + 1]) / 60
     depth = round(top - levels[nadir], 1)
     return Desaturation(float(origin_s + peak), float(origin_s + nadir), depth, round(area, 2))
+
+
+def _repeated(percent: Floats) -> Mask:
+    """Stretches that hold each of a slow oximeter's readings until its next."""
+    found = np.zeros(len(percent), bool)
+    known = np.flatnonzero(~np.isnan(percent))
+    changes = known[1:][np.diff(percent[known]) != 0]
+    apart_s = np.diff(changes)
+    # Few changes are enough if the signal has no others.
+    enough = max(min(Spo2.HELD_CHANGES, len(apart_s)), Spo2.HELD_CHANGES // 3)
+    edges = np.concatenate([[0], changes, [len(percent)]])
+    for first, last in runs(lasting(apart_s >= Spo2.HELD_FROM_S, enough)).tolist():
+        own_s, span = apart_s[first:last], slice(edges[first], edges[last + 2])
+        step_s = np.median(own_s[own_s < 1.5 * own_s.min()])
+        off_s = np.abs(own_s - step_s * np.round(own_s / step_s))
+        in_step = np.mean(off_s <= max(2, 0.05 * step_s)) >= Spo2.HELD_IN_STEP_SHARE
+        # Going to and fro between two levels says nothing of how often they were read.
+        found[span] |= in_step and len(np.unique(percent[changes[first : last + 1]])) > 2
+    return found
 
 
 def _impossible(percent: Floats) -> Mask:

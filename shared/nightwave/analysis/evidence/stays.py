@@ -13,17 +13,22 @@ def find_nights(
     zone: tzinfo,
     recordings: Iterable[Period] = (),
     empty: Iterable[Period] | None = None,
+    weak: Iterable[Period] = (),
 ) -> list[Period]:
     """Find nights and naps, in order. Times are UTC.
 
     `recordings` were begun and ended on purpose. `empty` is when the bed was seen to be empty;
     about other time nothing is known. Without it, the bed was empty whenever nobody was present.
+    `weak` is when a sensor saw somebody and no breathing, which makes no night by itself.
     """
     whole = [recording for recording in recordings if recording.length <= Stays.LONGEST_RECORDING]
     absences = None if empty is None else join(empty)
     # Presence within a recording must change nothing: it is not always worked out.
-    stays = join(_stays(subtract(join(present), whole), absences) + whole, Stays.LONGEST_ABSENCE)
-    return [night for stay in _across_outages(stays, absences) for night in _by_noon(stay, zone)]
+    breathing, faint = (subtract(join(each), whole) for each in (present, weak))
+    seen = join(breathing + faint, Stays.FLICKER)
+    stays = join(_stays(breathing, absences, faint) + whole, Stays.LONGEST_ABSENCE)
+    nights = [_with_weak_ends(stay, seen) for stay in _across_outages(stays, absences)]
+    return [night for stay in nights for night in _by_noon(stay, zone)]
 
 
 def edges_observed(
@@ -52,17 +57,17 @@ def _absence(gap: Period, absences: Sequence[Period] | None) -> timedelta:
     return gap.length if absences is None else covered(absences, gap)
 
 
-def _stays(present: Sequence[Period], absences: Sequence[Period] | None) -> list[Period]:
-    """Join presence across flickers and short holes. A hole adds nothing to a stay's length."""
+def _stays(
+    present: Sequence[Period], absences: Sequence[Period] | None, weak: Sequence[Period]
+) -> list[Period]:
+    """Join presence across flickers, short holes and weak signal. Only flickers add to a stay."""
     stays: list[tuple[Period, timedelta]] = []
     for period in present:
         if stays:
             stay, seen = stays[-1]
             gap = Period(stay.end, period.start)
-            if (
-                gap.length <= Stays.SHORTEST_STAY
-                and (away := _absence(gap, absences)) <= Stays.FLICKER
-            ):
+            blind = gap.length - min(covered(weak, gap), Stays.LONGEST_WEAK_EDGE)
+            if blind <= Stays.SHORTEST_STAY and (away := _absence(gap, absences)) <= Stays.FLICKER:
                 stays[-1] = Period(stay.start, period.end), seen + away + period.length
                 continue
         stays.append((period, period.length))
@@ -82,6 +87,21 @@ def _across_outages(stays: Sequence[Period], absences: Sequence[Period] | None) 
         if is_outage and joined.length + gap.length <= Stays.LONGEST_BRIDGED:
             nights[index : index + 2] = [joined]
     return nights
+
+
+def _with_weak_ends(stay: Period, seen: Sequence[Period]) -> Period:
+    """Take in the weak signal with which a stay begins and ends.
+
+    Of more than an hour, only enough is kept for the report to say why that end was not observed.
+    """
+
+    def taken(weak: timedelta) -> timedelta:
+        return weak if weak <= Stays.LONGEST_WEAK_EDGE else Stays.FLICKER
+
+    start, end = stay
+    before = next((start - each.start for each in seen if each.start < start < each.end), None)
+    after = next((each.end - end for each in seen if each.start < end < each.end), None)
+    return Period(start - taken(before or timedelta()), end + taken(after or timedelta()))
 
 
 def _by_noon(stay: Period, zone: tzinfo) -> list[Period]:

@@ -37,13 +37,13 @@ class _Search(NamedTuple):
 
 _DRIFTING = _Search(*Tones.DRIFTING)
 _STEADY = _Search(*Tones.STEADY)
+SHORTEST_TONE_S = min((each.frames + 1) * each.frame_s // 2 for each in (_DRIFTING, _STEADY))
 
 
 def find_tones(grid: Floats, sampled_hz: float) -> list[Tone]:
     """The tones to be subtracted from a signal that was brought from `sampled_hz` to GRID_HZ."""
     known = ~np.isnan(grid)
-    shortest_s = min((each.frames + 1) * each.frame_s // 2 for each in (_DRIFTING, _STEADY))
-    if known.sum() < _STEADY.frame_s * GRID_HZ or len(grid) < shortest_s * GRID_HZ:
+    if known.sum() < _STEADY.frame_s * GRID_HZ or len(grid) < SHORTEST_TONE_S * GRID_HZ:
         return []
     rest = bridge(grid[None])[0]
     rest = (rest - smooth(rest, 6 * GRID_HZ)) * known

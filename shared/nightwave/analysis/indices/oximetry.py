@@ -33,6 +33,8 @@ class Oximetry:
     """What the indices are per hour of: without enough staged sleep, the valid time."""
     abnormal: bool
     """Plainly abnormal: such a night is never graded normal, and raises an alert."""
+    slow_min: float = 0
+    """Those of the valid minutes in which readings were too far apart to show a fall."""
 
 
 def saturation_levels(saturation: Saturation) -> Oximetry:
@@ -51,6 +53,7 @@ def saturation_levels(saturation: Saturation) -> Oximetry:
         valid_min=round(len(valid) / 60, 1),
         per_hour_of="recording",
         abnormal=False,
+        slow_min=round((len(valid) - int(np.isfinite(saturation.followed).sum())) / 60, 1),
     )
 
 
@@ -61,10 +64,10 @@ def with_indices(
     hypnogram: Hypnogram,
     events: Sequence[Event],
 ) -> Oximetry:
-    """`levels` with the indices for this scoring. `epoch_valid` is each epoch's valid share."""
-    t90_min, valid_h = levels.t90_min or 0, levels.valid_min / 60
+    """`levels` with the indices for this scoring. `epoch_valid` is as in a report."""
+    t90_min, valid_h = levels.t90_min or 0, (levels.valid_min - levels.slow_min) / 60
     is_low = t90_min >= max(Indices.ABNORMAL_T90_SHARE * levels.valid_min, Indices.LEAST_T90_MIN)
-    if levels.valid_min < Indices.LEAST_VALID_FOR_ODI_MIN:
+    if levels.valid_min - levels.slow_min < Indices.LEAST_VALID_FOR_ODI_MIN:
         return replace(levels, abnormal=is_low)
 
     staged = list(zip(hypnogram.stages, epoch_valid, strict=True))

@@ -19,10 +19,11 @@ class Role(Enum):
     SPO2 = auto()
     PULSE = auto()
     POSITION = auto()
+    PRESENCE = auto()
 
     @property
     def is_breathing(self) -> bool:
-        return self not in (Role.SPO2, Role.PULSE, Role.POSITION)
+        return self not in (Role.SPO2, Role.PULSE, Role.POSITION, Role.PRESENCE)
 
 
 # Best first: processed before raw, a pressure sensor before flow derived from the belts.
@@ -63,6 +64,7 @@ _RANKED = {
     Role.POSITION: """
         position bodyposition bodypos pos body posture sleepposition lage korperlage posizione
         posicion positie houding posangle""",
+    Role.PRESENCE: "presence bedpresence occupancy bedoccupancy inbed hastarget",
 }
 _KNOWN = {
     name: (role, rank) for role, names in _RANKED.items() for rank, name in enumerate(names.split())
@@ -88,6 +90,10 @@ _POSITIONS = {
         Position.UPRIGHT: "upright up u sitting standing aufrecht debout assis",
     }.items()
     for word in names.split()
+}
+_FLAGS = {
+    **dict.fromkeys(("true", "on", "yes", "y", "detected", "present", "occupied"), 1.0),
+    **dict.fromkeys(("false", "off", "no", "n", "clear", "absent", "empty"), 0.0),
 }
 _NOT_BREATHING = re.compile(
     r"rate|rr|bpm|brpm|rpm|frequency|\w*frequenz|frequence|resprate|hr|heart|pulse|spo2|sao2"
@@ -133,6 +139,11 @@ def _has_plain_brackets(label: str) -> bool:
 
 def position_of(word: str) -> Position | None:
     return _POSITIONS.get(fold(word).removeprefix("position"))
+
+
+def flag_of(word: str) -> float | None:
+    """1 or 0 for a word that says whether somebody is there."""
+    return _FLAGS.get(fold(word))
 
 
 def position_legend(text: str) -> dict[int, Position]:

@@ -3,18 +3,20 @@
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import TypeVar
 
 import numpy as np
 
 from nightwave.errors import InputError, Message, Option
 from nightwave.formats.channels.names import PLAIN_NAMES, Role, fold
 from nightwave.formats.channels.samples import fault_of, is_sampled, samples_of
-from nightwave.formats.channels.source import Channel, Source
+from nightwave.formats.channels.source import Channel, Source, in_file_units
 from nightwave.formats.files.days import days_of
 from nightwave.formats.files.messages import listed, quoted
 from nightwave.formats.files.reading import ChannelUse, Reading, Span
 from nightwave.signal.gathering import gather
-from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
+from nightwave.signal.recording import Presence, Recording, Sensor, Signal, SignalKind
+from nightwave.signal.windows import blanked
 
 _KINDS = {
     Role.CHEST: (SignalKind.CHEST, Sensor.BELT),
@@ -29,6 +31,7 @@ _KINDS = {
 }
 _BELTS = (SignalKind.CHEST, SignalKind.ABDOMEN)
 _READINGS = (Role.SPO2, Role.PULSE, Role.POSITION)
+_Row = TypeVar("_Row", Signal, Presence)
 _BY_NAME = "its name says so"
 
 
@@ -51,6 +54,7 @@ class Selection:
         self._faults: dict[str, str] = {}
         # Flat or noisy breathing, which is read only where there is nothing better.
         self._poor: Signal | None = None
+        self._presence: Presence | None = None
         self._asked = False
 
     def _choose(self) -> None:
@@ -63,6 +67,7 @@ class Selection:
                     self._take_best(role)
         for role in _READINGS:
             self._take_best(role)
+        self._take_presence()
         if not self._has_breathing:
             self._take_last_resort()
 
@@ -78,7 +83,9 @@ class Selection:
         finally:
             reading.uses += self._uses()
         signals = [self._signals[kind] for kind in SignalKind if kind in self._signals]
-        signals, start = _one_night(signals, source.start, reading)
+        span = _one_night(signals, source.start, reading)
+        signals = [part for each in signals if (part := _within(each, span))]
+        start = source.start and source.start + timedelta(seconds=span.begin_s)
         notes = [f"Channel {quoted(n)} was left out: {why}." for n, why in self._faults.items()]
         rest = [
             use.label for use in self._uses() if not use.used_as and use.label not in self._faults
@@ -96,7 +103,8 @@ class Selection:
             notes.append(_not_used(rest))
         warnings = list(dict.fromkeys([*reading.warnings, *notes]))
         recording = gather(signals, start=start, warnings=warnings)
-        return replace(recording, age_years=source.age_years)
+        presence = self._presence and _within(self._presence, span)
+        return replace(recording, presence=presence, age_years=source.age_years)
 
     def readings(self) -> list[Signal]:
         """Only SpO2, pulse and position, for a file whose breathing is read in another way."""
@@ -118,10 +126,10 @@ class Selection:
         if label in self._faults:
             return self._faults[label]
         if known is None:
-            return "its name is not that of breathing, SpO2, pulse or position"
+            return "its name is not that of breathing, SpO2, pulse, position or presence"
         if self._asked and known[0].is_breathing:
             return "another breathing channel was asked for"
-        if better := self._signals.get(_KINDS[known[0]][0]):
+        if known[0] in _KINDS and (better := self._signals.get(_KINDS[known[0]][0])):
             return f"{quoted(better.label)} is preferred"
         return "the belts are read one by one" if known[0] is Role.BELT else "it was not read"
 
@@ -149,6 +157,22 @@ class Selection:
             self._faults[channel.label] = fault
             if self._poor is None and role.is_breathing and is_sampled(signal):
                 self._poor = signal
+
+    def _take_presence(self) -> None:
+        for channel in self._source.channels:
+            if channel.fault or not channel.role or channel.role[0] is not Role.PRESENCE:
+                continue
+            trace = channel.load()
+            values = np.round(in_file_units(trace), 2)
+            is_flag = np.isin(values, (0, 1))
+            if 2 * np.count_nonzero(is_flag) <= np.count_nonzero(values >= 0):
+                self._faults[channel.label] = "it does not hold 1 for somebody and 0 for nobody"
+                continue
+            self._presence = Presence(blanked(values, ~is_flag), trace.rate_hz, trace.onset_s)
+            self._used[channel.label] = ChannelUse(
+                channel.label, "presence", _BY_NAME, trace.rate_hz
+            )
+            return
 
     def _take_requested(self, channel: str, reason: str = "it was asked for") -> None:
         source = self._source
@@ -206,10 +230,8 @@ def _load(channel: Channel, role: Role) -> Signal:
     return Signal(kind, values, trace.rate_hz, channel.label, sensor, trace.onset_s)
 
 
-def _one_night(
-    signals: list[Signal], start: datetime | None, reading: Reading
-) -> tuple[list[Signal], datetime | None]:
-    """The signals timed from the first breathing, and cut to one day if that was asked for."""
+def _one_night(signals: list[Signal], start: datetime | None, reading: Reading) -> Span:
+    """The time from the first breathing to the last, or one day of it if that was asked for."""
     leading = [each for each in signals if each.kind.is_breathing] or signals
     span = Span(
         min(each.onset_s for each in leading),
@@ -224,13 +246,14 @@ def _one_night(
         reading.warnings.append(
             Message(f"{length}; read its {len(days)} days one by one with ", Option("night"), ".")
         )
-    cut = []
-    for each in signals:
-        first, last = (max(0, round((edge_s - each.onset_s) * each.rate_hz)) for edge_s in span)
-        onset_s = round(each.onset_s + first / each.rate_hz - span.begin_s, 6)
-        if len(values := each.values[first:last]):
-            cut.append(replace(each, values=values, onset_s=max(0.0, onset_s)))
-    return cut, start and start + timedelta(seconds=span.begin_s)
+    return span
+
+
+def _within(row: _Row, span: Span) -> _Row | None:
+    first, last = (max(0, round((edge_s - row.onset_s) * row.rate_hz)) for edge_s in span)
+    onset_s = max(0.0, round(row.onset_s + first / row.rate_hz - span.begin_s, 6))
+    values = row.values[first:last]
+    return replace(row, values=values, onset_s=onset_s) if len(values) else None
 
 
 def _summed(pair: list[Signal]) -> Signal:

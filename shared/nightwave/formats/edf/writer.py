@@ -19,7 +19,15 @@ from numpy.typing import NDArray
 from nightwave.errors import InputError
 from nightwave.formats.edf.header import EVENTS_MARK, EXPORT_MARK, MONTHS, SIGNAL_FIELD_BYTES
 from nightwave.formats.files.reading import UNKNOWN_DATE
-from nightwave.signal.recording import Position, Recording, Samples, Sensor, Signal, SignalKind
+from nightwave.signal.recording import (
+    Position,
+    Presence,
+    Recording,
+    Samples,
+    Sensor,
+    Signal,
+    SignalKind,
+)
 from nightwave.sleep.events import Event
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 
@@ -65,7 +73,7 @@ def write_edf(
     """
     if not len(recording.values):
         raise InputError("a recording without samples cannot be written as EDF")
-    signals = _signals(recording)
+    signals: list[Signal | Presence] = [*_signals(recording), *filter(None, [recording.presence])]
     record_s = _record_s([each.rate_hz for each in signals])
     n_records = math.ceil(recording.duration_s / float(record_s) - 1e-6) or 1
     start = recording.start or datetime.combine(UNKNOWN_DATE, time())
@@ -76,8 +84,7 @@ def write_edf(
         per_record = math.ceil(signal.rate_hz * float(record_s) * (1 - 1e-6))
         placed.append(_placed(signal, per_record / float(record_s), recording.duration_s))
         low, high, counts = _digitised(placed[-1], n_records * per_record)
-        about = (_label(signal), _transducer(signal), _UNITS.get(signal.kind, ""))
-        rows.append((*about, low, high, _LOWEST, _HIGHEST, "", per_record, ""))
+        rows.append((*_about(signal), low, high, _LOWEST, _HIGHEST, "", per_record, ""))
         blocks.append(counts.reshape(n_records, per_record))
     notes = _notes(recording, hypnogram, events or ())
     blocks.append(_annotation_block(notes, n_records, record_s, start.microsecond))
@@ -122,8 +129,12 @@ def _signals(recording: Recording) -> list[Signal]:
     return [whole, *belts, *recording.signals]
 
 
-def _label(signal: Signal) -> str:
-    return _KIND_LABELS.get(signal.kind) or _LABELS[signal.sensor]
+def _about(signal: Signal | Presence) -> tuple[str, str, str]:
+    """Its label, its transducer and its unit."""
+    if isinstance(signal, Presence):
+        return "Presence", "1=somebody 0=nobody", ""
+    label = _KIND_LABELS.get(signal.kind) or _LABELS[signal.sensor]
+    return label, _transducer(signal), _UNITS.get(signal.kind, "")
 
 
 def _transducer(signal: Signal) -> str:
@@ -149,7 +160,7 @@ def _record_s(rates_hz: list[float]) -> Decimal:
     return Decimal(f"{lengths_s[best]:.6f}").normalize()
 
 
-def _placed(signal: Signal, rate_hz: float, duration_s: float) -> Samples:
+def _placed(signal: Signal | Presence, rate_hz: float, duration_s: float) -> Samples:
     """A signal over the recording's span, resampled only if a record cannot hold its rate."""
     same_rate = math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-6)
     placed = np.full(round(duration_s * (signal.rate_hz if same_rate else rate_hz)), np.nan, "f4")
@@ -159,7 +170,8 @@ def _placed(signal: Signal, rate_hz: float, duration_s: float) -> Samples:
         placed[max(0, at) :][: len(part)] = part
     elif len(signal.values):
         wanted = (np.arange(len(placed)) / rate_hz - signal.onset_s) * signal.rate_hz
-        wanted = wanted if signal.kind.is_breathing else np.floor(wanted)
+        is_wave = isinstance(signal, Signal) and signal.kind.is_breathing
+        wanted = wanted if is_wave else np.floor(wanted)
         placed[:] = np.interp(wanted, np.arange(len(signal.values)), signal.values, np.nan, np.nan)
     return placed
 

@@ -11,6 +11,7 @@ import numpy as np
 from nightwave.errors import InputError, Option
 from nightwave.formats.channels.names import (
     PLAIN_NAMES,
+    Role,
     fold,
     is_not_breathing,
     is_reading,
@@ -68,7 +69,8 @@ def columns_source(
     signals = [name for name in columns if not _COUNTERS.fullmatch(fold(name))] or list(columns)
     possible = [name for name in signals if not is_not_breathing(name) and not role_of(name)]
     # Beside other signals, an unknown name is no evidence of breathing; "value" is some.
-    only = possible if len(signals) == 1 else [n for n in possible if fold(n) in PLAIN_NAMES]
+    others = [name for name in signals if (role_of(name) or [None])[0] is not Role.PRESENCE]
+    only = possible if len(others) == 1 else [n for n in possible if fold(n) in PLAIN_NAMES]
     fallback = only[0] if len(only) == 1 else None
 
     grid = start = None

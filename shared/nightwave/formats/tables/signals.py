@@ -12,6 +12,7 @@ from nightwave.errors import InputError, Option, ScoringFileError
 from nightwave.formats.channels.names import (
     PLAIN_NAMES,
     Role,
+    flag_of,
     fold,
     is_reading,
     match_name,
@@ -46,6 +47,7 @@ _RATE_LINE = re.compile(
 _START_LINE = re.compile(r"\W*(?:recording )?start(?:[ _]?time)?\W+(\d.*)", re.IGNORECASE)
 # A first or last value this many times the range of all others is a count or a total.
 _OUTLYING = 20
+_CODES = {Role.POSITION: position_of, Role.PRESENCE: flag_of}
 
 
 def table_source(path: Path, reading: Reading) -> Source:
@@ -126,11 +128,7 @@ def sheet_source(
     slower: dict[str, int] = {}
 
     def numbers(name: str) -> Floats:
-        values = (
-            _positions(table, name)
-            if _holds_positions(table, name)
-            else column_numbers(table, name)
-        )
+        values = _coded(table, name) if _holds_words(table, name) else column_numbers(table, name)
         if times or rate_hz or is_reading(name):
             values, slower[name] = _filled_if_slower(values, hold=is_reading(name))
         if len(missing := np.flatnonzero(np.isnan(values))) and not is_reading(name):
@@ -149,7 +147,7 @@ def sheet_source(
     source = columns_source(columns, times, rate_hz or stated_hz, reading, table.columns)
     for index, each in enumerate(source.channels):
         if is_reading(each.label):
-            legend = {p.value: p for p in Position} if _holds_positions(table, each.label) else None
+            legend = {p.value: p for p in Position} if _holds_words(table, each.label) else None
             source.channels[index] = replace(
                 each, load=partial(at_own_rate, each), positions=legend
             )
@@ -169,16 +167,18 @@ def column_numbers(table: Sheet, name: str) -> Floats:
     return parsed.values
 
 
-def _holds_positions(table: Sheet, name: str) -> bool:
+def _holds_words(table: Sheet, name: str) -> bool:
     known = role_of(name)
-    return known is not None and known[0] is Role.POSITION and not _holds_numbers(table, name)
+    return known is not None and known[0] in _CODES and not _holds_numbers(table, name)
 
 
-def _positions(table: Sheet, name: str) -> Floats:
-    """Words as `Position` codes. An unknown word is 0, so that it ends the position before it."""
+def _coded(table: Sheet, name: str) -> Floats:
+    """Words as numbers. An unknown word is -1, so that it ends the state before it."""
+    known = role_of(name)
+    assert known is not None
     texts, index = np.unique(table.columns[name], return_inverse=True)
-    codes = [(position_of(text) or 0) if text else np.nan for text in texts.tolist()]
-    return np.array(codes, np.float64)[index]
+    codes = [_CODES[known[0]](text) if text else np.nan for text in texts.tolist()]
+    return np.array([-1 if code is None else code for code in codes], np.float64)[index]
 
 
 def _check_kind(table: Sheet, numeric: list[str]) -> None:

@@ -13,7 +13,8 @@ from uuid import UUID
 from sqlalchemy import exists, func, inspect, select
 from sqlalchemy.orm import Session, aliased
 
-from nightwave.care.summary import summarize
+from nightwave.analysis.verdict import is_child
+from nightwave.care.summary import Summary, summarize
 from nightwave.report import Report
 from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave_platform.store.jobs import JobKind, enqueue
@@ -90,6 +91,28 @@ def add_correction(
     return revision
 
 
+def regrade(session: Session, night: Night, age_years: float | None) -> bool:
+    """Add revisions for an age on the other side of 18; returns whether any was needed.
+
+    An unsigned correction is carried over. What was signed stays, and awaits a new review.
+    """
+    revisions = lock_revisions(session, night)
+    current = next(each for each in revisions if each.number == night.revision)
+    latest, added = _latest_analysis(revisions), []
+    if latest and _is_of_child(latest) != is_child(age_years):
+        report = read_report(latest).at_age(age_years)
+        added.append(add_model_report(session, night, report, latest.samples))
+    is_unsigned_correction = current.corrects is not None and current.signed_at is None
+    if is_unsigned_correction and _is_of_child(current) != is_child(age_years):
+        report, number = read_report(current).at_age(age_years), len(revisions) + len(added) + 1
+        revision = _add(session, night, report, number=number, samples=current.samples)
+        revision.corrects = current.number
+        revision.author_id, revision.author_name = current.author_id, current.author_name
+        put_in_force(session, night, revision)
+        added.append(revision)
+    return bool(added)
+
+
 def put_in_force(session: Session, night: Night, revision: Revision) -> None:
     """Make a revision the night's report, and have the patient's alerts brought up to date."""
     night.revision = revision.number
@@ -158,11 +181,18 @@ def _mark_unreviewed_data(session: Session, night: Night) -> None:
         revision.awaits_review = revision.overrides = False
     latest = _latest_analysis(revisions)
     reviewed = [each for each in revisions if each.is_reviewed]
-    if latest is None or not reviewed or any(_same_samples(latest, each) for each in reviewed):
+    if latest is None or not reviewed:
         return
     current = next((each for each in revisions if each.number == night.revision), latest)
+    is_other_age = _is_of_child(latest) != _is_of_child(current)
+    if not is_other_age and any(_same_samples(latest, each) for each in reviewed):
+        return
     latest.awaits_review = True
     latest.overrides = current.corrects is None or _differ_much(latest, current)
+
+
+def _is_of_child(revision: Revision) -> bool:
+    return Summary.model_validate(revision.summary).child
 
 
 def _same_samples(one: Revision, other: Revision) -> bool:

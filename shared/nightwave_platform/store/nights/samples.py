@@ -7,7 +7,7 @@ when the last block that it saw had arrived. Blocks that arrive later are not it
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,6 @@ from nightwave_platform.store.nights.reports import revisions_of
 from nightwave_platform.store.signal.recordings import Tracks, load_tracks
 from nightwave_platform.store.tables import Device, Night, Patient, Revision, Stream
 from nightwave_platform.store.upgrades import owns_unnamed_waveform, unnamed_samples
-
-_DAYS_A_YEAR = 365.2425
 
 
 class Listed(BaseModel, frozen=True):
@@ -99,7 +97,7 @@ def load_night(session: Session, night: Night) -> Loaded | None:
         parts.append(_part(other, second).model_copy(update=joined))
     recording = replace(
         recording,
-        age_years=_age_years(session.get_one(Patient, night.patient_id).birth_date, night.date),
+        age_years=session.get_one(Patient, night.patient_id).age_years_on(night.date),
         entry_observed=night.entry_observed,
         exit_observed=night.exit_observed,
     )
@@ -201,7 +199,10 @@ def _load(
     start_us = min(tracks.start_us, to_us(kept.start))
     lead_s = (tracks.start_us - start_us) / SECOND_US
     signals = tuple(replace(each, onset_s=each.onset_s + lead_s) for each in tracks.signals)
-    return replace(tracks, start_us=start_us, radar=kept, signals=signals)
+    presence = tracks.presence and replace(
+        tracks.presence, onset_s=tracks.presence.onset_s + lead_s
+    )
+    return replace(tracks, start_us=start_us, radar=kept, signals=signals, presence=presence)
 
 
 def _kept_breathing(
@@ -248,9 +249,3 @@ def _part(night: Night, tracks: Tracks) -> Part:
             for each in tracks.all_signals
         ),
     )
-
-
-def _age_years(birth_date: date | None, day: date) -> float | None:
-    if birth_date is None or birth_date > day:
-        return None
-    return (day - birth_date).days / _DAYS_A_YEAR

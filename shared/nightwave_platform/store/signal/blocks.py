@@ -192,9 +192,9 @@ def load_blocks(session: Session, spans: Sequence[Span]) -> list[list[Stored]]:
 
 
 def next_block(
-    session: Session, stream_id: int, after_us: int, *, breathing: bool = False
+    session: Session, stream_id: int, after_us: int, *, of_bed: bool = False
 ) -> Stored | None:
-    """The first block that ends after `after_us`; with `breathing`, the first that shows any."""
+    """The first block that ends after `after_us`; with `of_bed`, of breathing or presence."""
     while True:
         starts = [
             select(table.start_us)
@@ -210,7 +210,7 @@ def next_block(
         # A chunk that begins before `after_us` may have a gap there, but seldom has.
         for to_us in (max(start_us, after_us) + 1, start_us + LONGEST_CHUNK_US):
             for block in load_blocks(session, [Span(stream_id, after_us, to_us)])[0]:
-                if not breathing or block.kind.shows_breathing:
+                if not of_bed or block.kind.shows_bed:
                     return block
         after_us = max(to_us, after_us + 1)
 

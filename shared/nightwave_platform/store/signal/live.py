@@ -51,7 +51,8 @@ class Progress(NamedTuple):
 
 _BEDS = """
     SELECT bed.id, source.id, source.rewinds, source.head_us, coalesce(next_us, 0),
-           coalesce(saved.model = %s AND saved.rewinds = source.rewinds, false)
+           coalesce(saved.model = %s AND saved.rewinds = source.rewinds, false),
+           nan_is_empty_until_us, has_shown_absence
     FROM streams AS bed
     JOIN streams AS source ON source.id = coalesce(bed.room_id, bed.id)
     JOIN devices ON devices.id = bed.device_id
@@ -123,7 +124,8 @@ def live_beds(session: Session, shards: Iterable[int], model: str) -> Sequence[S
     """The beds of some shards that have sent anything.
 
     Each row has the bed's stream, the stream that holds its blocks, that one's rewinds and head,
-    where the bed's next epoch begins, and whether it has a checkpoint for this model.
+    where the bed's next epoch begins, whether it has a checkpoint for this model, and the first
+    fields of its device's `OldNode`.
     """
     return session.connection().exec_driver_sql(_BEDS, (model, list(shards))).all()
 

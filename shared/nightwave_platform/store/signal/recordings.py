@@ -13,13 +13,14 @@ from nightwave.beds import Site
 from nightwave.clock import HOUR_US, MINUTE_US, SECOND_US, from_us, to_us
 from nightwave.signal.frames import Kind
 from nightwave.signal.gathering import gather
-from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
+from nightwave.signal.recording import Presence, Recording, Sensor, Signal, SignalKind
 from nightwave.sleep.periods import Period
 from nightwave.wire import Block
-from nightwave.wire.assembly import assemble_signals, overlap_s
+from nightwave.wire.assembly import assemble_presence, assemble_signals, overlap_s
 from nightwave_platform.store.signal.blocks import Span, load_blocks
 from nightwave_platform.store.signal.chunk_format import Stored, decoded
 from nightwave_platform.store.signal.demodulation import RadarBreathing
+from nightwave_platform.store.signal.old_nodes import OldNode, old_node_of
 from nightwave_platform.store.signal.rooms import sites_in
 from nightwave_platform.store.tables import Stream
 
@@ -61,6 +62,7 @@ class Tracks:
     origin: Origin | None
     # When the last of its blocks to arrive did so.
     received_us: int
+    presence: Presence | None = None
 
     @property
     def all_signals(self) -> tuple[Signal, ...]:
@@ -87,9 +89,10 @@ class Tracks:
             whole = Recording(first.values, first.rate_hz, start, sensor, channels, warnings)
         else:
             whole = gather(signals, start=start, warnings=warnings)
+        whole = replace(whole, presence=self.presence)
         if self.radar is None or any(each.kind.is_breathing for each in self.signals):
             return whole
-        return _with_presence(whole, self.radar, first.onset_s)
+        return _with_demodulated(whole, self.radar, first.onset_s)
 
 
 def load_recording(session: Session, stream: Stream, period: Period) -> Recording | None:
@@ -113,19 +116,22 @@ def load_tracks(
         for batch in block_batches(session, span)
     )
     site = sites_in(session, [stream.room_id]).get(stream.id)
-    return tracks_of(batches, stream, site, span.from_us, span.to_us)
+    tracks = tracks_of(batches, stream, site, old_node_of(session, stream), span)
+    return tracks if tracks.all_signals else None
 
 
 def tracks_of(
     batches: Iterable[Sequence[Stored]],
     stream: Stream,
     site: Site | None,
-    start_us: int,
-    end_us: int,
-) -> Tracks | None:
+    old_node: OldNode,
+    span: Span,
+) -> Tracks:
     """Lay out blocks, which come in order of time, as the signals of one bed."""
+    _, start_us, end_us = span
     demodulator = RadarBreathing(start_us, end_us, site)
     plain: list[Block] = []
+    of_old_node: list[Stored] = []
     received_us, is_doubled = 0, False
     for batch in batches:
         own = [block for block in batch if is_of_bed(block, site)]
@@ -134,21 +140,21 @@ def tracks_of(
         blocks = decoded(sorted(own, key=lambda block: block.kind), join=True)
         demodulator.add([block for block in blocks if block.kind.is_radar])
         plain += [block for block in blocks if not block.kind.is_radar]
+        of_old_node += own if old_node.until_us else ()
         is_doubled |= stream.origin is None and overlap_s(blocks) > _NOTABLE_OVERLAP_S
     radar = demodulator.result()
     origin = None if stream.origin is None else Origin.model_validate(stream.origin)
     signals = _signals(plain, origin, start_us, end_us)
     firsts_us = [start_us + round(each.onset_s * SECOND_US) for each in signals]
     radar_us = [to_us(radar.start)] if radar and radar.start else []
-    if not (firsts_us or radar_us):
-        return None
-    first_us = min(firsts_us + radar_us)
+    first_us = min(firsts_us + radar_us, default=start_us)
+    presence = assemble_presence(old_node.presence_blocks(of_old_node) + plain, first_us, end_us)
     shifted = tuple(
         replace(each, onset_s=(at_us - first_us) / SECOND_US)
         for each, at_us in zip(signals, firsts_us, strict=True)
     )
     warnings = (*(radar.warnings if radar else ()), *[_TWO_SIGNALS] * is_doubled)
-    return Tracks(first_us, radar, shifted, warnings, origin, received_us)
+    return Tracks(first_us, radar, shifted, warnings, origin, received_us, presence)
 
 
 def is_of_bed(block: Stored, site: Site | None) -> bool:
@@ -181,7 +187,7 @@ def block_batches(session: Session, span: Span) -> Iterator[list[Stored]]:
         at_us, step_us = until_us, max(step_us, _SHORTEST_STEP_US)
 
 
-def _with_presence(whole: Recording, radar: Recording, onset_s: float) -> Recording:
+def _with_demodulated(whole: Recording, radar: Recording, onset_s: float) -> Recording:
     """Give a recording, whose only breathing is the radar's, the radar's view of the bed."""
     if radar.present is None or radar.moving is None or whole.rate_hz != radar.rate_hz:
         return whole

@@ -1,12 +1,15 @@
 """Reading the evidence that tiles hold, and pruning old ones."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import delete, func, select, tuple_
 from sqlalchemy.orm import Session, aliased
 
+from nightwave.care.attention import NO_PERSON, WEAK_SIGNAL, Finding
+from nightwave.care.dates import SHORTEST_MAIN_SLEEP
 from nightwave.clock import DAY_US, EPOCH_US, HOUR_US, from_us, to_us
 from nightwave.sleep.periods import Period, join
 from nightwave_platform.store.tables import Night, Stream, Tile
@@ -20,45 +23,54 @@ _NOTABLY_UNUSABLE_US = 3 * HOUR_US
 
 
 class BedEvidence(NamedTuple):
-    """When somebody was in a bed, when it was empty, and when its device sent anything at all."""
+    """When a bed was occupied, empty or weak, and when its device sent anything at all."""
 
     present: list[Period]
     empty: list[Period]
+    weak: list[Period]
     sent: list[Period]
 
 
 def bed_evidence(session: Session, stream_id: int, within: Period) -> BedEvidence:
     """Read a stream's tiles."""
     tiles = session.execute(
-        select(Tile.start_us, Tile.present, TILE_EMPTY, TILE_UNUSABLE).where(
+        select(Tile.start_us, Tile.present, TILE_EMPTY, Tile.weak, TILE_UNUSABLE).where(
             Tile.stream_id == stream_id,
             Tile.start_us.between(to_us(within.start) - TILE_US, to_us(within.end)),
         )
     )
-    found = BedEvidence([], [], [])
-    for start_us, present, empty, unusable in tiles:
-        masks = (present, empty, present | empty | unusable)
+    found = BedEvidence([], [], [], [])
+    for start_us, present, empty, weak, unusable in tiles:
+        masks = (present, empty, weak, present | empty | weak | unusable)
         for periods, mask in zip(found, masks, strict=True):
             periods.extend(_periods(start_us, mask))
     return BedEvidence(*map(join, found))
 
 
-def sends_nothing_useful(session: Session, stream_id: int, since: datetime) -> bool:
-    """Whether a stream's last day since `since` has hours of unusable signal, and no night."""
+def signal_trouble(session: Session, stream_id: int, since: datetime) -> Finding | None:
+    """The finding, if a stream's last day since `since` has hours of poor signal and no night."""
     own = Tile.stream_id == stream_id
     latest_us = session.scalar(select(func.max(Tile.start_us)).where(own))
     if latest_us is None:
-        return False
+        return None
     first_us = max(to_us(since), latest_us - DAY_US)
-    masks = session.scalars(select(TILE_UNUSABLE).where(own, Tile.start_us >= first_us))
-    if sum(mask.bit_count() for mask in masks) * EPOCH_US < _NOTABLY_UNUSABLE_US:
-        return False
+    tiles = session.execute(select(Tile.weak, TILE_UNUSABLE).where(own, Tile.start_us >= first_us))
+    weak, unusable = (
+        np.bitwise_count(np.array(tiles.all(), int).reshape(-1, 2)).sum(axis=0).tolist()
+    )
+    if (weak + unusable) * EPOCH_US < _NOTABLY_UNUSABLE_US:
+        return None
+    # A few minutes of breathing among weak hours are not the night that was slept there.
+    finding, shortest = (
+        (WEAK_SIGNAL, SHORTEST_MAIN_SLEEP) if weak > unusable else (NO_PERSON, timedelta())
+    )
     nights = select(Night.id).where(
         Night.stream_id == stream_id,
         Night.superseded_at.is_(None),
         Night.ends_at > from_us(first_us),
+        ~Night.closed | (Night.ends_at - Night.starts_at >= shortest),
     )
-    return not session.scalar(select(nights.exists()))
+    return None if session.scalar(select(nights.exists())) else finding
 
 
 def prune_tiles(session: Session, limit: int) -> int:

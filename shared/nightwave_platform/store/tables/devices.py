@@ -3,7 +3,7 @@
 from datetime import datetime
 from uuid import UUID
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, literal_column
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, literal_column
 from sqlalchemy.dialects.postgresql import ExcludeConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -36,6 +36,9 @@ class Device(Base):
     # A `dating.clocks.Clock`, once a status has given the time.
     clock: Mapped[Json | None]
     refused_messages: Mapped[int] = mapped_column(default=0)
+    # See `store.signal.old_nodes`.
+    nan_is_empty_until_us: Mapped[int] = mapped_column(server_default="0")
+    has_shown_absence: Mapped[bool] = mapped_column(server_default=false())
 
 
 class Stream(Base):

@@ -6,9 +6,10 @@ from uuid import UUID
 from sqlalchemy.orm import Mapped, mapped_column
 
 from nightwave import clock
+from nightwave.analysis.verdict import is_child
 from nightwave_platform.store.tables.base import Base, ClinicId, CreatedAt, Json, UuidKey
 
-_ADULT_YEARS = 18
+_DAYS_A_YEAR = 365.2425
 
 
 class Patient(Base):
@@ -31,12 +32,17 @@ class Patient(Base):
     discharged_at: Mapped[datetime | None]
     deletion_requested_at: Mapped[datetime | None]
 
+    def age_years_on(self, day: date) -> float | None:
+        """Their age then; None without a birth date before it."""
+        if (born := self.birth_date) is None or born > day:
+            return None
+        # A mean year alone would be a day off around some birthdays.
+        whole = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+        return min(max((day - born).days / _DAYS_A_YEAR, whole), whole + 0.999)
+
     def is_child_on(self, day: date) -> bool:
         """Whether they were under 18 then; False without a birth date."""
-        born = self.birth_date
-        if born is None:
-            return False
-        return (day.year - _ADULT_YEARS, day.month, day.day) < (born.year, born.month, born.day)
+        return is_child(self.age_years_on(day))
 
     @property
     def is_child(self) -> bool:

@@ -26,5 +26,7 @@ class Tile(Base):
     empty: Mapped[int | None]
     # Blocks arrived, but held hum, a machine, a frozen value or only missing samples.
     unusable: Mapped[int | None]
+    # The sensor saw somebody, and the wave showed no clear breathing.
+    weak: Mapped[int] = mapped_column(server_default="0")
     # Where in the room people were, from radars that give location.
     occupancy: Mapped[bytes | None]

@@ -20,7 +20,7 @@ export function addEpoch(bed, epoch, ageS) {
   Object.assign(bed, { latest: [latest.at(-1), epoch], ageS, shownAt: Date.now() });
   extendHypnogram(bed, stages, epoch.stage);
   drawTrace(bed);
-  const [headline, detail] = bed.words[epoch.evidence === "body" ? epoch.stage : epoch.evidence];
+  const [headline, detail] = bed.words[epoch.evidence === "body" ? epoch.stage : epoch.present ? "weak" : epoch.evidence];
   card.querySelector(".now .key").className = `key stage-${epoch.stage}`;
   card.querySelector(".headline").textContent = headline;
   card.querySelector(".detail").textContent = detail;

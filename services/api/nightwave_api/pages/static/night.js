@@ -19,6 +19,7 @@ const draft = root.dataset.draftKey && new Draft(`${path}/draft`, root.dataset.d
 const [report, drafted] = await Promise.all([call("GET", `${path}/report?revision=${revision}`), draft?.load()]);
 const startS = Date.parse(report.start) / 1000;
 const scoring = new Scoring(report, canScore && drafted ? editsOnThisRevision(drafted) : []);
+const evidence = report.epoch_evidence.map((state, at) => (state !== "body" && report.epoch_presence[at] ? "weak" : state));
 const viewer = new Viewer(report.duration_s);
 const timeFormats = ["short", "medium"].map((timeStyle) => new Intl.DateTimeFormat("en-GB", { timeZone: root.dataset.zone, timeStyle }));
 const clock = {
@@ -41,7 +42,7 @@ function draw() {
   const describe = ({ fromS, toS }) => `${clock.show(fromS)} to ${clock.show(toS)}`;
   const scored = "oximetryOnly" in root.dataset
     ? { stages: [], events: [], evidence: [] }
-    : { stages: scoring.stages, events: scoring.events, evidence: report.epoch_evidence };
+    : { stages: scoring.stages, events: scoring.events, evidence };
   drawWaveform(canvas, { ...loaded, ...scored, view, selection, gain, clock });
   find("#range").textContent = describe(view);
   find("#gain").textContent = `${Math.round(100 * gain)}%`;

@@ -9,7 +9,7 @@ const isAsleep = (stage) => ["light", "deep", "rem"].includes(stage);
 // The server's rule: an event counts if it begins or ends in sleep.
 const isInSleep = (stages, event) =>
   [event.onset_s, event.onset_s + event.duration_s].some((atS) => isAsleep(stages[Math.floor(atS / EPOCH_S)]));
-const keyOf = (event) => `${event.onset_s.toFixed(2)} ${event.duration_s.toFixed(2)} ${event.kind} ${event.cause ?? ""}`;
+const keyOf = (event) => `${event.onset_s.toFixed(2)} ${event.duration_s.toFixed(2)} ${event.kind} ${event.cause ?? ""} ${event.doubt ?? ""}`;
 
 function applied({ stages, events }, { from_s: fromS, to_s: toS, stage, kind, cause }) {
   if (stage) {
@@ -26,8 +26,10 @@ function applied({ stages, events }, { from_s: fromS, to_s: toS, stage, kind, ca
 export class Scoring {
   #saved;
 
-  constructor({ stages, events }, edits = []) {
-    this.#saved = { stages, events };
+  constructor({ stages, events, uncounted_events: uncounted }, edits = []) {
+    // What the analysis left uncounted is replaced or removed as an event is.
+    const all = [...events, ...uncounted.map((event) => ({ ...event, isUncounted: true }))];
+    this.#saved = { stages, events: all.sort((a, b) => a.onset_s - b.onset_s) };
     this.#replay(edits);
   }
 

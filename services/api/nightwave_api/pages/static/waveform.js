@@ -8,7 +8,8 @@ const [GUTTER_PX, END_PX] = [72, 16];
 const BAND_PX = 18;
 const AXIS_PX = 18;
 const TICKS_S = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 28800];
-const EVIDENCE_NAMES = { empty: "Nobody seen", no_body: "Not a body", no_data: "No data" };
+const EVIDENCE_NAMES = { empty: "Nobody seen", weak: "Weak signal", no_body: "Not a body", no_data: "No data" };
+const DOUBTS = { lost_samples: "may be lost samples", no_desaturation: "no desaturation", presence_dropped: "no wave" };
 const POSITIONS = ["Supine", "Left", "Right", "Prone", "Upright"];
 // Top to bottom, each with its share of the height.
 const LANES = { airflow: 3, breathing: 3, chest: 3, abdomen: 3, spo2: 3, pulse: 2, position: 1 };
@@ -176,10 +177,16 @@ export function drawWaveform(canvas, { view, signals, scales, gain, stages, even
     paint.box("quiet", 0.18, fromS, toS, BAND_PX, bottomPx);
     paint.caption([EVIDENCE_NAMES[state]], "ink", fromS, toS, BAND_PX + 13);
   }
-  for (const { onset_s: fromS, duration_s: durationS, kind, cause } of events) {
+  for (const { onset_s: fromS, duration_s: durationS, kind, cause, doubt, isUncounted } of events) {
+    if (isUncounted) {
+      paint.box("quiet", 0.09, fromS, fromS + durationS, BAND_PX, bottomPx);
+      paint.caption([`${kind}? Not counted: ${DOUBTS[doubt]}`, "not counted", "?"], "quiet", fromS, fromS + durationS, BAND_PX + 27);
+      continue;
+    }
     paint.box("event", kind === "apnea" ? 0.18 : 0.09, fromS, fromS + durationS, BAND_PX, bottomPx);
     const names = cause ? [`${cause} ${kind}`, (cause[0] + kind[0]).toUpperCase()] : [kind, kind[0].toUpperCase()];
-    paint.caption(names, "bad", fromS, fromS + durationS, BAND_PX + 13);
+    const doubted = [`${names[0]}? It ${DOUBTS[doubt]}`, ...names.map((name) => `${name}?`)];
+    paint.caption(doubt ? doubted : names, "bad", fromS, fromS + durationS, BAND_PX + 13);
   }
   if (selection) {
     paint.box("accent", 0.16, selection.fromS, selection.toS, 0, bottomPx);

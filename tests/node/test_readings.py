@@ -8,8 +8,9 @@ import pytest
 
 from nightwave.signal.frames import Kind
 from nightwave_node._drivers import DRIVERS
+from nightwave_node._drivers.framing import Heard
 from tests.node.radars import bha1, bha2, ti_wave
-from tests.node.test_recorder import TRUE_S, Bedside
+from tests.node.test_recorder import TRUE_S, Bedside, settled
 
 REPORTS = {
     "mr60bha2": lambda per_min: bha2(0x0A15, struct.pack("<f", per_min)),
@@ -40,7 +41,7 @@ def test_heart_rates_go_out_beside_the_breathing_and_follow_the_clock_when_it_is
             bedside.machine.wrong_by_s = 0
             bedside.recorder.settle_clock()
         if at_s < 100:
-            bedside.recorder.pulse.add(bedside.machine.steady_s(), 50 + at_s)
+            bedside.recorder.add(bedside.machine.steady_s(), Heard([], 50 + at_s, None))
         bedside.live(5)
     bedside.recorder.record(final=True)
 
@@ -52,3 +53,16 @@ def test_heart_rates_go_out_beside_the_breathing_and_follow_the_clock_when_it_is
     np.testing.assert_allclose(times_s, np.arange(len(times_s)), atol=0.01)
     np.testing.assert_allclose(values[:100], 50 + times_s[:100], atol=5)
     assert np.isnan(values[103:]).all()
+
+
+def test_presence_goes_out_each_second_also_while_the_wave_has_stopped(outbox):
+    bedside = settled(outbox)
+    for present in [True] * 6 + [False] * 6 + [None] * 12:
+        bedside.recorder.add(bedside.machine.steady_s(), Heard([], None, present))
+        bedside.live(5, "occupied" if present else "unplugged")
+    flags = [block for block in bedside.blocks if block.kind is Kind.PRESENCE]
+    assert [(b.start_us / 1e6 - TRUE_S, b.rate_hz) for b in flags[:2]] == [(0, 1), (30, 1)]
+    values = np.concatenate([block.values for block in flags])
+    assert values[:62].tolist() == [1] * 29 + [0] * 33
+    assert np.isnan(values[62:]).all()
+    assert bedside.blocks[-1].end_us <= (TRUE_S + 100) * 10**6
