@@ -45,10 +45,13 @@ def test_the_report_carries_the_recording_and_names_its_model():
     assert Report.model_validate_json(report.model_dump_json()) == report == analyze(source)
 
 
-def test_each_stage_is_the_likeliest_of_its_probabilities():
+def test_each_stage_is_the_likeliest_of_its_probabilities_unless_it_is_marked():
     report = analyze(night().recording)
     chances = np.array(report.stage_probabilities)
-    assert [SCORED_STAGES[best] for best in chances.argmax(axis=1)] == report.stages
+    likeliest = [SCORED_STAGES[best] for best in chances.argmax(axis=1)]
+    pairs = zip(likeliest, report.stages, report.epoch_overridden, strict=True)
+    for best, stage, is_overridden in pairs:
+        assert (best, stage) == ((Stage.WAKE, Stage.LIGHT) if is_overridden else (best, best))
     assert chances.sum(axis=1) == pytest.approx(1, abs=1e-3)
     assert report.confidence == pytest.approx(chances.max(axis=1).mean(), abs=1e-3)
 

@@ -20,6 +20,20 @@ NIGHTS = (
     ("c01", SignalKind.CHEST),
     ("sc4001",),
 )
+# For each of NIGHTS: "=" keeps its grade and its AHI, "p" keeps its grade as that of a part of the
+# night, and "-" may lose its grade.
+MUST_KEEP = {
+    damage.few_short_holes: "=====",
+    damage.many_short_holes: "-=-=-",
+    damage.longer_holes: "=--p-",
+    damage.outage: "p=p=p",
+    damage.freezes: "--p-=",
+    damage.fill_values: "==p==",
+    damage.interpolated_holes: "==p==",
+    damage.hum_over_breathing: "p-p-=",
+    damage.hum_instead: "p-pp-",
+    damage.sensor_off: "p-p-p",
+}
 
 
 @pytest.mark.parametrize("night", NIGHTS, ids=lambda night: night[0])
@@ -34,12 +48,13 @@ def test_a_damaged_night_is_close_to_the_intact_one_or_ungraded(reference_data, 
     )
     report = analyze(replace(whole, values=values, signals=(), belts={}))
 
-    assert report.severity in (expected.severity, None)
+    kept = MUST_KEEP[harm][NIGHTS.index(night)]
+    assert report.severity is expected.severity or (kept, report.severity) == ("-", None)
     if harm is damage.few_short_holes:
         assert report.ahi == pytest.approx(expected.ahi, rel=0.15, abs=1)
     if report.severity is None:
         assert report.unsupported["severity"] in report.warnings
-    elif not warned(report, "the part of the night that was observed"):
+    elif kept == "=" or not warned(report, "the part of the night that was observed"):
         assert report.ahi == pytest.approx(expected.ahi, rel=0.15, abs=2)
 
 

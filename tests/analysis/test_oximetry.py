@@ -12,12 +12,13 @@ from hypothesis.extra.numpy import arrays
 from nightwave import analyze
 from nightwave.analysis.evidence.spo2 import desaturations, valid_spo2
 from nightwave.errors import InputError
+from nightwave.formats import read_recording
 from nightwave.signal.alignment import attach
 from nightwave.signal.channels import combine
 from nightwave.signal.recording import Signal, SignalKind
 from nightwave.sleep.events import Severity
 from nightwave.sleep.hypnogram import Hypnogram, Stage
-from tests.analysis.signals import breathing, intact, real, warned
+from tests.analysis.signals import breathing, intact, paused, real, warned
 
 START = datetime(2026, 1, 1, 22, tzinfo=UTC)
 
@@ -176,3 +177,65 @@ def test_another_night_s_file_is_refused():
     other = combine([spo2(dips(4, hours=1))], start=START + timedelta(days=1))
     with pytest.raises(InputError, match="Ring does not overlap the night"):
         attach(night, other, "Ring")
+
+
+def slowed(percent, every_s, held):
+    """One reading in so many seconds: at its own rate, or each held until the next."""
+    readings = percent[::every_s]
+    return spo2(readings.repeat(every_s)) if held else spo2(readings, 1 / every_s)
+
+
+@pytest.mark.parametrize("held", [False, True])
+@pytest.mark.parametrize("every_s", [30, 60, 600])
+@pytest.mark.slow
+def test_slow_oximetry_gives_no_odi_and_rules_out_no_event(reference_data, every_s, held):
+    belt, oxygen = (real(reference_data, "a02", k) for k in (SignalKind.CHEST, SignalKind.SPO2))
+    slow = slowed(oxygen.signals[0].values, every_s, held)
+    report, expected = analyze(replace(belt, signals=(*belt.signals, slow))), analyze(belt)
+    assert (report.events, report.hypopnea_rule) == (expected.events, expected.hypopnea_rule)
+    oximetry = report.oximetry
+    assert (oximetry.odi3, oximetry.odi4, oximetry.hypoxic_burden) == (None, None, None)
+    assert oximetry.mean_percent == pytest.approx(analyze(oxygen).oximetry.mean_percent, abs=2)
+    assert "too far apart" in report.unsupported["odi3"]
+    assert report.signals[1].used_for == ["oximetry"]
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_a_reading_every_four_seconds_is_often_enough(held):
+    assert analyze(combine([slowed(dips(5), 4, held)])).oximetry.odi3 == pytest.approx(30, abs=1)
+
+
+def test_the_odi_leaves_out_the_part_that_was_read_too_slowly():
+    percent = dips(6, every_s=110, hours=4)
+    held = slowed(percent[7200:], 60, held=True).values
+    report = analyze(combine([spo2(np.concatenate([percent[:7200], held]))]))
+    assert report.oximetry.odi3 == pytest.approx(3600 / 110, abs=1)
+    assert report.oximetry.slow_min == pytest.approx(120, abs=3)
+    assert warned(report, "leaves that time out")
+
+
+def test_a_steady_sleepers_rare_changes_are_not_taken_for_slow_readings():
+    chance = np.random.default_rng(0)
+    percent = np.resize([96, 97, 96, 95], 120).repeat(chance.integers(26, 200, 120))
+    assert (alone(percent).odi3, alone(percent).slow_min) == (0, 0)
+
+
+@pytest.mark.slow
+def test_an_oximeter_read_every_ten_minutes_takes_no_hypopnea_from_a_belt(reference_data):
+    folder = reference_data / "cases" / "oximeters"
+    belt, slow = (
+        read_recording(folder / n) for n in ("belt-hypopneas.edf", "spo2-every-10-min.csv")
+    )
+    assert analyze(slow).oximetry.odi3 is None
+    assert analyze(attach(belt, slow, "Ring")).ahi == analyze(belt).ahi > 2
+
+
+@pytest.mark.parametrize(("depth", "ahi"), [(3, 0), (4, 30)])
+def test_beside_a_belt_the_rule_that_is_printed_is_the_one_that_was_used(depth, ahi):
+    shallow = paused(breathing(3 * 3600, 2), 120, 20, depth=0.6, first_s=35)
+    report = analyze(replace(shallow, signals=(spo2(dips(depth)),)))
+    assert report.ahi == pytest.approx(ahi, abs=1)
+    assert report.hypopnea_rule.startswith(
+        "Breathing movement falls by 30% for 10 s and SpO2 then falls by 4 points."
+    )
+    assert "3 points" not in report.hypopnea_rule

@@ -11,6 +11,7 @@ import httpx
 import pytest
 
 from nightwave_cli.client import Client
+from nightwave_lab.simulator import simulate_night
 
 ROOT = Path(__file__).parents[2]
 
@@ -50,7 +51,7 @@ def test_smoke_runs_on_a_simulated_night(installed):
     assert smoke["samples_stored"] == smoke["samples_sent"] > 0
     assert smoke["live_epochs"] == 24 * 120
     report = smoke["report"]
-    assert report["duration_s"] == pytest.approx(8 * 3600, abs=60)
+    assert report["duration_s"] == pytest.approx(simulate_night(1).recording.duration_s, abs=60)
     assert None not in (report["statistics"]["sol_min"], report["statistics"]["se_percent"])
 
 

@@ -165,7 +165,7 @@ from nightwave.clock import HOUR_US, to_us
 from nightwave.formats import read_signal
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import Recording
-from nightwave.sleep.nights import Period
+from nightwave.sleep.periods import Period
 from nightwave.wire.binary import verify
 from nightwave_api.uploads.storing import store_recording
 from nightwave_platform.store.signal.blocks import Arrival, store_blocks

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nightwave.analysis.indices.oximetry import Oximetry
 from nightwave.analysis.reasons import Code
 from nightwave.care.attention import Concern, Thresholds, findings
-from nightwave.care.multi_night import ahi_text, mean_of, weekly_ahi
+from nightwave.care.multi_night import ahi_text, change_in, mean_of, weekly_ahi
 from nightwave.care.questionnaires import QUESTIONNAIRES
 from nightwave.care.therapy import Window
 from nightwave.care.usage import adherent_on
@@ -184,3 +184,31 @@ def test_the_bands_begin_at_their_usual_totals(kind, first_of_each_band):
     questionnaire = QUESTIONNAIRES[kind]
     bands = [questionnaire.band_of(total) for total in range(questionnaire.highest + 1)]
     assert [bands.index(band) for band in questionnaire.bands] == first_of_each_band
+
+
+def test_nights_of_at_least_14_keep_a_week_from_being_normal():
+    low = [sleep(day, 0.5) for day in range(3)]
+    raised = [sleep(day, 14, severity=None, reason_codes=AT_LEAST) for day in range(3, 7)]
+    week = weekly_ahi(low + raised)
+    assert (week.value, week.nights) == (pytest.approx((1.5 + 56) / 7), 7)
+    assert (week.at_least, week.grade, week.high) == (True, None, None)
+    assert weekly_ahi([*low, sleep(20, 14, severity=None, reason_codes=AT_LEAST)]).value == 14
+    assert "The true figure may be higher" in told(raised[0])
+
+
+@pytest.mark.parametrize(
+    ("ahi", "codes"),
+    [(14, EITHER_WAY), (2, dict.fromkeys(("severity", "ahi"), Code.UNCONFIRMED_HYPOPNEAS))],
+)
+def test_so_does_a_night_that_showed_more_and_is_in_no_mean(ahi, codes):
+    low = [sleep(day, 0.5) for day in range(3)]
+    week = weekly_ahi([*low, sleep(3, ahi, severity=None, reason_codes=codes)])
+    assert (week.value, week.grade) == (0.5, None)
+    assert weekly_ahi([*low, sleep(3, 0.5, severity=None, reason_codes=AT_LEAST)]).grade == "normal"
+
+
+def test_a_low_lower_bound_clears_no_alert_and_shows_no_cure():
+    ill = [sleep(day, 20 + day) for day in range(3)]
+    partly = [sleep(day, 6, severity=None, reason_codes=AT_LEAST) for day in range(3, 7)]
+    assert reasons(*ill, *partly) == reasons(*ill) != {}
+    assert not change_in(ill, partly, "ahi").excludes_zero

@@ -31,12 +31,18 @@ def about_the_signal(report: Report) -> Iterator[str]:
         )
         yield f"{unscored} of {len(stages)} epochs are unscored{causes and ': '}{causes}."
     weak_min = shown.count(WEAK) * EPOCH_S / 60
-    ends = ((shown[:1], report.entry_observed), (shown[-1:], report.exit_observed))
-    fades = ([WEAK], False) in ends
-    if fades or weak_min >= Measuring.NOTABLE_WEAK_MIN:
+    seen = report.epoch_presence
+    if weak_min >= Measuring.NOTABLE_WEAK_MIN:
         yield (
-            f"The signal was weak for {'at least ' if fades else ''}{weak_min:.0f} min: the sensor "
-            f"saw somebody, and no clear breathing. {AIMING}"
+            f"The signal was weak for {weak_min:.0f} min: the sensor saw somebody, and no clear "
+            f"breathing. {AIMING}"
+        )
+    elif seen and (
+        (seen[0] and not report.entry_observed) or (seen[-1] and not report.exit_observed)
+    ):
+        yield (
+            "The sensor saw somebody where the night's breathing begins or ends, so the signal may "
+            f"have been weak or lost beyond that. {AIMING}"
         )
     if 0 < sum(stage is not Stage.UNSCORED for stage in stages) * EPOCH_S < Measuring.SHORT_S:
         yield "With under an hour of breathing to compare, stages are less reliable."

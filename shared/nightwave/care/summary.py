@@ -88,7 +88,7 @@ class Summary(BaseModel, frozen=True, use_attribute_docstrings=True):
     weak_min: float | None = None
     """Minutes in which the sensor saw somebody and no clear breathing; null if it cannot tell."""
     out_of_bed_min: float | None = None
-    """The part of `unscored_min` in which it saw the bed empty; null if it cannot tell."""
+    """Minutes of `unscored_min` in which it saw the bed empty; null if it cannot tell."""
     reason_codes: dict[str, str] = {}
     """Figures that the evidence does not support, with the codes of the reasons."""
 

@@ -26,9 +26,8 @@ def breathing_of(recording: Recording) -> Breathing:
     grid, lead = to_grid(recording), EPOCH // 2
     epochs = spectra(cut(grid, whole_epochs(recording.duration_s), lead=lead), lead=lead)
     machine = machine_epochs(epochs)
-    return Breathing(
-        grid, epochs, usable(epochs, machine, has_flag=recording.presence is not None), machine
-    )
+    has_flag = recording.presence is not None and 1 in recording.presence.values.round(2)
+    return Breathing(grid, epochs, usable(epochs, machine, has_flag=has_flag), machine)
 
 
 def usable(epochs: Spectra, machine: Mask, *, has_flag: bool) -> Mask:
@@ -61,10 +60,11 @@ def usable(epochs: Spectra, machine: Mask, *, has_flag: bool) -> Mask:
     silent |= _long_noise(evidence) & ~(clear & certain)
 
     found = np.zeros(count, bool)
-    noise = np.pad(silent & ~lost & has_flag, 1)
     for first, last in runs(~silent):
-        is_chance = noise[first] and noise[last + 1] and _is_chance(evidence[first:last])
-        found[first:last] = not is_chance and (certain & ~lost)[first:last].any()
+        found[first:last] = (certain & ~lost)[first:last].any()
+    if has_flag:
+        plain = lasting(clear, 2) | (epochs.unrest > Rhythm.CYCLING_UNREST)
+        found = _without_filtered_noise(found, silent & ~lost, plain, evidence)
     return found & ~lost
 
 
@@ -124,6 +124,20 @@ def follow(watches: Sequence[Watch], counts: Sequence[int], epochs: Spectra) -> 
             typical = watch.amplitude or amplitude
             watch.amplitude = typical + 0.2 * (min(amplitude, 2 * typical) - typical)
     return found, machine
+
+
+def _without_filtered_noise(found: Mask, noise: Mask, plain: Mask, evidence: Floats) -> Mask:
+    """Drop the stretches amid noise that may be chance, and their edges up to `plain` breathing."""
+    kept, beside = found.copy(), np.pad(noise, 1)
+    for first, last in runs(found):
+        follows_noise, ends_in_noise = beside[first], beside[last + 1]
+        for way, touches in ((1, follows_noise), (-1, ends_in_noise)):
+            if touches:
+                edge = plain[first:last][::way][: 2 * _POOL]
+                kept[first:last][::way][: np.append(edge, True).argmax()] = False
+        if follows_noise and ends_in_noise and _is_chance(evidence[first:last]):
+            kept[first:last] = False
+    return kept
 
 
 def _is_chance(evidence: Floats) -> bool:

@@ -92,11 +92,11 @@ def _across_outages(stays: Sequence[Period], absences: Sequence[Period] | None) 
 def _with_weak_ends(stay: Period, seen: Sequence[Period]) -> Period:
     """Take in the weak signal with which a stay begins and ends.
 
-    Of more than an hour, only enough is kept for the report to say why that end was not observed.
+    More than an hour of it may be a flag that is stuck, and is left out.
     """
 
     def taken(weak: timedelta) -> timedelta:
-        return weak if weak <= Stays.LONGEST_WEAK_EDGE else Stays.FLICKER
+        return weak if weak <= Stays.LONGEST_WEAK_EDGE else timedelta()
 
     start, end = stay
     before = next((start - each.start for each in seen if each.start < start < each.end), None)

@@ -109,7 +109,7 @@ def follow_streams(streams: Sequence[tuple[StreamState, Recording]]) -> Latest:
 def _under_tone(past: Past, window: Floats, *, is_steady: bool) -> JudgedSignal | None:
     """The stream's past as a whole night's rules judge it, if they find a tone there.
 
-    That costs as much as thirty plain epochs, so only a steady rhythm brings it about.
+    That costs many times what a plain epoch does, so only a steady rhythm brings it about.
     """
     if past.grid is None:
         past.grid = window[EPOCH:].astype(np.float32)

@@ -7,7 +7,7 @@ when the last block that it saw had arrived. Blocks that arrive later are not it
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,15 @@ from sqlalchemy.orm import Session
 from nightwave.clock import SECOND_US, from_us, to_us
 from nightwave.signal.alignment import attach
 from nightwave.signal.recording import Recording, Sensor, Signal, SignalKind
+from nightwave.sleep.hypnogram import EPOCH_S
 from nightwave.sleep.periods import Period
 from nightwave_platform.store.nights.ranking import overlapping
 from nightwave_platform.store.nights.reports import revisions_of
 from nightwave_platform.store.signal.recordings import Tracks, load_tracks
-from nightwave_platform.store.tables import Device, Night, Patient, Revision, Stream
+from nightwave_platform.store.tables import Assignment, Device, Night, Patient, Revision, Stream
 from nightwave_platform.store.upgrades import owns_unnamed_waveform, unnamed_samples
+
+_EPOCH = timedelta(seconds=EPOCH_S)
 
 
 class Listed(BaseModel, frozen=True):
@@ -80,7 +83,8 @@ class Loaded(NamedTuple):
 
 def load_night(session: Session, night: Night) -> Loaded | None:
     """Load a night for analysis, joined with the oximeters that overlap it."""
-    tracks = load_tracks(session, session.get_one(Stream, night.stream_id), night.period)
+    own = session.get_one(Stream, night.stream_id)
+    tracks = load_tracks(session, own, _as_flagged(session, own, night))
     if tracks is None:
         return None
     recording, parts = tracks.recording(), [_part(night, tracks)]
@@ -182,6 +186,29 @@ def part_signals(
         )
         for s in tracks.all_signals
     ]
+
+
+def _as_flagged(session: Session, stream: Stream, night: Night) -> Period:
+    """A night's period, with its ends moved to where the sensor saw the sleeper come and go.
+
+    Nights are found in epochs of the clock, and staged in epochs from going to bed, as in a file.
+    """
+
+    def change_near(moment: datetime, to: int) -> datetime:
+        tracks = load_tracks(session, stream, Period(moment, moment).widen(_EPOCH), radar=False)
+        if tracks is None or (flag := tracks.presence) is None:
+            return moment
+        # A recording that was begun or ended here is taken whole.
+        if not tracks.start_us < to_us(moment) < tracks.end_us:
+            return moment
+        changes = np.flatnonzero((flag.values[:-1] == 1 - to) & (flag.values[1:] == to)) + 1
+        onsets_s = (flag.onset_s + changes / flag.rate_hz).tolist()
+        times = (from_us(tracks.start_us) + timedelta(seconds=each) for each in onsets_s)
+        return next((each for each in times if abs(each - moment) <= _EPOCH), moment)
+
+    assignment = session.get_one(Assignment, night.assignment_id)
+    period = Period(change_near(night.starts_at, 1), change_near(night.ends_at, 0))
+    return period.clip(Period(assignment.starts_at, assignment.ends_at or period.end))
 
 
 def _load(
