@@ -101,6 +101,16 @@ def test_one_added_event_settles_only_the_fall_that_it_covers():
     assert (after.severity, after.unconfirmed_hypopneas) == (None, report.unconfirmed_hypopneas - 1)
 
 
+@pytest.mark.parametrize("stored", [lambda report: report, as_released], ids=["new", "released"])
+def test_changing_a_nights_only_event_settles_none_of_its_falls(stored):
+    report = stored(unconfirmed())
+    (only,) = report.events
+    without = changed(report, remove=[only])
+    for after in (without, changed(without, add=[only])):
+        assert (after.severity, after.unconfirmed_hypopneas) == (None, report.unconfirmed_hypopneas)
+    assert changed(report, remove=[only], add=unconfirmed().uncounted_events).severity is not None
+
+
 def test_a_scoring_from_python_is_a_scoring_anew():
     report = cut_off()
     events = [Event(event.onset_s, event.duration_s) for event in report.events]

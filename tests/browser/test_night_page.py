@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from nightwave.formats import write_edf
+from nightwave.sleep.events import Event, EventKind
 from nightwave_cli.client import wait_for
 from nightwave_lab.simulator import ALL_SIGNALS, Profile, simulate_night
 from tests.browser.steps import button, downloaded, fill, follow, link
@@ -109,6 +110,29 @@ def test_a_night_with_all_signals_is_scored_on_one_screen_and_signed(browse, cli
     text = pdf_text(downloaded(page, link(page, "PDF")))
     assert all(each in text for each in (AWKWARD_NAME, "Start CPAP.", "<i>Looks fine</i>"))
     assert "alcohol" not in text
+
+
+def in_doubt(day):
+    """One event that may be lost samples, and then two falls that were not counted."""
+    falls = [Event(at, 20, EventKind.HYPOPNEA, doubt="no_desaturation") for at in (2000, 3000)]
+    report = known_report(day, ahi=0).model_copy(
+        update={"uncounted_events": falls, "unconfirmed_hypopneas": 2}
+    )
+    return report.scored(report.hypnogram, [Event(1000, 20, basis="airflow", doubt="lost_samples")])
+
+
+def test_doubtful_events_are_stepped_through_and_settled(browse, clinic):
+    path = f"/nights/{nights_with(clinic, clinic.patient(), in_doubt)[0]}"
+    assert len(clinic.admin.get(f"{path}/report")["uncounted_events"]) == 2
+    page = opened(browse(clinic.clinician.email), path)
+    press(page, "n", "a", "n")
+    page.check("doubts")
+    press(page, "h", "n", "Delete")
+    follow(page, button(page, "Save corrections"))
+    report = clinic.admin.get(f"{path}/report")
+    scored = [(e["onset_s"], e["kind"], e["basis"], e["doubt"]) for e in report["events"]]
+    assert scored == [(1000, "apnea", "scorer", None), (2000, "hypopnea", "scorer", None)]
+    assert report["uncounted_events"] == []
 
 
 def test_no_correction_lands_off_screen(browse, clinic, night):

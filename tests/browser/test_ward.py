@@ -7,16 +7,19 @@ import numpy as np
 from playwright.sync_api import expect
 
 from nightwave import clock
+from nightwave.clock import to_us
+from nightwave.wire.cutting import as_tracks, cut_tracks
+from tests.analysis.radars import flagged, noise
 from tests.platform.support import RATE_HZ, blocks_of, receive_epochs, steady
 
 
 def test_the_ward_tells_no_data_a_machine_and_an_empty_bed_apart(browse, clinic):
     person, count = steady(5), 30 * 60 * RATE_HZ
-    noise = np.random.default_rng(0).normal(0, 0.002, count)
+    hiss = np.random.default_rng(0).normal(0, 0.002, count)
     signals = {
         "In bed": steady(30),
-        "Bed empty": noise,
-        "Not a person's breathing": np.sin(np.arange(count) * 2 * np.pi / (4 * RATE_HZ)) + noise,
+        "Bed empty": hiss,
+        "Not a person's breathing": np.sin(np.arange(count) * 2 * np.pi / (4 * RATE_HZ)) + hiss,
         "No data": np.full(count, np.nan),
     }
     patients = {
@@ -42,6 +45,17 @@ def test_the_ward_tells_no_data_a_machine_and_an_empty_bed_apart(browse, clinic)
     page.clock.set_system_time(clock.now() + timedelta(minutes=3))
     expect(page.get_by_text("No data now.").locator("visible=true")).to_have_count(len(signals))
     page.check("ward-silent")
+
+
+def test_the_ward_asks_for_aiming_where_the_sensor_sees_somebody_and_no_breathing(browse, clinic):
+    patient, start = clinic.patient(), clock.now() - timedelta(minutes=15)
+    device, page = clinic.device(patient), browse(clinic.clinician.email)
+    page.goto("/ward")
+    device.send(list(cut_tracks(as_tracks(flagged(5, noise(10))), 1, to_us(start), 30, last=False)))
+    now = page.locator("[data-patient] .now")
+    expect(now).to_contain_text(re.compile("Weak signal.*aim the sensor", re.S))
+    page.reload()
+    expect(now).to_contain_text("Weak signal")
 
 
 def test_a_card_follows_the_socket_and_is_fetched_only_when_its_hypnogram_is_full(browse, clinic):

@@ -17,30 +17,30 @@ class Doubts(NamedTuple):
     doubtful_events: int
     unconfirmed_hypopneas: int
 
-    def after(self, events: Sequence[Event], sleep: Hypnogram) -> Self:
+    def after(self, events: Sequence[Event], sleep: Hypnogram, *, in_part: bool) -> Self:
         """What is left once the night is scored with these events, which lie in sleep.
 
         An uncounted stretch is settled by an event over it, or by being staged as wake. All are
-        settled by a scoring that keeps none of the analysis's events.
+        settled by a scoring that keeps none of the analysis's events, unless it is only `in_part`.
         """
         kept = [each for each in events if each.basis not in (None, Basis.SCORER)]
-        if not kept and _marks(events) != _marks(in_sleep(self.events, sleep)):
+        is_anew = not kept and _marks(events) != _marks(in_sleep(self.events, sleep))
+        if is_anew and not in_part:
             return self._replace(
                 events=events, uncounted=[], doubtful_events=0, unconfirmed_hypopneas=0
             )
         uncounted = [
             e for e in self.uncounted if _may_hide(e, sleep) and not _is_covered(e, events)
         ]
-        unplaced = self.doubtful_events - count_of(self.events, EventDoubt.LOST_SAMPLES)
+        unplaced = max(self.doubtful_events - count_of(self.events, EventDoubt.LOST_SAMPLES), 0)
+        doubtful = min(unplaced + count_of(events, EventDoubt.LOST_SAMPLES), len(events))
         settled = count_of(self.uncounted, EventDoubt.NO_DESATURATION) - count_of(
             uncounted, EventDoubt.NO_DESATURATION
         )
         return self._replace(
             events=events,
             uncounted=uncounted,
-            doubtful_events=min(
-                max(unplaced, 0) + count_of(events, EventDoubt.LOST_SAMPLES), len(events)
-            ),
+            doubtful_events=0 if is_anew else doubtful,
             unconfirmed_hypopneas=self.unconfirmed_hypopneas - settled,
         )
 

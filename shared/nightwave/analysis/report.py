@@ -167,13 +167,19 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         """False for a recording of oximetry alone."""
         return not self.signals or any(each.kind.is_breathing for each in self.signals)
 
-    def scored(self, hypnogram: Hypnogram, events: Iterable[Event]) -> "Report":
-        """This report with a model's or a clinician's scoring, and all that follows from it."""
+    def scored(
+        self, hypnogram: Hypnogram, events: Iterable[Event], *, in_part: bool = False
+    ) -> "Report":
+        """This report with a model's or a clinician's scoring, and all that follows from it.
+
+        A scoring that keeps none of the analysis's events also settles what that left uncounted,
+        unless it is `in_part`: a few changes, with no claim about the rest of the night.
+        """
         night = self._observation(hypnogram)
         counted = sorted(in_sleep(events, night.sleep), key=lambda event: event.onset_s)
         doubts = Doubts(
             self.events, self.uncounted_events, self.doubtful_events, self.unconfirmed_hypopneas
-        ).after(counted, night.sleep)
+        ).after(counted, night.sleep, in_part=in_part)
         oximetry = self.oximetry and with_indices(
             self.oximetry, self.desaturations, self.epoch_spo2_valid, night.sleep, counted
         )

@@ -12,6 +12,8 @@ from nightwave_api.review.schemas import Correction
 
 # Onsets that have been through a page and back may differ in their last digits.
 _SAME_ONSET_S = 0.01
+# Fewer changed events are no scoring of the whole night, even if it had no others.
+_FEWEST_EVENTS_ANEW = 10
 _SCORING = ("stages", "events", "uncounted_events", "doubtful_events", "unconfirmed_hypopneas")
 
 
@@ -58,7 +60,8 @@ def corrected(report: Report, correction: Correction) -> Report:
     dismissed = [each for each in report.uncounted_events if each not in uncounted]
     unconfirmed = report.unconfirmed_hypopneas - count_of(dismissed, EventDoubt.NO_DESATURATION)
     left = {"uncounted_events": uncounted, "unconfirmed_hypopneas": unconfirmed}
-    result = report.model_copy(update=left).scored(hypnogram, events)
+    in_part = len({*added, *set(report.events).difference(events)}) < _FEWEST_EVENTS_ANEW
+    result = report.model_copy(update=left).scored(hypnogram, events, in_part=in_part)
     if all(getattr(result, name) == getattr(report, name) for name in _SCORING):
         raise InputError("the correction changes nothing")
     return result

@@ -1,5 +1,6 @@
 """Samples that a sensor sent without having measured them."""
 
+import math
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -31,7 +32,7 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
     context, second = round(FalseValues.CONTEXT_S * rate_hz), max(round(rate_hz), 2)
 
     held = runs((values[1:] == values[:-1]) & np.isfinite(values[1:])) + np.array([0, 1])
-    held = held[np.diff(held).ravel() >= max(FalseValues.BRIEFLY_FROZEN_S * rate_hz, 5)]
+    held = held[np.diff(held).ravel() >= _shortest_hold(rate_hz)]
     paused = np.zeros(len(values), bool)
     for first, last in held.tolist():
         value, length_s = float(values[first]), (last - first) / rate_hz
@@ -76,14 +77,25 @@ def false_samples(values: Samples, rate_hz: float, *, is_airflow: bool) -> False
 
 def false_in_epoch(values: Samples, rate_hz: float, *, is_airflow: bool) -> FalseSamples | None:
     """`false_samples` of one live epoch; None, and quickly, where there can be none."""
-    ranked = np.sort(values)
-    low, high = ranked[len(ranked) // 8], ranked[-1 - len(ranked) // 8]
+    ranked, stride = np.sort(values), _line_stride(rate_hz)
+    slow = values[::stride]
     with np.errstate(invalid="ignore", over="ignore"):
-        is_calm = ranked[-1] - ranked[0] < 8 * (high - low)
-    held = round(FalseValues.FROZEN_S * rate_hz) - 1
-    if is_calm and not (ranked[held:] == ranked[:-held]).any():
+        spread = ranked[-1 - len(ranked) // 8] - ranked[len(ranked) // 8]
+        is_calm = ranked[-1] - ranked[0] < 8 * spread
+        straight = np.count_nonzero(abs(slow[2:] + slow[:-2] - 2 * slow[1:-1]) < spread / 100)
+    may_be_line = straight + 1 >= FalseValues.FROZEN_S * rate_hz / stride
+    held = _shortest_hold(rate_hz) - 1
+    if is_calm and not may_be_line and not (ranked[held:] == ranked[:-held]).any():
         return None
     return false_samples(values, rate_hz, is_airflow=is_airflow)
+
+
+def _shortest_hold(rate_hz: float) -> int:
+    return max(math.ceil(FalseValues.BRIEFLY_FROZEN_S * rate_hz), 5)
+
+
+def _line_stride(rate_hz: float) -> int:
+    return max(1, int(rate_hz / 2))
 
 
 def _excerpt(values: _Row, rate_hz: float) -> _Row:
@@ -135,7 +147,7 @@ def _is_jumped_to(values: Samples, value: np.float32, rate_hz: float) -> bool:
 def _straight_lines(values: Samples, rate_hz: float, tolerance: float) -> Mask:
     """Sloping stretches without any bend, which only interpolation makes."""
     found = np.zeros(len(values), bool)
-    stride = max(1, int(rate_hz / 2))
+    stride = _line_stride(rate_hz)
     slow = values[::stride].astype(np.float64)
     with np.errstate(invalid="ignore"):
         straight = runs(np.abs(np.diff(slow, 2)) <= tolerance)
