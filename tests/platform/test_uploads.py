@@ -44,6 +44,14 @@ def test_a_preview_shows_channels_dates_and_overlaps_and_stores_nothing(clinic):
     assert "the night of 11 Jan 2025" in preview["nights"][0]["overlap"]
 
 
+def test_an_oximeter_read_every_ten_minutes_is_stored_and_gives_no_odi(reference_data, clinic):
+    content = (reference_data / "cases/oximeters/spo2-every-10-min.csv").read_bytes()
+    (night,) = uploaded(clinic, clinic.patient(), content, "ring.csv")["nights"]
+    oximetry = night["summary"]["oximetry"]
+    assert (oximetry["odi3"], night["summary"]["reason_codes"]["odi3"]) == (None, "slow_spo2")
+    assert oximetry["mean_percent"] > 90
+
+
 def test_the_nights_of_one_file_are_offered_and_stored_one_by_one(clinic):
     rows = (
         f"{(EVENING + timedelta(days=day, seconds=at / RATE_HZ)).isoformat()},{value}"

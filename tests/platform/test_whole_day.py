@@ -21,11 +21,11 @@ from nightwave_node._resample import Resampler
 from nightwave_node.outbox import Outbox
 from nightwave_node.uplink import Uplink
 from nightwave_platform.store.jobs import JobKind
-from nightwave_platform.store.tables import Device, Job, LiveEpochRow, Stream
+from nightwave_platform.store.tables import Device, Job, LiveEpochRow, Revision, Stream
 from tests.analysis.radars import RATE_HZ, flagged, noise, radar_wave, with_drops
 from tests.analysis.signals import breathing, paused
 from tests.node.radars import bha2, bha2_wave
-from tests.platform.recordings import as_edf, minutes_of, uploaded
+from tests.platform.recordings import as_edf, minutes_of, sign, uploaded
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, blocks_of
 
 CALM = breathing(3 * 3600 + 600).values
@@ -273,3 +273,14 @@ def test_presence_is_kind_11_and_may_come_as_json(clinic):
     binary = wire.encode(wire.decode(message))
     assert binary[3] == 11
     np.testing.assert_array_equal(wire.decode(binary).values, [1, 0, np.nan])
+
+
+def test_a_night_that_was_signed_before_its_flag_was_read_needs_no_new_review(clinic, db, settled):
+    patient = clinic.patient()
+    device = clinic.device(patient)
+    device.send(with_nan(flagged(60, CALM[:42_000], 30), start=EVENING.replace(second=7)))
+    (night,), _ = settled(patient, device.id, 1)
+    sign(clinic, night)
+    say(device, db, "nightwave 0.1.0")
+    newer = select(Revision.awaits_review).filter_by(night_id=night["id"], signed_at=None)
+    assert wait_for("the new analysis", lambda: db.scalars(newer).all(), WAIT_S) == [False]

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from nightwave import wire
-from nightwave.signal.frames import Kind
+from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import Recording, Signal, SignalKind
 from nightwave.wire.assembly import assemble_signals, overlap_s, runs, usual_layout
-from nightwave.wire.cutting import as_tracks, cut_tracks
+from nightwave.wire.cutting import as_tracks, cut, cut_tracks
 
 START_US = 1_700_000_000_000_000
 HOUR_US = 3600 * 10**6
@@ -95,3 +95,9 @@ def test_two_fast_blocks_far_apart_are_averaged_down_and_keep_their_wave():
     slow_part = np.sin(np.arange(count) / signal.rate_hz)
     np.testing.assert_allclose(signal.values[-count:], slow_part, atol=0.1)
     assert runs(blocks) == [blocks[:1], blocks[1:]]
+
+
+def test_a_span_between_two_slow_readings_has_no_signal():
+    slow = Frames(Kind.SPO2, np.full(5, 95, np.float32), 1 / 60)
+    blocks = list(cut(slow, 1, START_US, 5, last=False))
+    assert assemble_signals(blocks, START_US + 70 * 10**6, START_US + 110 * 10**6) == []

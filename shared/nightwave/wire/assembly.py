@@ -105,8 +105,8 @@ def assemble_signals(blocks: Iterable[Block], start_us: int, end_us: int) -> lis
         is_signal = not block.kind.is_radar and block.kind is not Kind.PRESENCE
         if is_signal and block.start_us < end_us and block.end_us > start_us:
             by_kind[block.kind].append(block)
-    signals = (_signal(by_kind[kind], start_us, end_us) for kind in _PREFERENCE if kind in by_kind)
-    return [signal for signal in signals if len(signal.values)]
+    found = (_laid_out(by_kind[kind], start_us, end_us) for kind in _PREFERENCE if kind in by_kind)
+    return [_signal(frames, start_us) for frames in found if frames is not None]
 
 
 def assemble_presence(blocks: Iterable[Block], start_us: int, end_us: int) -> Presence | None:
@@ -118,7 +118,8 @@ def assemble_presence(blocks: Iterable[Block], start_us: int, end_us: int) -> Pr
         return None
     # Flags hold until the next, so one that began before the span still counts.
     first_us = min(block.start_us for block in own)
-    frames = _laid_out(own, first_us, end_us)
+    if (frames := _laid_out(own, first_us, end_us)) is None:
+        return None
     return Presence(frames.values, frames.rate_hz, (first_us - start_us) / SECOND_US)
 
 
@@ -159,8 +160,8 @@ def overlap_s(blocks: Iterable[Block]) -> float:
     return max(total_us.values(), default=0) / SECOND_US
 
 
-def _laid_out(blocks: Sequence[Block], start_us: int, end_us: int) -> Frames:
-    """Blocks of one kind, from their first sample in the span to their last."""
+def _laid_out(blocks: Sequence[Block], start_us: int, end_us: int) -> Frames | None:
+    """Blocks of one kind, from their first sample in the span to their last; None if none is."""
     *_, rate_hz = layout = usual_layout(blocks)
     first_us = min(block.start_us for block in blocks)
     skipped = math.ceil(max(0, start_us - first_us) * rate_hz / SECOND_US - 1e-3)
@@ -169,11 +170,11 @@ def _laid_out(blocks: Sequence[Block], start_us: int, end_us: int) -> Frames:
     most = max(_SMALL_SIGNAL, _MOST_GROWTH * sum(len(block.values) for block in blocks))
     if span_s * rate_hz > most:
         rate_hz = min(rate_hz, max(1, math.floor(most / span_s)))
-    return assemble(blocks, layout._replace(rate_hz=rate_hz), first_us, round(span_s * rate_hz))
+    count = round(span_s * rate_hz)
+    return assemble(blocks, layout._replace(rate_hz=rate_hz), first_us, count) if count else None
 
 
-def _signal(blocks: Sequence[Block], start_us: int, end_us: int) -> Signal:
-    frames = _laid_out(blocks, start_us, end_us)
+def _signal(frames: Frames, start_us: int) -> Signal:
     kind, values = frames.kind, frames.values
     assert frames.start is not None
     if kind is Kind.POSITION:

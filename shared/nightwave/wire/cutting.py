@@ -1,11 +1,12 @@
 """Cutting whole signals into blocks."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nightwave.errors import InputError
 from nightwave.signal.frames import Frames, Kind
-from nightwave.signal.recording import Recording, Sensor
+from nightwave.signal.recording import Presence, Recording, Sensor, Signal
 from nightwave.wire.block import MAX_BLOCK_S, MAX_MESSAGE_BYTES, Block, span_us
 
 _HEADER_ROOM = 256
@@ -46,8 +47,7 @@ def as_tracks(source: Recording | Frames) -> list[Track]:
     for signal in source.all_signals if isinstance(source, Recording) else ():
         if len(signal.values):
             kind = Kind.carrying(signal.kind)
-            frames = Frames(kind, signal.values, signal.rate_hz)
-            tracks.setdefault(kind, Track(frames, signal.onset_s))
+            tracks.setdefault(kind, track_of(kind, signal))
     return (list(tracks.values()) or [Track(as_frames(source))]) + presence_tracks(source)
 
 
@@ -55,7 +55,14 @@ def presence_tracks(source: Recording | Frames) -> list[Track]:
     """A recording's presence flag as a track, if it has one."""
     if not isinstance(source, Recording) or not (flag := source.presence) or not len(flag.values):
         return []
-    return [Track(Frames(Kind.PRESENCE, flag.values, flag.rate_hz), flag.onset_s)]
+    return [track_of(Kind.PRESENCE, flag)]
+
+
+def track_of(kind: Kind, row: Signal | Presence) -> Track:
+    """One signal as a track. Readings that lie further apart than a block lasts are repeated."""
+    times = 1 if kind.shows_breathing else math.ceil(1 / (MAX_BLOCK_S * row.rate_hz) - 1e-9)
+    values = row.values.repeat(times) if times > 1 else row.values
+    return Track(Frames(kind, values, row.rate_hz * times), row.onset_s)
 
 
 def frames_per_block(frames: Frames, block_s: float) -> int:

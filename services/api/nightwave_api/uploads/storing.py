@@ -18,7 +18,7 @@ from nightwave.signal.frames import Frames, Kind
 from nightwave.signal.recording import MIN_RATE_HZ, SLOWEST_CLOCK, Recording, Sensor, Signal
 from nightwave.sleep.periods import Period
 from nightwave.wire.binary import verify
-from nightwave.wire.cutting import Track, as_frames, cut_tracks, presence_tracks
+from nightwave.wire.cutting import Track, as_frames, cut_tracks, presence_tracks, track_of
 from nightwave_api.local_time import zone_of
 from nightwave_api.problems import conflict
 from nightwave_platform.store.nights.ranking import lock_nights
@@ -140,10 +140,9 @@ def _tracks(source: Recording | Frames) -> list[Track]:
 
 def _signal_tracks(source: Recording | Frames) -> list[Track]:
     if isinstance(source, Recording) and source.signals:
-        return [
-            Track(Frames(Kind.carrying(each.kind), each.values, each.rate_hz), each.onset_s)
-            for each in _storable_signals(source)
-        ] or [Track(as_frames(source))]
+        return [track_of(Kind.carrying(each.kind), each) for each in _storable_signals(source)] or [
+            Track(as_frames(source))
+        ]
     frames = as_frames(source)
     if frames.kind is Kind.LOCATION:
         raise InputError(

@@ -206,6 +206,10 @@ def _as_flagged(session: Session, stream: Stream, night: Night) -> Period:
         times = (from_us(tracks.start_us) + timedelta(seconds=each) for each in onsets_s)
         return next((each for each in times if abs(each - moment) <= _EPOCH), moment)
 
+    # A night that was reviewed in epochs of the clock keeps them, and so needs no new review.
+    reviewed = (each for each in revisions_of(session, night.id) if each.is_reviewed)
+    if any(p.period == night.period for r in reviewed for p in parts_of(session, night, r)[:1]):
+        return night.period
     assignment = session.get_one(Assignment, night.assignment_id)
     period = Period(change_near(night.starts_at, 1), change_near(night.ends_at, 0))
     return period.clip(Period(assignment.starts_at, assignment.ends_at or period.end))
