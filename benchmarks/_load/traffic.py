@@ -19,7 +19,7 @@ from nightwave.wire.cutting import Track, as_frames, cut_tracks
 from nightwave_node import _recorder as node
 from nightwave_node._readings import READINGS_HZ
 
-# A device that sends 20 Hz in blocks of 5 s, or our node with a radar that gives the heart rate.
+# A device that sends 20 Hz in blocks of 5 s, or our node with presence and the heart rate.
 Sender = Literal["5s", "node"]
 
 HISTORY_BOOT, LIVE_BOOT = 1, 2
@@ -34,6 +34,7 @@ def tonight(
     signals = [breathing]
     if sender == "node":
         beats = np.random.default_rng(0).integers(55, 65, (history_s + live_s) * READINGS_HZ)
+        signals.append(Frames(Kind.PRESENCE, np.ones(len(beats), np.float32), READINGS_HZ))
         signals.append(Frames(Kind.PULSE, beats.astype(np.float32), READINGS_HZ))
 
     def blocks(boot: int, from_s: int, to_s: int) -> list[wire.Block]:

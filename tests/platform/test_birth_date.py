@@ -1,13 +1,20 @@
 """A birth date that is entered, or corrected, after the nights were analysed."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 
 import pytest
+from sqlalchemy import func, select, text
+from sqlalchemy.orm import Session
 
+from nightwave_cli.client import wait_for
+from nightwave_platform.store.jobs import JobKind, enqueue
+from nightwave_platform.store.nights.ranking import lock_nights
 from nightwave_platform.store.tables import Patient
 from tests.platform.recordings import sign
 from tests.platform.reviewing import nights_with
+from tests.platform.support import WAIT_S
 from tests.sleep.known import known_report
 
 MODERATE = partial(known_report, ahi=20)
@@ -64,3 +71,17 @@ def test_a_child_comes_of_age_on_the_birthday(year):
         < 18
         <= patient.age_years_on(date(year + 18, 3, 2))
     )
+
+
+def test_changing_a_patient_while_a_worker_has_their_nights_only_waits(clinic, db):
+    patient = clinic.patient()
+    path = f"/patients/{patient}/thresholds"
+    with ThreadPoolExecutor() as pool, Session(clinic.stack.engine) as worker:
+        lock_nights(worker, patient)
+        pid = worker.scalar(select(func.pg_backend_pid()))
+        asked = pool.submit(clinic.admin.request, "PUT", path, json={"latency_min": 45})
+        waiting = text("SELECT 1 FROM pg_stat_activity WHERE :pid = ANY(pg_blocking_pids(pid))")
+        wait_for("the request", lambda: db.scalar(waiting, {"pid": pid}), WAIT_S)
+        enqueue(worker, JobKind.UPDATE_ALERTS, [patient])
+        worker.commit()
+        assert asked.result().status_code == 200

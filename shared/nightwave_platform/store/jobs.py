@@ -117,6 +117,8 @@ def enqueue(
     rows = [{"subject": subject} for subject in sorted(set(map(str, subjects)))]
     if not rows:
         return
+    # Workers lock a patient and then ask for a job. In the other order the two would deadlock.
+    session.flush()
     due_at = func.now() + timedelta(seconds=delay_s)
     statement = (
         insert(Job)
