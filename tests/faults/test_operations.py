@@ -123,7 +123,9 @@ def test_an_analysis_that_kills_its_worker_every_time_fails_visibly(clinic, stac
         assert len(killed) == 5
         assert clinic.night(clinic.patient(), steady(15))["status"] == "ready"
     assert clinic.admin.get(path)["error"] == "the worker stopped during every attempt"
-    assert ward.metrics(ops_port(stack, "inference"))["nightwave_jobs_failed"] >= 1
+    # The queue is measured only every few seconds.
+    port = ops_port(stack, "inference")
+    wait_for("the metric", lambda: ward.metrics(port)["nightwave_jobs_failed"] >= 1, WAIT_S)
 
 
 def test_viewers_that_stop_reading_hold_nobody_up(clinic, stack, db):
