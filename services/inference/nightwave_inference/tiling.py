@@ -158,12 +158,7 @@ def _filling(tracks: Tracks, span: Span) -> Recording:
             moving=padded(radar.moving, *place, False),
             start=from_us(start_us),
         )
-    lead_s = (tracks.start_us - start_us) / SECOND_US
-    presence = tracks.presence and replace(
-        tracks.presence, onset_s=tracks.presence.onset_s + lead_s
-    )
+    tracks = replace(tracks.counted_from(start_us), radar=radar, signals=tuple(signals))
     if radar is None and not signals:
-        return Recording(np.full(round(span_s), np.nan, np.float32), 1, presence=presence)
-    return replace(
-        tracks, start_us=start_us, radar=radar, signals=tuple(signals), presence=presence
-    ).recording()
+        return Recording(np.full(round(span_s), np.nan, np.float32), 1, presence=tracks.presence)
+    return tracks.recording()

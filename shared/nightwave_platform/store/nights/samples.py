@@ -227,13 +227,7 @@ def _load(
         return tracks
     if tracks is None:
         return Tracks(to_us(kept.start), kept, (), (), None, part.received_by_us)
-    start_us = min(tracks.start_us, to_us(kept.start))
-    lead_s = (tracks.start_us - start_us) / SECOND_US
-    signals = tuple(replace(each, onset_s=each.onset_s + lead_s) for each in tracks.signals)
-    presence = tracks.presence and replace(
-        tracks.presence, onset_s=tracks.presence.onset_s + lead_s
-    )
-    return replace(tracks, start_us=start_us, radar=kept, signals=signals, presence=presence)
+    return replace(tracks.counted_from(min(tracks.start_us, to_us(kept.start))), radar=kept)
 
 
 def _kept_breathing(

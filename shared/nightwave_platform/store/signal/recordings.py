@@ -78,6 +78,13 @@ class Tracks:
         length_s = max(each.onset_s + each.duration_s for each in self.all_signals)
         return self.start_us + round(length_s * SECOND_US)
 
+    def counted_from(self, start_us: int) -> "Tracks":
+        """The same signals, with their onsets counted from another moment."""
+        lead_s = (self.start_us - start_us) / SECOND_US
+        signals = tuple(replace(each, onset_s=each.onset_s + lead_s) for each in self.signals)
+        presence = self.presence and replace(self.presence, onset_s=self.presence.onset_s + lead_s)
+        return replace(self, start_us=start_us, signals=signals, presence=presence)
+
     def recording(self) -> Recording:
         """Gather the signals, as a file's reader does."""
         signals, start, origin = self.all_signals, from_us(self.start_us), self.origin
