@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from nightwave.analysis.evidence.joining import best_breathing
 from nightwave.errors import InputError
 from nightwave.formats import Scoring, Table, read_recording, read_scoring, read_table
+from nightwave.formats.edf.header import read_header
 from nightwave.signal.recording import Recording
 from nightwave.sleep.events import MIN_SLEEP_FOR_AHI_S, Event, apnea_hypopnea_index
 from nightwave.sleep.hypnogram import Hypnogram
@@ -72,7 +74,12 @@ class NightFiles:
 
     @property
     def simulated(self) -> bool:
-        return bool(yes_or_no(self.details.get("simulated", ""), "simulated"))
+        """Whether the manifest says so, or the file itself."""
+        if yes_or_no(self.details.get("simulated", ""), "simulated"):
+            return True
+        with suppress(InputError, OSError):
+            return read_header(self.recording).is_simulated
+        return False
 
     def read(self, channel: str | None = None) -> Recording:
         channel = self.details.get("channel") or channel

@@ -12,7 +12,18 @@ _MAX_BYTES = 64 * 1024
 
 
 def read_credentials(path: Path) -> wire.Credentials:
-    """Read a saved answer of the API, or its "mqtt" object alone. No error quotes a secret."""
+    """Read a device's login.
+
+    Args:
+        path: A saved answer of the API, or its "mqtt" object alone.
+
+    Returns:
+        The credentials.
+
+    Raises:
+        InputError: The file holds none. No error quotes a secret.
+        OSError: It cannot be opened.
+    """
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:

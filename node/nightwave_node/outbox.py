@@ -61,7 +61,15 @@ class Entry(NamedTuple):
 
 
 class Outbox:
-    """A bounded queue in one SQLite file, for one process and any number of its threads."""
+    """A bounded queue in one SQLite file, for one process and any number of its threads.
+
+    Args:
+        path: The file. It is made if it is missing, for its owner's eyes only.
+        max_bytes: How much it may hold.
+
+    Raises:
+        NightwaveError: The file is no outbox, or another process has it open.
+    """
 
     def __init__(self, path: str | Path, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
         if max_bytes < 1:
@@ -92,6 +100,7 @@ class Outbox:
         return self._state("blocks")
 
     def close(self) -> None:
+        """Close the file, as leaving a `with` block does."""
         with self._lock:
             self._db.close()
 
@@ -101,9 +110,13 @@ class Outbox:
         return self._state("dropped")
 
     def claim(self, device_id: str) -> None:
-        """Mark the outbox as this device's. Raises InputError if it holds another's blocks.
+        """Mark the outbox as one device's.
 
-        Those would land with another patient.
+        Args:
+            device_id: That device.
+
+        Raises:
+            InputError: It holds another device's blocks, which would land with another patient.
         """
         with self._transaction() as db:
             (owner,) = db.execute("SELECT device_id FROM state").fetchone()
@@ -124,10 +137,17 @@ class Outbox:
         drop_oldest: bool = True,
         precision: Precision = "float32",
     ) -> bool:
-        """Store `blocks` and a (key, value) `note`, all or nothing.
+        """Store blocks and a note, all or nothing. An empty outbox takes anything.
 
-        Held blocks wait for `release`. When there is no room, the oldest blocks are dropped;
-        without `drop_oldest` the answer is False instead. An empty outbox takes anything.
+        Args:
+            blocks: The blocks.
+            note: A key and its value.
+            hold: Keep them from being sent until `release`.
+            drop_oldest: Make room by dropping the oldest blocks.
+            precision: As for `nightwave.wire.encode`.
+
+        Returns:
+            False if there was no room, and none could be made.
         """
         rows = [(b.boot, b.seq, None if hold else 0, _encode(b, precision)) for b in blocks]
         room = self._max_bytes - sum(len(row[-1]) + _ROW_BYTES for row in rows)
@@ -142,19 +162,40 @@ class Outbox:
         return True
 
     def note(self, key: str) -> str | None:
-        """The value that `put` or `release` last stored under this key."""
+        """Read a note.
+
+        Args:
+            key: Its key.
+
+        Returns:
+            The value that `put` or `release` last stored under it, or None.
+        """
         with self._transaction() as db:
             row = db.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
         return row[0] if row else None
 
     def release(self, shift_us: int, *, note: tuple[str, str]) -> None:
-        """Let the held blocks go, dated `shift_us` later than they were put."""
+        """Let the held blocks go.
+
+        Args:
+            shift_us: How much later to date them than they were put.
+            note: A key and its value, stored together with that.
+        """
         with self._transaction() as db:
             db.execute("UPDATE blocks SET shift_us = ? WHERE shift_us IS NULL", (shift_us,))
             self._write_note(note)
 
     def oldest(self, count: int, max_bytes: int, *, after: int = 0) -> list[Entry]:
-        """Blocks ready to send past position `after`, up to the one that crosses `max_bytes`."""
+        """Read the oldest blocks that are ready to send.
+
+        Args:
+            count: At most so many.
+            max_bytes: The block that crosses this size is the last.
+            after: Only those past this position.
+
+        Returns:
+            Each with its position, boot, seq and message.
+        """
         entries: list[Entry] = []
         with self._transaction() as db:
             rows = db.execute(
@@ -170,7 +211,11 @@ class Outbox:
         return entries
 
     def settle(self, acks: Iterable[wire.Ack]) -> None:
-        """Remove what the platform committed, and set aside what it refused."""
+        """Remove what the platform committed, and set aside what it refused.
+
+        Args:
+            acks: The platform's answers.
+        """
         with self._transaction() as db:
             for ack in acks:
                 for refusal in ack.refused:
@@ -181,7 +226,14 @@ class Outbox:
                 )
 
     def refusals(self, boot: int) -> list[wire.Refusal]:
-        """Why blocks of `boot` were refused, as far as they are still kept."""
+        """Say why blocks were refused.
+
+        Args:
+            boot: The boot of those blocks.
+
+        Returns:
+            The refusals that are still kept.
+        """
         with self._transaction() as db:
             rows = db.execute("SELECT seq, reason FROM refused WHERE boot = ?", (boot,))
             return [wire.Refusal(seq=seq, reason=reason) for seq, reason in rows]

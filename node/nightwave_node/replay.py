@@ -64,14 +64,28 @@ def replay(
     on_progress: Callable[[int], object] | None = None,
     stop: threading.Event | None = None,
 ) -> int:
-    """Send every sample of every signal, wait until all are acknowledged, and return their number.
+    """Send every sample of every signal, and wait until all are acknowledged.
 
-    `speed` is a multiple of real time; None is as fast as acknowledgements allow. Without `start`
-    a fast replay ends now and a paced one begins now. `on_progress` gets the samples so far.
-    `stop` ends the replay at once; the count is then of the samples that reached the outbox.
+    The outbox remembers: an unfinished replay of the same samples resumes with its first start, and
+    a finished one is sent again only with another `start`. Counts include the earlier runs.
 
-    The outbox remembers: an unfinished replay of the same samples resumes with its first start,
-    and a finished one is sent again only with another `start`. Counts include the earlier runs.
+    Args:
+        source: The signals, or a radar's frames.
+        uplink: An open uplink.
+        start: The first sample's time. By default a fast replay ends now, and a paced one begins
+            now.
+        speed: A multiple of real time; by default as fast as acknowledgements allow.
+        block_s: The length of a block.
+        last: Close the night with the last block, so that it is reported at once.
+        on_progress: Is told the number of samples so far.
+        stop: Ends the replay at once.
+
+    Returns:
+        The number of samples, or after `stop` of those that reached the outbox.
+
+    Raises:
+        InputError: The speed is not above 0.
+        NightwaveError: The platform refused a block, or the broker refused the device.
     """
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("the speed must be a number above 0")

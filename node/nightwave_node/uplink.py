@@ -35,7 +35,15 @@ _POLL_S = 0.25
 class Uplink:
     """Sends an outbox's blocks in the background, inside a `with` block, and never stops trying.
 
-    `health` gives fields of `wire.Status` to add to each report.
+    Args:
+        credentials: The device's login.
+        outbox: Where blocks wait until they are acknowledged.
+        ca_file: Certificates to trust in place of the system's.
+        health: Gives fields of `wire.Status` to add to each report.
+
+    Raises:
+        InputError: The credentials or certificates cannot be used, or the outbox holds another
+            device's blocks.
     """
 
     def __init__(
@@ -87,7 +95,11 @@ class Uplink:
         return 0.0 if since_s is None else time.monotonic() - since_s
 
     def send(self, block: wire.Block) -> None:
-        """Queue a block, which is on disk when this returns. A full outbox drops its oldest."""
+        """Queue a block, which is on disk when this returns. A full outbox drops its oldest.
+
+        Args:
+            block: The block.
+        """
         self.outbox.put([block])
         self._wake()
 
@@ -97,9 +109,17 @@ class Uplink:
         self._wake()
 
     def drain(self, timeout_s: float, *, leave: int = 0) -> bool:
-        """Wait until at most `leave` blocks are unanswered; False if `timeout_s` passes first.
+        """Wait for the platform's answers.
 
-        Raises CredentialsError while the broker turns this device away.
+        Args:
+            timeout_s: For how long at most.
+            leave: How many blocks may stay unanswered.
+
+        Returns:
+            False if the time passed first.
+
+        Raises:
+            CredentialsError: The broker turns this device away.
         """
         deadline_s = time.monotonic() + timeout_s
         self._wake()

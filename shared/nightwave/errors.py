@@ -14,10 +14,11 @@ class Option:
     """A keyword argument that a message refers to."""
 
     name: str
-    # The value that the message suggests or quotes.
+    """The argument's name."""
     value: str | None = None
-    # What the user may choose between, where the file tells.
+    """The value that the message suggests or quotes."""
     choices: tuple[str, ...] = ()
+    """What the user may choose between, where the file tells."""
 
     def __str__(self) -> str:
         return self.name if self.value is None else f"{self.name}={self.value}"
@@ -46,7 +47,15 @@ class Message(str):
 
 
 def worded(message: object, word: Callable[[Option], str]) -> str:
-    """The text of an error or a warning, with each option as `word` writes it."""
+    """Write an error or a warning with its options as your own interface calls them.
+
+    Args:
+        message: The error or the warning.
+        word: Gives the text for an option.
+
+    Returns:
+        The whole text.
+    """
     return "".join(word(p) if isinstance(p, Option) else p for p in Message(message).parts)
 
 

@@ -44,20 +44,46 @@ class Home:
     """A simulated home's frames, and the truth about its beds."""
 
     frames: Frames
+    """What the radar reported."""
     beds: tuple[SimulatedBed, ...]
+    """Where each bed is, and when it was slept in."""
     error_p90_m: float
+    """The 90th centile of the radar's error of location."""
 
     def between(self, start_s: float, end_s: float) -> Frames:
-        """Some of the frames, without a start time."""
+        """Cut out some of the frames.
+
+        Args:
+            start_s: From so many seconds after the first.
+            end_s: Until so many.
+
+        Returns:
+            Those frames, without a start time.
+        """
         frames = self.frames
         span = slice(round(start_s * frames.rate_hz), round(end_s * frames.rate_hz))
         return Frames(frames.kind, frames.values[span], frames.rate_hz)
 
     def summaries(self, days: int) -> list[RoomSummary]:
+        """Summarise the room day by day.
+
+        Args:
+            days: How many days.
+
+        Returns:
+            What `discover_beds` takes.
+        """
         return [summarize(self.between(day * DAY_S, (day + 1) * DAY_S)) for day in range(days)]
 
     def bed_under(self, area: BedArea) -> int | None:
-        """The bed that an area lies on, if any: their middles are within half a bed's width."""
+        """Find the true bed that an area lies on.
+
+        Args:
+            area: A bed that was found.
+
+        Returns:
+            The index of the bed whose middle is within half a bed's width, or None.
+        """
         apart_m = [math.dist(area.centre_m, bed.centre_m) for bed in self.beds]
         return int(np.argmin(apart_m)) if min(apart_m) < 0.5 else None
 
@@ -72,10 +98,20 @@ def simulate_home(
     rate_hz: float = 2.0,
     start: datetime | None = None,
 ) -> Home:
-    """A home with one or two beds, a couch, a desk and a fan, from noon on.
+    """Simulate a home with one or two beds, a couch, a desk and a fan, from noon on.
 
-    `stays_s` gives each bed's stays, in order, in place of drawn ones. `breathing` is played in a
-    loop by every sleeper, each from a different point, in place of plain regular breaths.
+    Args:
+        seed: Each gives another home.
+        days: For how long.
+        beds: One or two; by default drawn at random.
+        stays_s: Each bed's stays, in order, in place of drawn ones.
+        breathing: Is played in a loop by every sleeper, each from a different point, in place of
+            plain regular breaths.
+        rate_hz: Frames a second.
+        start: The time of the first frame.
+
+    Returns:
+        The radar's frames, and the truth about the beds.
     """
     rng = np.random.default_rng(seed)
     count = len(stays_s) if stays_s else beds or int(rng.integers(1, 3))

@@ -27,15 +27,22 @@ _LONGEST_S = 14 * 24 * 3600
 
 @dataclass(frozen=True)
 class Profile:
-    """What to ask of a night. Whatever is None is drawn at random."""
+    """What to ask of a night. Whatever is None is drawn at random.
 
-    # Nights with the same seed here are of the same sleeper.
+    Raises:
+        InputError: A figure is out of its range.
+    """
+
     person: int | None = None
+    """Nights with the same seed here are of the same sleeper."""
     ahi: float | None = None
+    """Events an hour, from 0 to 150."""
     sleep_latency_min: float | None = None
+    """Minutes until the first sleep."""
     sleep_efficiency_percent: float | None = None
-    # Whether the signal is now and then missing, frozen or unplugged.
+    """The share of the night that is sleep."""
     sensor_loss: bool = False
+    """Whether the signal is now and then missing, frozen or unplugged."""
 
     def __post_init__(self) -> None:
         limits = {"ahi": 150, "sleep_latency_min": 1440, "sleep_efficiency_percent": 100}
@@ -50,9 +57,11 @@ class SimulatedNight:
     """A simulated recording with its true stages and events."""
 
     recording: Recording
-    # In a night of one signal, unscored where that was lost.
+    """What the sensors saw."""
     hypnogram: Hypnogram
+    """The true stages. In a night of one signal, they are unscored where that was lost."""
     events: list[Event]
+    """The true events."""
 
 
 def simulate_night(
@@ -64,11 +73,23 @@ def simulate_night(
     sensor: Sensor | None = None,
     signals: Collection[SignalKind] = (),
 ) -> SimulatedNight:
-    """Simulate a night. A seed gives the same sleep at any rate and by any sensors.
+    """Simulate a night.
 
-    Without `signals` the recording is one breathing signal, from `sensor`. With them, such as
-    `ALL_SIGNALS`, it holds those, and the events have their causes and desaturations.
-    `SignalKind.BREATHING` among them stands for the signal from `sensor`.
+    Args:
+        seed: A seed gives the same sleep at any rate and by any sensors.
+        profile: What to ask of the night.
+        duration_s: Its length; by default 6.5 to 9 hours.
+        rate_hz: The rate of breathing signals; by default drawn at random.
+        sensor: Where the one breathing signal comes from; by default drawn at random.
+        signals: Signals to record in place of that one, such as `ALL_SIGNALS`. The events then have
+            their causes and desaturations. `SignalKind.BREATHING` among them stands for the signal
+            from `sensor`.
+
+    Returns:
+        The recording, with its true stages and events.
+
+    Raises:
+        InputError: The length is over 14 days, or the rate is outside 1 to 1000 Hz.
     """
     profile = profile or Profile()
     rng = np.random.default_rng([seed, 0])

@@ -41,37 +41,71 @@ class Update(Protocol):
 class Recipe(ABC):
     """What to train, on what, and towards what. Define `loss`, or `step` for several updates."""
 
-    # Each gets its own optimiser. One without trainable parameters stays in evaluation mode.
     networks: Mapping[str, nn.Module]
+    """The networks by name. Each gets its own optimiser, and one without trainable parameters stays
+    in evaluation mode."""
     momentum = 0.9
 
     @abstractmethod
     def batch(self, rng: np.random.Generator) -> Batch:
-        """Draw one batch, with no other randomness than `rng`; the loop moves it to the device."""
+        """Draw one batch.
+
+        Args:
+            rng: The only randomness that it may use.
+
+        Returns:
+            Tensors by name, which the loop moves to the device.
+        """
 
     def loss(self, batch: Batch) -> Tensor:
+        """Compute what is to be made smaller.
+
+        Args:
+            batch: A batch.
+
+        Returns:
+            The loss.
+        """
         raise NotImplementedError
 
     def step(self, batch: Batch, update: Update) -> dict[str, float]:
-        """Learn from one batch, and return the figures to log."""
+        """Learn from one batch.
+
+        Args:
+            batch: The batch.
+            update: Takes a step down a loss.
+
+        Returns:
+            The figures to log.
+        """
         return {"loss": update(self.loss(batch))}
 
     def validate(self) -> float | None:
-        """A score on data held out, higher being better. The best-scoring weights are kept."""
+        """Score the networks on data that is held out. The best-scoring weights are kept.
+
+        Returns:
+            The score, of which higher is better, or None to keep the last weights.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW, with a short warm-up to `learning_rate` and a cosine decay."""
+    """AdamW, with a short warm-up to `learning_rate` and a cosine decay.
+
+    Raises:
+        InputError: A count or the learning rate is not above 0, or the seed is negative.
+    """
 
     steps: int
+    """How many batches to learn from."""
     learning_rate: float = 1e-3
     weight_decay: float = 0.01
     seed: int = 0
-    # Steps from one validation and checkpoint to the next.
     check_every: int = 100
+    """Steps from one validation and checkpoint to the next."""
     device: str = "auto"
+    """"auto", "cpu" or "cuda"."""
 
     def __post_init__(self) -> None:
         if min(self.steps, self.check_every) < 1 or not 0 < self.learning_rate < math.inf:
@@ -80,6 +114,14 @@ class Schedule:
             raise InputError(f"a seed is 0 or more, not {self.seed}")
 
     def rate_at(self, step: int) -> float:
+        """Look up the learning rate.
+
+        Args:
+            step: Counted from 0.
+
+        Returns:
+            The rate at that step.
+        """
         warm = min(1.0, (step + 1) / (_WARM_UP_SHARE * self.steps))
         cosine = (1 + math.cos(math.pi * step / self.steps)) / 2
         return self.learning_rate * warm * (_FINAL_RATE_SHARE + (1 - _FINAL_RATE_SHARE) * cosine)
@@ -90,11 +132,14 @@ R = TypeVar("R", bound=Recipe)
 
 @dataclass(frozen=True)
 class Trained(Generic[R]):
-    # Its networks are on the CPU, in evaluation mode, and the same in every process.
+    """The result of a training."""
+
     recipe: R
-    # At each check: "step", the means of the logged figures, and "validation" if there is one.
+    """Its networks are on the CPU, in evaluation mode, and the same in every process."""
     history: list[dict[str, float]]
+    """At each check: "step", the means of the logged figures, and "validation" if there is one."""
     resumed_at_step: int
+    """The step from which it went on, or 0."""
 
 
 def train(
@@ -105,10 +150,22 @@ def train(
     identity: Mapping[str, Any] | None = None,
     on_step: Callable[[int], None] | None = None,
 ) -> Trained[R]:
-    """Train what `make_recipe` builds; it is called once, with torch seeded.
+    """Train a recipe's networks.
 
-    With `checkpoint`, a file, training goes on from where it stopped, provided that the schedule
-    (but for its length) and `identity` (JSON that describes data and options) are unchanged.
+    Args:
+        make_recipe: Builds the recipe. It is called once, with torch seeded.
+        schedule: For how long, and how fast.
+        checkpoint: A file from which training goes on where it stopped.
+        identity: JSON that describes the data and the options.
+        on_step: Is told the number of steps done, after each.
+
+    Returns:
+        The trained recipe, and its history.
+
+    Raises:
+        InputError: The device is missing, or the checkpoint is of another `identity` or another
+            schedule. Only the number of steps may differ.
+        NightwaveError: The loss is no longer a number.
     """
     device = processes.pick_device(schedule.device)
     fixed = {k: v for k, v in asdict(schedule).items() if k not in ("steps", "device")}

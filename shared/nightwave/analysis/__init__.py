@@ -24,9 +24,13 @@ def analyze(recording: Recording, bundle: "Bundle | None" = None, *, live: bool 
     """Stage a recording of any length, find its events, and say what the evidence supports.
 
     Args:
-        recording: the night's signals, as `read_recording` gives them.
-        bundle: the model; by default the one that ships with Nightwave.
-        live: stage each epoch from its past alone, as the realtime service does.
+        recording: The night's signals, as `read_recording` gives them.
+        bundle: The model; by default the one that ships with Nightwave.
+        live: Stage each epoch from its past alone, as the realtime service does.
+
+    Returns:
+        The report. A poor or short recording is no error: its figures are withheld, and `reasons`
+        says why.
     """
     bundle, model, borrowed = _model(bundle, "live" if live else "stager")
     night = judge(recording)

@@ -20,13 +20,17 @@ class StagedEpoch:
     """One 30 s epoch as it was staged."""
 
     stage: Stage
-    # Wake, light, deep, REM; None where unscored.
+    """Its stage."""
     probabilities: tuple[float, float, float, float] | None
+    """The model's chances of wake, light, deep and REM; None where unscored."""
     breathing_rate_per_min: float | None
+    """The spectral peak of the minute around it."""
     quality: float
+    """How clearly breathing could be seen, from 0 to 1."""
     evidence: Evidence = Evidence.BODY
-    # Whether the sensor saw somebody. If it did and there is no body, the signal is weak.
+    """What its signal showed."""
     present: bool | None = None
+    """Whether the sensor saw somebody. If it did and there is no body, the signal is weak."""
 
 
 def describe_epochs(
@@ -36,7 +40,18 @@ def describe_epochs(
     states: Sequence[Evidence] | None = None,
     presence: Sequence[bool | None] | None = None,
 ) -> list[StagedEpoch]:
-    """A stager's output, masked where there is no breathing, beside each epoch's measurements."""
+    """Put a stager's output beside each epoch's measurements.
+
+    Args:
+        chances: The stager's output.
+        epochs: Each epoch's spectrum.
+        usable: Which epochs hold breathing. The others are unscored.
+        states: Each epoch's evidence; by default a body where it is usable, and else no data.
+        presence: What the sensor said of each epoch.
+
+    Returns:
+        The epochs.
+    """
     columns = (
         (usable & np.isfinite(chances).all(axis=1)).tolist(),
         chances.argmax(axis=1).tolist(),

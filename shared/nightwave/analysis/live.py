@@ -28,20 +28,39 @@ class BedState:
 
 
 class LiveStager:
-    """Stages many beds in one batch with a bundle's causal network."""
+    """Stages many beds in one batch with a bundle's causal network.
+
+    No filter or normalisation reaches past the end of its epoch, and how a stream is divided into
+    calls changes nothing but rounding. Replaying up to `WARMUP_S` of the past rebuilds a lost
+    state: exactly for a shorter night, and closely for a longer one.
+
+    Args:
+        bundle: The model.
+    """
 
     def __init__(self, bundle: "Bundle") -> None:
         self._network = network = bundle.live
         self._window_stager = network if isinstance(network, WindowStager) else None
 
     def new_bed(self) -> BedState:
-        """The state of a bed that has sent nothing yet."""
+        """Begin a bed that has sent nothing yet.
+
+        Returns:
+            Its state, to be passed to `advance`.
+        """
         return BedState(StreamState(), self._network.new_state())
 
     def advance(self, beds: Sequence[tuple[BedState, Recording]]) -> list[list[StagedEpoch]]:
         """Stage the whole epochs that follow each bed's state, and move the states on.
 
-        A bed appears once in a call. If any recording is not whole epochs, no state changes.
+        Args:
+            beds: Each bed's state, once, with its next whole epochs of signal.
+
+        Returns:
+            The new epochs of each bed.
+
+        Raises:
+            InputError: A recording is not whole epochs. No state changes then.
         """
         if not beds:
             return []

@@ -28,6 +28,8 @@ NOT_A_MEDICAL_DEVICE = "Nightwave is not a medical device; its figures are estim
 
 
 class ModelSummary(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The model that made a report."""
+
     name: str
     """The model that made the report."""
     version: str
@@ -150,10 +152,12 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
 
     @property
     def hypnogram(self) -> Hypnogram:
+        """The stages, with the report's start."""
         return Hypnogram(tuple(self.stages), start=self.start)
 
     @property
     def quality(self) -> float | None:
+        """The mean of `epoch_quality`."""
         return round(fmean(self.epoch_quality), 3) if self.epoch_quality else None
 
     @property
@@ -170,10 +174,17 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
     def scored(
         self, hypnogram: Hypnogram, events: Iterable[Event], *, in_part: bool = False
     ) -> "Report":
-        """This report with a model's or a clinician's scoring, and all that follows from it.
+        """Apply a model's or a clinician's scoring, and work out all that follows from it.
 
-        A scoring that keeps none of the analysis's events also settles what that left uncounted,
-        unless it is `in_part`: a few changes, with no claim about the rest of the night.
+        A scoring that keeps none of the analysis's events also settles what that left uncounted.
+
+        Args:
+            hypnogram: A stage for each of this report's epochs.
+            events: The events, timed from the first sample. Those in wake are dropped.
+            in_part: The scoring is a few changes, and makes no claim about the rest of the night.
+
+        Returns:
+            A new report.
         """
         night = self._observation(hypnogram)
         counted = sorted(in_sleep(events, night.sleep), key=lambda event: event.onset_s)
@@ -223,7 +234,14 @@ class Report(BaseModel, frozen=True, use_attribute_docstrings=True):
         )
 
     def at_age(self, age_years: float | None) -> "Report":
-        """This report with the verdict for a sleeper of another age."""
+        """Give the verdict for a sleeper of another age.
+
+        Args:
+            age_years: That age, or None if it is unknown.
+
+        Returns:
+            A new report.
+        """
         return self.model_copy(update={"age_years": age_years}).scored(self.hypnogram, self.events)
 
     def _by_kind(self, events: Sequence[Event], night: Observation) -> EventStatistics:

@@ -19,19 +19,31 @@ class Inspection:
     """What was recognised in a file, what would be used and why, or what stands in the way."""
 
     format: str
-    # None where it cannot be read as it is.
+    """What the file was recognised as."""
     content: Content | None
+    """"recording", "radar" or "scoring"; None where it cannot be read as it is."""
     start: datetime | None
+    """When it begins, where the file says."""
     duration_s: float | None
+    """Its length, gaps included."""
     channels: tuple[ChannelUse, ...]
-    # Empty where the file holds one night.
+    """What became of each channel, column and label."""
     nights: tuple[FileNight, ...]
+    """The nights to choose from; empty where the file holds one."""
     warnings: tuple[str, ...]
-    # The refusal that reading it would give.
+    """What was assumed, repaired or left out."""
     problem: Message | None = None
+    """The refusal that reading it would give."""
 
     def as_dict(self, word: Callable[[Option], str] = str) -> dict[str, Any]:
-        """As JSON's types, with the options in messages written by `word`."""
+        """Turn the inspection into JSON's types.
+
+        Args:
+            word: Gives the text for an option in a message.
+
+        Returns:
+            What `nightwave inspect --json` prints.
+        """
         return {
             "format": self.format,
             "content": self.content,
@@ -51,8 +63,15 @@ class Inspection:
 def inspect_file(path: Path | str, **options: Any) -> Inspection:
     """Read a file as a recording or else as a scoring, and say what became of each part of it.
 
-    The options are those of `read_recording` and `read_scoring`. A refusal is returned as
-    `problem`; only a file that cannot be opened, or is empty, raises `InputError`.
+    Args:
+        path: The file.
+        **options: Those of `read_recording` and `read_scoring`.
+
+    Returns:
+        The findings. A refusal is among them, as `problem`.
+
+    Raises:
+        InputError: The file cannot be opened, or is empty.
     """
     path, reading = Path(path), Reading(**options)
     try:

@@ -38,7 +38,20 @@ def read_signal(
     rate_hz: float | None = None,
     night: int | str | None = None,
 ) -> Recording | Frames:
-    """As `read_recording`, but a radar's raw frames are returned as they are."""
+    """Read a night's signals, and leave a radar's raw frames as they are.
+
+    Args:
+        path: A file, an archive, or the folder of a CPAP card.
+        channel: The breathing channel, or two of them joined by a comma or a plus.
+        rate_hz: The rate, for a file that states none.
+        night: One of several nights, by its number or the date on which it begins.
+
+    Returns:
+        The recording, or a radar's frames. Those leave out any oximetry beside I and Q.
+
+    Raises:
+        InputError: As for `read_recording`.
+    """
     return signal_of(Path(path), Reading(channel, rate_hz, night))
 
 
@@ -51,8 +64,20 @@ def read_recording(
 ) -> Recording:
     """Read a night's signals: belts or radar, airflow, SpO2, pulse and position.
 
-    `channel` names the breathing: one channel, or two joined by a comma or a plus. `rate_hz` is for
-    files that state no rate. `night` chooses among several, by number or by starting date.
+    Args:
+        path: A file, an archive, or the folder of a CPAP card.
+        channel: The breathing channel, or two of them joined by a comma or a plus.
+        rate_hz: The rate, for a file that states none.
+        night: One of several nights, by its number or the date on which it begins.
+
+    Returns:
+        The recording, with all its `signals` and its `presence`. Radar is demodulated. In `values`,
+        two belts are matched in size and polarity and added.
+
+    Raises:
+        InputError: The file is missing, damaged, too large or ambiguous. The error's `options` name
+            the arguments that would settle it.
+        ScoringFileError: The file holds a scoring.
     """
     reading = Reading(channel, rate_hz, night)
     signal = signal_of(Path(path), reading)
@@ -69,7 +94,18 @@ def read_recording(
 
 
 def read_channel(path: Path | str, name: str) -> tuple[Samples, float]:
-    """Read any one channel in the file's own unit, and its rate in Hz."""
+    """Read any one channel, such as an EEG.
+
+    Args:
+        path: A file of signals.
+        name: The channel's label.
+
+    Returns:
+        Its samples in the file's own unit, and its rate in Hz.
+
+    Raises:
+        InputError: The file cannot be read, or has no such channel.
+    """
     reading = Reading(name, whole=True)
     with _opened(Path(path), reading, scoring=False) as found:
         trace = _source(found, reading).named(name).load()
@@ -91,9 +127,24 @@ def read_scoring(
 ) -> Scoring:
     """Read a night's stages and breathing events.
 
-    `scheme` names the coding of bare integers, and `epoch_s` is for lists without times. `column`,
-    `subject` and `night` choose where a file holds several. The three `*_column` options name a
-    table's times. `labels` maps the file's own labels to a stage, an event or "ignore".
+    Args:
+        path: EDF+, XML, a table or a wearable's export.
+        scheme: The coding of stages that are bare numbers, such as "aasm".
+        epoch_s: The seconds in a row of a list without times, or the unit of times that state none.
+        column: The column of stages, where there are several.
+        subject: The subject, scorer or device, where there are several.
+        night: One of several nights, by its number or the date on which it begins.
+        onset_column: A table's column of onsets.
+        end_column: Its column of ends.
+        duration_column: Its column of durations.
+        labels: What the file's own labels mean: a stage, an event or "ignore".
+
+    Returns:
+        The scoring on its own clock. `Scoring.aligned` puts it on a recording's.
+
+    Raises:
+        InputError: The file is missing, damaged, too large or ambiguous. The error's `options` name
+            the arguments that would settle it.
     """
     reading = Reading(
         night=night,
@@ -110,9 +161,17 @@ def read_scoring(
 
 
 def read_cpap_use(path: Path | str) -> tuple[resmed.CpapDay, ...]:
-    """Read the hours of use of each day on a ResMed card; nothing for any other file.
+    """Read the hours of use of each day on a ResMed card.
 
-    A folder or a zip gives all its days, and one session's file gives that session's day.
+    Args:
+        path: A folder or a zip, which gives all its days, or one session's file, which gives that
+            session's day.
+
+    Returns:
+        The days, or nothing for any other file.
+
+    Raises:
+        InputError: The file or archive cannot be opened.
     """
     with unpacked(Path(path)) as found:
         if found.is_dir():

@@ -30,7 +30,9 @@ class Bundle:
     """A card and its networks. The model shipped with Nightwave fills any role that it lacks."""
 
     card: Card
+    """How the model was trained, and how well it does."""
     networks: Mapping[Role, nn.Module]
+    """Its own networks, by role."""
 
     @property
     def stager(self) -> Stager:
@@ -48,6 +50,11 @@ class Bundle:
         return (self if role in self.networks else bundled()).networks[role]
 
     def save(self, folder: Path) -> None:
+        """Write the card and the weights.
+
+        Args:
+            folder: Where to. It is made if it is missing.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         weights = {
             f"{role}.{name}": tensor.detach().cpu().contiguous().clone()

@@ -29,9 +29,18 @@ class _Choice(BaseModel):
 
 
 def resolve_bundle(name_or_path: str | None = None) -> "Bundle":
-    """An installed model by name, a bundle by its folder, or with None the model in use.
+    """Load a model.
 
     Weights are read again only when their files have changed, so a worker can ask for each night.
+
+    Args:
+        name_or_path: An installed model's name or a bundle's folder; by default the model in use.
+
+    Returns:
+        Its bundle.
+
+    Raises:
+        InputError: There is no such model, or its files are damaged.
     """
     from nightwave.models.bundle import CARD_FILE, WEIGHTS_FILE, bundled
 

@@ -19,7 +19,14 @@ class Stager(Protocol):
     """Stages a whole night at once."""
 
     def stage(self, recording: Recording) -> Probabilities:
-        """Stage a recording of at least one epoch. The analysis masks unusable epochs itself."""
+        """Stage a recording. The analysis masks unusable epochs itself.
+
+        Args:
+            recording: Breathing of at least one epoch.
+
+        Returns:
+            Each epoch's chances of wake, light, deep and REM.
+        """
         ...
 
 
@@ -27,13 +34,26 @@ class Stager(Protocol):
 class EventDetector(Protocol):
     """Finds apneas and hypopneas in a recording's one breathing signal."""
 
-    def detect(self, recording: Recording) -> list[Event]: ...
+    def detect(self, recording: Recording) -> list[Event]:
+        """Find the events.
+
+        Args:
+            recording: The night's breathing.
+
+        Returns:
+            The events, timed from the first sample.
+        """
+        ...
 
 
 def stands_alone(detector: EventDetector) -> bool:
-    """Whether a detector's events count even where the depth of breathing does not bear them out.
+    """Tell whether a detector's events count where the depth of breathing does not bear them out.
 
-    That is so for one that was taught and judged at a site, against airflow or a scorer.
+    Args:
+        detector: The detector.
+
+    Returns:
+        True for one that was taught and judged at a site, against airflow or a scorer.
     """
     return bool(getattr(detector, "stands_alone", False))
 
@@ -43,15 +63,23 @@ class CausalStager(Protocol):
     """Stages each epoch from its past alone."""
 
     def new_state(self) -> Any:
-        """What is remembered of one bed's past; `advance` updates it in place.
+        """Begin a bed.
 
-        It is a dataclass of numbers, arrays, deques of numbers and such dataclasses, so that it
-        can be saved.
+        Returns:
+            What is remembered of its past, which `advance` updates in place. It is a dataclass of
+            numbers, arrays, deques of numbers and such dataclasses, so that it can be saved.
         """
         ...
 
     def advance(self, beds: Sequence[tuple[Any, Recording]]) -> list[Probabilities]:
-        """Stage, in one batch, the whole epochs that follow each bed's state."""
+        """Stage, in one batch, the whole epochs that follow each bed's state.
+
+        Args:
+            beds: Each bed's state, with its next whole epochs of signal.
+
+        Returns:
+            For each bed, each new epoch's chances of wake, light, deep and REM.
+        """
         ...
 
 
@@ -60,5 +88,13 @@ class WindowStager(Protocol):
     """A causal stager that can start from the windows which its caller has made anyway."""
 
     def advance_windows(self, states: Sequence[Any], latest: Latest) -> list[Probabilities]:
-        """`advance`, for streams that have already been followed."""
+        """Do what `advance` does, for streams that have already been followed.
+
+        Args:
+            states: Each bed's state.
+            latest: The windows of all their new epochs.
+
+        Returns:
+            The same as `advance`.
+        """
         ...

@@ -60,7 +60,14 @@ class Kind(StrEnum):
 
     @classmethod
     def carrying(cls, signal_kind: SignalKind) -> "Kind":
-        """The kind of frames in which a signal is sent."""
+        """Find the kind of frames in which a signal is sent.
+
+        Args:
+            signal_kind: What the signal measures.
+
+        Returns:
+            That kind.
+        """
         return cls.DISPLACEMENT if signal_kind is SignalKind.BREATHING else cls(signal_kind.value)
 
 
@@ -84,7 +91,15 @@ FRAME_AXES: dict[Kind, tuple[str | int, ...]] = {
 
 
 def check_shape(kind: Kind, shape: tuple[int, ...]) -> None:
-    """Raise InputError unless `shape` is that of some frames of this kind."""
+    """Check that an array could hold frames of this kind.
+
+    Args:
+        kind: What each frame holds.
+        shape: The array's shape, time first.
+
+    Raises:
+        InputError: It could not.
+    """
     axes = ("frames", *FRAME_AXES[kind])
     if len(shape) != len(axes) or any(
         length != axis if isinstance(axis, int) else length < 1
@@ -96,12 +111,20 @@ def check_shape(kind: Kind, shape: tuple[int, ...]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Evenly spaced frames of one kind, time first. A missing frame is NaN."""
+    """Evenly spaced frames of one kind, time first. A missing frame is NaN.
+
+    Raises:
+        InputError: The shape of `values` does not fit the kind.
+    """
 
     kind: Kind
+    """What each frame holds."""
     values: Samples
+    """The frames, with the axes that `FRAME_AXES` gives for their kind."""
     rate_hz: float
+    """Frames a second."""
     start: datetime | None = None
+    """The time of the first frame, where it is known."""
 
     def __post_init__(self) -> None:
         check_shape(self.kind, self.values.shape)

@@ -13,11 +13,14 @@ from nightwave.errors import InputError
 Samples = NDArray[np.float32]
 
 MIN_RATE_HZ = 1.0
+"""The slowest breathing signal that can be analysed."""
 # A logger's loop that sleeps for a second runs slower than 1 Hz by the time its work takes.
 SLOWEST_CLOCK = 0.9
 
 
 class Sensor(StrEnum):
+    """The kind of sensor that a breathing signal comes from."""
+
     BELT = "belt"
     AIRFLOW = "airflow"
     RADAR = "radar"
@@ -25,17 +28,19 @@ class Sensor(StrEnum):
 
 
 class SignalKind(StrEnum):
+    """What a signal of a night measures."""
+
     CHEST = "chest"
     ABDOMEN = "abdomen"
-    # A radar, a belt whose place is unknown, or breathing of an unknown kind.
     BREATHING = "breathing"
+    """A radar, a belt whose place is unknown, or breathing of an unknown kind."""
     AIRFLOW = "airflow"
-    # Percent.
     SPO2 = "spo2"
-    # Beats a minute.
+    """Percent."""
     PULSE = "pulse"
-    # The codes of `Position`.
+    """Beats a minute."""
     POSITION = "position"
+    """The codes of `Position`."""
 
     @property
     def is_breathing(self) -> bool:
@@ -54,20 +59,29 @@ class Position(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """One signal of a night as it was recorded, at its own rate. NaN is a missing sample."""
+    """One signal of a night as it was recorded, at its own rate. NaN is a missing sample.
+
+    Raises:
+        InputError: The rate is not above 0, or `values` is not one row.
+    """
 
     kind: SignalKind
+    """What it measures."""
     values: Samples
+    """Its samples, as one row of float32."""
     rate_hz: float
+    """Samples a second."""
     label: str
+    """Its name in the file, which the report repeats."""
     sensor: Sensor = Sensor.UNKNOWN
-    # Seconds from the recording's first sample to this signal's.
+    """The kind of sensor, where it is breathing."""
     onset_s: float = 0.0
-    # Of a signal from a second device: how far its clock was found to be ahead, which `onset_s`
-    # already allows for. None where the signals gave no estimate, or the device is the same.
+    """Seconds from the recording's first sample to this signal's."""
     clock_offset_s: float | None = None
-    # The second device or file that it came from.
+    """Of a signal from a second device: how far its clock was found to be ahead, which `onset_s`
+    already allows for. None where the signals gave no estimate, or the device is the same."""
     source: str | None = None
+    """The second device or file that it came from."""
 
     def __post_init__(self) -> None:
         _check_row(self.label, self.values, self.rate_hz)
@@ -91,9 +105,11 @@ class Presence:
     """
 
     values: Samples
+    """The flag, as one row of float32."""
     rate_hz: float
-    # Seconds from the recording's first sample to the first of these.
+    """Samples a second."""
     onset_s: float = 0.0
+    """Seconds from the recording's first sample to the first of these."""
 
     def __post_init__(self) -> None:
         _check_row("presence", self.values, self.rate_hz)
@@ -108,32 +124,41 @@ class Recording:
     """Evenly sampled breathing in any unit and polarity, and the signals recorded beside it.
 
     NaN is a missing sample. A recording of oximetry alone has only NaN in `values`.
+
+    Raises:
+        InputError: The rate is under 1 Hz, or `values` is not one row.
     """
 
     values: Samples
+    """The breathing, as one row of float32."""
     rate_hz: float
-    # Naive where a file gives clock time without a zone; None where it gives none.
+    """Samples a second, from 1 up."""
     start: datetime | None = None
+    """The time of the first sample. It is naive where a file gives no zone."""
     sensor: Sensor = Sensor.UNKNOWN
-    # Names of the source's channels that `values` was made from.
+    """The kind of sensor that `values` comes from."""
     channels: tuple[str, ...] = ()
-    # What was assumed or repaired on the way here; these end up in the report.
+    """Names of the source's channels that `values` was made from."""
     warnings: tuple[str, ...] = ()
-    # "chest" and "abdomen" on the grid of `values`, for models that take them apart.
+    """What was assumed or repaired on the way here; these end up in the report."""
     belts: Mapping[str, Samples] = field(default_factory=dict)
-    # Per sample, from sensors that can tell: somebody is in bed; the body is moving.
+    """"chest" and "abdomen" on the grid of `values`, for models that take them apart."""
     present: NDArray[np.bool_] | None = None
+    """For each sample, whether somebody is in bed, from sensors that can tell."""
     moving: NDArray[np.bool_] | None = None
-    # Every signal as it was recorded. `values` is made from those that are breathing; where
-    # none is listed, `values` is itself the one breathing signal.
+    """For each sample, whether the body is moving, likewise."""
     signals: tuple[Signal, ...] = ()
-    # The sleeper's age on that night, where it is known.
+    """Every signal as it was recorded. `values` is made from those that are breathing; where none
+    is listed, `values` is itself the one breathing signal."""
     age_years: float | None = None
-    # False where the night was cut from a stream that had no usable data just before or after it.
+    """The sleeper's age on that night, where it is known."""
     entry_observed: bool = True
+    """False where the night was cut from a stream that had no usable data just before it."""
     exit_observed: bool = True
-    # A sensor's own flag. `present` is what demodulation has found, and is believed as it stands.
+    """The same, just after it."""
     presence: Presence | None = None
+    """A sensor's own flag. `present` is what demodulation has found, and is believed as it
+    stands."""
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.rate_hz) and self.rate_hz >= SLOWEST_CLOCK * MIN_RATE_HZ):

@@ -17,17 +17,23 @@ _AHI_ERROR_SHARE = 0.2
 
 
 class EventKind(StrEnum):
+    """Whether breathing stopped or fell."""
+
     APNEA = "apnea"
     HYPOPNEA = "hypopnea"
 
 
 class Cause(StrEnum):
+    """Whether the airway closed, the effort ceased, or both."""
+
     OBSTRUCTIVE = "obstructive"
     CENTRAL = "central"
     MIXED = "mixed"
 
 
 class Severity(StrEnum):
+    """The grade of an AHI."""
+
     NORMAL = "normal"
     MILD = "mild"
     MODERATE = "moderate"
@@ -36,6 +42,8 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Event:
+    """An apnea or a hypopnea."""
+
     onset_s: float
     """Seconds from the first sample."""
     duration_s: float
@@ -57,7 +65,15 @@ class Event:
 
 
 def in_sleep(events: Iterable[Event], hypnogram: Hypnogram) -> list[Event]:
-    """The events that begin or end in sleep; the arousal that ends one often tips its epoch."""
+    """Pick the events of sleep.
+
+    Args:
+        events: The events.
+        hypnogram: The stages, from the same zero.
+
+    Returns:
+        Those that begin or end in sleep, since the arousal that ends one often tips its epoch.
+    """
     return [
         event
         for event in events
@@ -66,13 +82,29 @@ def in_sleep(events: Iterable[Event], hypnogram: Hypnogram) -> list[Event]:
 
 
 def apnea_hypopnea_index(events: Iterable[Event], hypnogram: Hypnogram) -> float | None:
-    """Events in sleep per hour of sleep; None with too little sleep."""
+    """Compute the AHI of a scoring.
+
+    Args:
+        events: The events.
+        hypnogram: The stages, from the same zero.
+
+    Returns:
+        The events in sleep per hour of sleep, or None with under an hour of it.
+    """
     if hypnogram.sleep_s < MIN_SLEEP_FOR_AHI_S:
         return None
     return round(len(in_sleep(events, hypnogram)) * 3600 / hypnogram.sleep_s, 1)
 
 
 def severity(ahi: float) -> Severity:
+    """Grade an adult's AHI.
+
+    Args:
+        ahi: Events an hour.
+
+    Returns:
+        Normal under 5, mild under 15, moderate under 30, and otherwise severe.
+    """
     if ahi < 5:
         return Severity.NORMAL
     if ahi < 15:
@@ -81,5 +113,12 @@ def severity(ahi: float) -> Severity:
 
 
 def ahi_error(ahi: float) -> float:
-    """How far an estimated AHI commonly lies from an expert's. More nights do not shrink it."""
+    """Say how far an estimated AHI commonly lies from an expert's. More nights do not shrink it.
+
+    Args:
+        ahi: The estimate.
+
+    Returns:
+        The error, in events an hour.
+    """
     return max(_LEAST_AHI_ERROR, _AHI_ERROR_SHARE * ahi)

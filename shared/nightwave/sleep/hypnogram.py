@@ -14,6 +14,8 @@ from nightwave.errors import InputError
 
 
 class Stage(StrEnum):
+    """An epoch's stage. Light is N1 and N2, and deep is N3."""
+
     WAKE = "wake"
     LIGHT = "light"
     DEEP = "deep"
@@ -40,11 +42,18 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Hypnogram:
-    """One stage for each epoch from `start`."""
+    """One stage for each epoch from `start`.
+
+    Raises:
+        InputError: A stage is unknown, or `epoch_s` is not above 0.
+    """
 
     stages: tuple[Stage, ...]
+    """The stages, or their names."""
     epoch_s: float = EPOCH_S
+    """The length of an epoch."""
     start: datetime | None = None
+    """When the first begins, where that is known."""
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.epoch_s) and self.epoch_s > 0):
@@ -67,11 +76,23 @@ class Hypnogram:
         return sum(self.stages.count(stage) for stage in Stage if stage.asleep) * self.epoch_s
 
     def stage_at(self, time_s: float) -> Stage:
-        """The stage `time_s` after the start; unscored outside the hypnogram."""
+        """Look up a moment's stage.
+
+        Args:
+            time_s: Seconds after the start.
+
+        Returns:
+            Its stage, which is unscored outside the hypnogram.
+        """
         index = math.floor(time_s / self.epoch_s)
         return self.stages[index] if 0 <= index < len(self.stages) else Stage.UNSCORED
 
     def runs(self) -> Iterator[Run]:
+        """Go through the night from one change of stage to the next.
+
+        Yields:
+            Each run of one stage.
+        """
         index = 0
         for stage, group in groupby(self.stages):
             count = len(list(group))
@@ -79,6 +100,14 @@ class Hypnogram:
             index += count
 
     def regrid(self, n_epochs: int, *, offset_s: float = 0.0) -> "Hypnogram":
-        """`n_epochs` of 30 s that begin `offset_s` after this start, staged by their middles."""
+        """Cut the night into other epochs of 30 s, each staged by its middle.
+
+        Args:
+            n_epochs: How many.
+            offset_s: When the first begins, in seconds after this start.
+
+        Returns:
+            A new hypnogram, without a start.
+        """
         middles_s = (offset_s + (index + 0.5) * EPOCH_S for index in range(n_epochs))
         return Hypnogram(tuple(self.stage_at(time_s) for time_s in middles_s))

@@ -43,7 +43,14 @@ class SleepStatistics:
 
 
 def sleep_statistics(hypnogram: Hypnogram) -> SleepStatistics:
-    """Summarise a hypnogram that spans the time in bed."""
+    """Summarise a night's stages.
+
+    Args:
+        hypnogram: Stages that span the time in bed.
+
+    Returns:
+        The figures. Efficiency is taken over the whole hypnogram.
+    """
     runs = list(hypnogram.runs())
     tib_s = hypnogram.duration_s
     unscored_min = _minutes_in(Stage.UNSCORED, runs)

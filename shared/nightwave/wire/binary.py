@@ -53,7 +53,15 @@ class Packed(NamedTuple):
 
 
 def encode(block: Block, precision: Precision = "int16") -> bytes:
-    """The binary message. int16 spreads 65,535 steps over this block's own range of values."""
+    """Write a block in the binary form.
+
+    Args:
+        block: The block.
+        precision: "int16" spreads 65,535 steps over this block's own range, and "float32" is exact.
+
+    Returns:
+        The message.
+    """
     free = [
         length
         for axis, length in zip(FRAME_AXES[block.kind], block.values.shape[1:], strict=True)

@@ -32,7 +32,16 @@ class WireError(InputError):
 
     @classmethod
     def about(cls, boot: object, seq: object, cause: object) -> "WireError":
-        """An error that names the block, if `boot` and `seq` are valid."""
+        """Make an error that names its block, if that can be made out.
+
+        Args:
+            boot: What the message gave as its boot.
+            seq: What it gave as its seq.
+            cause: What is wrong with it.
+
+        Returns:
+            The error, with `boot` and `seq` if both are valid.
+        """
         error = cls(str(cause))
         if type(boot) is int and type(seq) is int and 0 <= boot <= MAX_ID and 0 <= seq <= MAX_ID:
             error.boot, error.seq = boot, seq
@@ -41,18 +50,28 @@ class WireError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Consecutive frames of one kind from one bed. Its device, boot and seq name it for ever."""
+    """Consecutive frames of one kind from one bed. Its device, boot and seq name it for ever.
+
+    Raises:
+        InputError: A field is outside the protocol's limits.
+    """
 
     boot: int
+    """A number that the device chooses at random each time it starts."""
     seq: int
-    # Unix time of the first frame, by the device's clock.
+    """Counts the blocks of a boot from 0."""
     start_us: int
+    """Unix time of the first frame in microseconds, by the device's clock."""
     rate_hz: float
+    """Frames a second."""
     kind: Kind
+    """What each frame holds."""
     values: Samples
+    """The frames, time first. NaN is a missing value."""
     bed: int = 0
-    # Nothing follows: report the night now, without waiting for the bed to stay empty.
+    """From 0 to 7, for a device that watches several beds."""
     last: bool = False
+    """Nothing follows: report the night now, without waiting for the bed to stay empty."""
 
     def __post_init__(self) -> None:
         check_header(self.boot, self.seq, self.bed, self.start_us)

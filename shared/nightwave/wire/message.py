@@ -26,7 +26,17 @@ def accept(message: bytes) -> Packed:
 
 
 def decode(message: bytes) -> Block:
-    """The block in a binary or JSON message; raises WireError."""
+    """Read a block.
+
+    Args:
+        message: A binary or JSON message.
+
+    Returns:
+        Its block.
+
+    Raises:
+        WireError: The message is malformed, or outside the protocol's limits.
+    """
     return unpack(accept(message).message)
 
 

@@ -102,6 +102,7 @@ class NightRecord:
             hypnogram=self.report.hypnogram if is_scored else None,
             events=self.report.events if is_scored else None,
             patient_code=self.patient.id.hex,
+            simulated=self.patient.simulated,
         )
         return file.getvalue()
 

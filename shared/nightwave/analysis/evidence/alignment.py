@@ -17,12 +17,18 @@ from nightwave.signal.windows import GRID_HZ, Floats, at_rate, bridge, smooth
 
 
 def attach(night: Recording, other: Recording, source: str) -> Recording:
-    """`night` with the signals of `other`, moved by the offset found between their clocks.
+    """Join a second device's signals to a night, moved by the offset found between their clocks.
 
     Args:
-        night: the recording whose clock, start and length stand.
-        other: a second device's recording of the same sleeper.
-        source: what to call that device in the report.
+        night: The recording whose clock, start and length stand.
+        other: A second device's recording of the same sleeper.
+        source: What to call that device in the report.
+
+    Returns:
+        The night with the signals of both.
+
+    Raises:
+        InputError: Either has no start, or they do not overlap.
     """
     if night.start is None or other.start is None:
         raise InputError(f"{source} cannot be joined to the night: both need a start time")

@@ -44,7 +44,19 @@ def best_breathing(recording: Recording) -> Recording:
 def combine(
     signals: Sequence[Signal], *, start: datetime | None = None, warnings: Sequence[str] = ()
 ) -> Recording:
-    """A recording that holds these signals, and whose `values` are the best of their breathing."""
+    """Make one recording of several signals.
+
+    Args:
+        signals: Each as it was recorded, at its own rate.
+        start: The time of the first sample.
+        warnings: Remarks for the report.
+
+    Returns:
+        A recording that holds the signals, and whose `values` are the best of their breathing.
+
+    Raises:
+        InputError: There is no signal.
+    """
     return best_breathing(gather(signals, start=start, warnings=warnings))
 
 

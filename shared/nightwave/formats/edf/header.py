@@ -17,6 +17,7 @@ MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", 
 # What Nightwave's export adds to the recording field, for what EDF+ itself cannot say.
 EXPORT_MARK = "Nightwave_1"
 EVENTS_MARK = "events_scored"
+SIMULATED_MARK = "simulated"
 _STAND_IN_DATES = {date(year, 1, 1) for year in (1900, 1970, 1985, 2000)}
 
 
@@ -68,6 +69,10 @@ class Header:
     @property
     def data_offset_bytes(self) -> int:
         return 256 * (len(self.signals) + 1)
+
+    @property
+    def is_simulated(self) -> bool:
+        return {EXPORT_MARK, SIMULATED_MARK} <= set(self.recording_words)
 
     @property
     def age_years(self) -> float | None:

@@ -55,6 +55,8 @@ def edf_source(header: Header, reading: Reading) -> Source:
     if not header.record_s or not signals:
         raise ScoringFileError("it holds annotations and no breathing or other signal")
     reading.warnings += header.warnings
+    if header.is_simulated:
+        reading.warnings.append("This recording is simulated. It is no real person's night.")
     start = start_of(header)
     stretches = _stretches(header, reading.warnings)
     spans = [Span(each.onset_s, _span_s(header, [each])) for each in stretches]

@@ -33,9 +33,10 @@ _HALF_DAY = timedelta(hours=12)
 class CpapDay:
     """The use of a CPAP machine on one of its days, which run from noon to noon."""
 
-    # The date on which that day begins.
     day: date
+    """The date on which that day begins."""
     hours: float
+    """The hours of use."""
 
 
 @dataclass(frozen=True)

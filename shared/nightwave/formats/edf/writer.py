@@ -17,7 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwave.errors import InputError
-from nightwave.formats.edf.header import EVENTS_MARK, EXPORT_MARK, MONTHS, SIGNAL_FIELD_BYTES
+from nightwave.formats.edf.header import (
+    EVENTS_MARK,
+    EXPORT_MARK,
+    MONTHS,
+    SIGNAL_FIELD_BYTES,
+    SIMULATED_MARK,
+)
 from nightwave.formats.files.reading import UNKNOWN_DATE
 from nightwave.signal.recording import (
     Position,
@@ -65,11 +71,22 @@ def write_edf(
     hypnogram: Hypnogram | None = None,
     events: Iterable[Event] | None = None,
     patient_code: str = "X",
+    simulated: bool = False,
 ) -> None:
-    """Write all of a recording's signals, each at its own rate, with stages and events.
+    """Write all of a recording's signals as EDF+, each at its own rate, with stages and events.
 
-    Those are timed from the first sample. Empty `events` says that none occurred.
-    EDF has no time zone: the start is written as its own wall clock.
+    EDF has no time zone, so the start is written as its own wall clock.
+
+    Args:
+        target: A path, which is overwritten, or a binary file.
+        recording: The signals.
+        hypnogram: Stages from the first sample on.
+        events: Events, timed from the first sample. An empty list says that none occurred.
+        patient_code: What the header calls the patient.
+        simulated: Mark the file as no real person's, so that its reports say so.
+
+    Raises:
+        InputError: The recording has no samples, or one is too large for EDF.
     """
     if not len(recording.values):
         raise InputError("a recording without samples cannot be written as EDF")
@@ -92,12 +109,13 @@ def write_edf(
 
     day = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
     code = re.sub(r"[^!-~]", "_", patient_code)[:70] or "X"
+    marks = [EVENTS_MARK] * (events is not None) + [SIMULATED_MARK] * simulated
     fields = (
         ("0", 8),
         (f"{code} X X X", 80),
         (
             f"Startdate {'X' if start.date() == UNKNOWN_DATE else day} X X {EXPORT_MARK} "
-            f"n={len(placed[0])} {'' if events is None else EVENTS_MARK}",
+            f"n={len(placed[0])} {' '.join(marks)}",
             80,
         ),
         (f"{start:%d.%m.%y%H.%M.%S}", 16),

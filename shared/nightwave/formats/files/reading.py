@@ -9,8 +9,8 @@ from nightwave.errors import InputError, Option
 from nightwave.formats.files.messages import counted, quoted
 from nightwave.signal.recording import Signal
 
-# EDF+'s own stand-in, used for any file that gives a time of day and no date.
 UNKNOWN_DATE = date(1985, 1, 1)
+"""The date of a start whose file gives only the time of day, as in EDF+."""
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,13 @@ class ChannelUse:
     """What became of one channel, column or label of a file."""
 
     label: str
-    # A `SignalKind`, or "time", "stage" and so on; None where it is left out.
+    """Its name in the file."""
     used_as: str | None
+    """A `SignalKind`, or "time", "stage" and so on; None where it is left out."""
     reason: str
+    """Why it was used or left out."""
     rate_hz: float | None = None
+    """Its rate, where it is a signal."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,11 @@ class FileNight:
     """One of several nights in a file. Its number is what `night` takes."""
 
     number: int
+    """Its place in the file, from 1."""
     start: datetime | None
+    """When it begins, where the file says."""
     duration_s: float
+    """Its length, gaps included."""
 
     def __str__(self) -> str:
         when = f"from {self.start:%Y-%m-%d %H:%M}, " if self.start else ""

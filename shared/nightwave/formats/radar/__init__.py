@@ -12,9 +12,17 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def read_radar(path: Path | str, *, rate_hz: float | None = None) -> Frames | None:
-    """A radar's frames, or None when the file, judged by its content, is in neither format.
+    """Read a radar's frames from an Acconeer or array file.
 
-    `rate_hz` replaces the frame rate that the file gives.
+    Args:
+        path: The file, which is judged by its content.
+        rate_hz: Replaces the frame rate that the file gives.
+
+    Returns:
+        The frames, or None if the file is in neither format.
+
+    Raises:
+        InputError: The file cannot be opened, is damaged or is too large.
     """
     path = Path(path)
     try:

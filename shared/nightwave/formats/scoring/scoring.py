@@ -14,21 +14,34 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True)
 class Scoring:
-    """The hypnogram and the events share one zero: the first epoch, where there are epochs."""
+    """A night's stages and events. They share one zero: the first epoch, where there are epochs."""
 
     hypnogram: Hypnogram | None
-    # None where the file does not score events; empty where it does and found none.
+    """None where the file has no stages."""
     events: tuple[Event, ...] | None
-    # The clock at zero, where the file gives one.
+    """None where the file does not score events; empty where it does and found none."""
     start: datetime | None = None
+    """The clock at zero, where the file gives one."""
     warnings: tuple[str, ...] = ()
-    # "W", "N1", "N2", "N3", "R" or None (unscored) for each epoch; None if N1 and N2 are merged.
+    """What was assumed, repaired or left out."""
     aasm: tuple[str | None, ...] | None = None
-    # From the recording's first sample to zero; used where either of them has no clock.
+    """"W", "N1", "N2", "N3", "R" or None (unscored) for each epoch; None if N1 and N2 are
+    merged."""
     offset_s: float = 0.0
+    """From the recording's first sample to zero; used where either of them has no clock."""
 
     def aligned(self, recording: Recording) -> "Scoring":
-        """On the recording's 30 s grid and timed from its first sample; the rest is unscored."""
+        """Put the scoring on a recording's 30 s grid, timed from its first sample.
+
+        Args:
+            recording: The recording that was scored.
+
+        Returns:
+            A new scoring, in which the time that this one does not cover is unscored.
+
+        Raises:
+            InputError: The two do not overlap in time.
+        """
         warnings = list(self.warnings)
         lead_s = self._lead_s(recording, warnings)
         hypnogram, aasm, events = self.hypnogram, self.aasm, self.events

@@ -46,15 +46,41 @@ class Table:
         return len(self._sheet)
 
     def find(self, *names: str) -> str | None:
-        """The column with the first of these names, whatever its case, spacing or unit."""
+        """Look for a column, whatever its case, spacing or unit.
+
+        Returns:
+            The table's own name for the first of `names` that it has, or None.
+        """
         return next(filter(None, (match_name(name, list(self.names)) for name in names)), None)
 
     def text(self, name: str) -> list[str]:
+        """Read a column as text.
+
+        Args:
+            name: The column.
+
+        Returns:
+            Its cells.
+
+        Raises:
+            InputError: There is no such column.
+        """
         with about(self._path):
             return self._sheet.text(self._named(name))
 
     def numbers(self, name: str) -> Floats:
-        """NaN for an empty cell, "n/a" and the like. Other text, or doubt, is refused."""
+        """Read a column as numbers.
+
+        Args:
+            name: The column.
+
+        Returns:
+            Its numbers, with NaN for an empty cell, "n/a" and the like.
+
+        Raises:
+            InputError: There is no such column, a cell holds other text, or a comma could mark
+                decimals or thousands.
+        """
         with about(self._path):
             name = self._named(name)
             parsed = self._sheet.numbers(name)
@@ -68,6 +94,11 @@ class Table:
         return parsed.values
 
     def rows(self) -> list[dict[str, str]]:
+        """Read the whole table as text.
+
+        Returns:
+            Each row's cells by their column's name.
+        """
         columns = map(self._sheet.text, self.names)
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
@@ -78,7 +109,18 @@ class Table:
 
 
 def read_table(path: Path | str, *, expect: Collection[str] = ()) -> Table:
-    """Read CSV, TSV or xlsx. Names in `expect` help to tell the header from titles above it."""
+    """Read CSV, TSV or xlsx.
+
+    Args:
+        path: The file.
+        expect: Names of columns, which help to tell the header from titles above it.
+
+    Returns:
+        The table. Odd spaces and accents are normalised, so that equal names compare equal.
+
+    Raises:
+        InputError: The file is no table, or is too large.
+    """
     path = Path(path)
     hoped = {fold(name) for name in expect} - {""}
 

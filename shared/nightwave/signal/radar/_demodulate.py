@@ -33,7 +33,19 @@ _TOO_SLOW = (
 
 
 def demodulate(frames: Frames) -> Recording:
-    """Chest displacement in radians of phase, with movement and presence, on the frames' grid."""
+    """Read the chest's movement from a radar's echoes.
+
+    Args:
+        frames: Frames of the kind `iq`, `iq_bins` or `fmcw`.
+
+    Returns:
+        A recording on the frames' grid, with `present` and `moving`. Its values are radians of
+        phase, so no carrier frequency is needed: a radian is 1 mm at 24 GHz and 0.4 mm at 60 GHz.
+        They are NaN in missing frames and 0 while the bed is empty.
+
+    Raises:
+        InputError: The frames are of another kind.
+    """
     echoes = Baseband(frames)
     rate_hz = echoes.rate_hz
     cells = find_movements(agitation(echoes, rate_hz), rate_hz)
@@ -57,7 +69,17 @@ class LiveDemodulator:
         self._layout: tuple[object, ...] | None = None
 
     def push(self, frames: Frames) -> Recording:
-        """The breathing of the whole 30 s epochs that follow those already pushed."""
+        """Demodulate the next frames.
+
+        Args:
+            frames: The whole 30 s epochs that follow those already pushed.
+
+        Returns:
+            Their breathing, with `present` and `moving`.
+
+        Raises:
+            InputError: The frames are not whole epochs, or are of the wrong kind.
+        """
         return by_epoch(frames, self._epoch)
 
     def _restart(self, channels: int, rate_hz: float) -> None:

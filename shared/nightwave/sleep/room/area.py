@@ -29,7 +29,14 @@ class BedArea(BaseModel, frozen=True, use_attribute_docstrings=True):
         return float(x), float(y)
 
     def distance_m(self, places_m: Floats) -> Floats:
-        """The distance from each row of (x, y) to the outline, which is negative inside it."""
+        """Measure how far places are from the outline.
+
+        Args:
+            places_m: Rows of (x, y).
+
+        Returns:
+            Each distance, which is negative inside the bed.
+        """
         corners = np.array(self.outline_m) @ [1, 1j]
         points = places_m @ [1, 1j]
         nearest = np.full(len(points), np.inf)
@@ -40,6 +47,14 @@ class BedArea(BaseModel, frozen=True, use_attribute_docstrings=True):
 
 
 def match_bed(found: BedArea, known: Sequence[BedArea]) -> int | None:
-    """The index of the known bed that `found` is, seen again; None for a new or moved bed."""
+    """Recognise a bed that is seen again.
+
+    Args:
+        found: The bed that was just found.
+        known: Those found before.
+
+    Returns:
+        The index of the nearest one within 0.6 m, or None for a new or moved bed.
+    """
     apart_m = [math.dist(found.centre_m, bed.centre_m) for bed in known]
     return apart_m.index(min(apart_m)) if apart_m and min(apart_m) <= _SAME_BED_M else None

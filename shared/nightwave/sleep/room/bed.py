@@ -30,13 +30,30 @@ class _View:
 
 
 def bed_recording(frames: Frames, area: BedArea, others: Sequence[BedArea] = ()) -> Recording:
-    """One bed's breathing from location frames, without people who are nearer to `others`."""
+    """Take one bed's breathing from a room.
+
+    Args:
+        frames: The room's location frames.
+        area: The bed.
+        others: The room's other beds. Somebody who is nearer to one of them is left out.
+
+    Returns:
+        The recording, with `present` and `moving`.
+
+    Raises:
+        InputError: The frames are of another kind.
+    """
     view = _view(frames, area, others)
     return _combine(view, demodulate(view.echo))
 
 
 class LiveBed:
-    """One bed's breathing as frames arrive. No epoch depends on anything after its end."""
+    """One bed's breathing as frames arrive. No epoch depends on anything after its end.
+
+    Args:
+        area: The bed.
+        others: The room's other beds. Somebody who is nearer to one of them is left out.
+    """
 
     def __init__(self, area: BedArea, others: Sequence[BedArea] = ()) -> None:
         self._area, self._others = area, tuple(others)
@@ -45,7 +62,17 @@ class LiveBed:
         self._lead = 0.0
 
     def push(self, frames: Frames) -> Recording:
-        """The breathing of the whole 30 s epochs that follow those already pushed."""
+        """Follow the bed through the next location frames.
+
+        Args:
+            frames: The whole 30 s epochs that follow those already pushed.
+
+        Returns:
+            Their breathing, with `present` and `moving`.
+
+        Raises:
+            InputError: The frames are not whole epochs, or are of the wrong kind.
+        """
         return by_epoch(frames, self._epoch)
 
     def _epoch(self, frames: Frames) -> Recording:

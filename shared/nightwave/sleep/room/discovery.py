@@ -41,9 +41,13 @@ class Candidate(NamedTuple):
 
 
 def discover_beds(days: Sequence[RoomSummary]) -> list[BedArea]:
-    """The areas used like a bed on five of the last seven days, from left to right.
+    """Find the areas that were used like a bed on five of the last seven days.
 
-    `days` is oldest first, with an empty summary for a day without data.
+    Args:
+        days: A summary of each day, oldest first, and an empty one for a day without data.
+
+    Returns:
+        The beds, from left to right.
     """
     beds = []
     for candidate in candidates(days[-DAYS:]):

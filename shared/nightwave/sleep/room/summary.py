@@ -21,8 +21,9 @@ class RoomSummary(BaseModel, frozen=True):
     """Where in a room people were. Summaries add up: a day is `sum(parts, RoomSummary())`."""
 
     version: Literal[1] = 1
-    # x and y in cells, then the seconds of stationary and of moving tags.
+    """The version of this format."""
     cells: tuple[tuple[_Index, _Index, NonNegativeInt, NonNegativeInt], ...] = ()
+    """x and y in cells, then the seconds of stationary and of moving tags."""
 
     def __add__(self, other: "RoomSummary") -> "RoomSummary":
         return _merged(np.array(self.cells + other.cells, dtype=np.int64).reshape(-1, 4))
@@ -38,7 +39,17 @@ class HeatCell(NamedTuple):
 
 
 def summarize(frames: Frames) -> RoomSummary:
-    """Summarize location frames. Telling a fan from a person takes two minutes of them."""
+    """Count where in a room people were.
+
+    Args:
+        frames: Location frames. Telling a fan from a person takes two minutes of them.
+
+    Returns:
+        For how many seconds people were stationary or moving in each 10 cm cell.
+
+    Raises:
+        InputError: The frames are of another kind.
+    """
     tags = tag(frames)
     person = tags.stationary | tags.moving
     cells = np.round(tags.places_m[person] / CELL_M).astype(np.int64)
@@ -46,7 +57,14 @@ def summarize(frames: Frames) -> RoomSummary:
 
 
 def heat_map(summary: RoomSummary) -> list[HeatCell]:
-    """The squares in which anybody was seen."""
+    """Coarsen a summary for drawing.
+
+    Args:
+        summary: Where people were.
+
+    Returns:
+        The 30 cm squares in which anybody was seen.
+    """
     seconds: dict[tuple[int, int], int] = defaultdict(int)
     for x, y, stationary_s, moving_s in summary.cells:
         square = round(x / _CELLS_PER_HEAT_CELL), round(y / _CELLS_PER_HEAT_CELL)
