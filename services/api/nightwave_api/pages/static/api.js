@@ -6,7 +6,12 @@ const csrfToken = document.querySelector('meta[name="csrf-token"]')?.content ?? 
 export class ApiError extends Error {
   constructor(status, problem) {
     super(problem?.detail ?? `The server answered ${status}.`);
-    Object.assign(this, { status, errors: problem?.errors ?? [], code: problem?.code, question: problem?.question });
+    Object.assign(this, {
+      status,
+      errors: problem?.errors ?? [],
+      code: problem?.code,
+      question: problem?.question,
+    });
   }
 }
 
@@ -29,7 +34,10 @@ function send(method, path, body, confirmed, { signal, onProgress }) {
     const request = new XMLHttpRequest();
     request.open(method, `/api/v1${path}`);
     request.responseType = "json";
-    request.setRequestHeader("Content-Type", isFile ? "application/octet-stream" : "application/json");
+    request.setRequestHeader(
+      "Content-Type",
+      isFile ? "application/octet-stream" : "application/json",
+    );
     request.setRequestHeader("X-CSRF-Token", csrfToken);
     request.setRequestHeader("X-Ask-First", "yes");
     if (confirmed.length) request.setRequestHeader("X-Confirmed", confirmed.join(","));
@@ -37,9 +45,15 @@ function send(method, path, body, confirmed, { signal, onProgress }) {
     signal?.addEventListener("abort", () => request.abort());
     request.onabort = () => reject(new Cancelled());
     request.onerror = () =>
-      reject(new ApiError(0, { detail: "The server cannot be reached. Check the connection and try again." }));
+      reject(
+        new ApiError(0, {
+          detail: "The server cannot be reached. Check the connection and try again.",
+        }),
+      );
     request.onload = () =>
-      request.status < 400 ? resolve(request.response) : reject(new ApiError(request.status, request.response));
+      request.status < 400
+        ? resolve(request.response)
+        : reject(new ApiError(request.status, request.response));
     request.send(isFile ? body : JSON.stringify(body));
   });
 }

@@ -7,7 +7,8 @@ async function findPatients(input) {
   const search = input.value;
   const page = await call("GET", `/patients?${new URLSearchParams({ search })}`);
   if (search !== input.value) return;
-  const describe = (each) => [each.name, each.birth_date, each.record_number].filter(Boolean).join(" · ");
+  const describe = (each) =>
+    [each.name, each.birth_date, each.record_number].filter(Boolean).join(" · ");
   // Nobody is chosen by default: a slip would put nights in the wrong person's record.
   const options = page.items.map((each) => new Option(describe(each), each.id));
   input.form.elements.patient_id.replaceChildren(new Option("Choose…", ""), ...options);

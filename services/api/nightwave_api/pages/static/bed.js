@@ -12,15 +12,22 @@ export function readCard(card) {
 /** Puts an epoch on the card. Returns false if the card has to be drawn anew instead. */
 export function addEpoch(bed, epoch, ageS) {
   const { card, latest } = bed;
-  if (latest.some((shown) => shown.start_at === epoch.start_at && shown.evidence === epoch.evidence)) return true;
-  const follows = latest.length && Date.parse(epoch.start_at) - Date.parse(latest.at(-1).start_at) === 1000 * EPOCH_S;
+  if (
+    latest.some((shown) => shown.start_at === epoch.start_at && shown.evidence === epoch.evidence)
+  )
+    return true;
+  const follows =
+    latest.length &&
+    Date.parse(epoch.start_at) - Date.parse(latest.at(-1).start_at) === 1000 * EPOCH_S;
   const stages = card.querySelector("[data-end-s]");
-  if (!follows || !stages || Number(stages.dataset.endS) + EPOCH_S > stages.viewBox.baseVal.width) return false;
+  if (!follows || !stages || Number(stages.dataset.endS) + EPOCH_S > stages.viewBox.baseVal.width)
+    return false;
 
   Object.assign(bed, { latest: [latest.at(-1), epoch], ageS, shownAt: Date.now() });
   extendHypnogram(bed, stages, epoch.stage);
   drawTrace(bed);
-  const [headline, detail] = bed.words[epoch.evidence === "body" ? epoch.stage : epoch.present ? "weak" : epoch.evidence];
+  const [headline, detail] =
+    bed.words[epoch.evidence === "body" ? epoch.stage : epoch.present ? "weak" : epoch.evidence];
   card.querySelector(".now .key").className = `key stage-${epoch.stage}`;
   card.querySelector(".headline").textContent = headline;
   card.querySelector(".detail").textContent = detail;
@@ -38,12 +45,17 @@ export function showAge({ card, ageS: thenS, shownAt }, isConnected) {
   if (Number.isNaN(ageS)) return;
   card.querySelector(".silent").hidden = !silent;
   const [unitS, unit] = ageS < 120 ? [1, "s"] : ageS < 7200 ? [60, "min"] : [3600, "h"];
-  card.querySelector(".age").textContent = `${stale ? "Stale: " : ""}${Math.floor(ageS / unitS)} ${unit} ago`;
+  card.querySelector(".age").textContent =
+    `${stale ? "Stale: " : ""}${Math.floor(ageS / unitS)} ${unit} ago`;
 }
 
 // Ties go to the even digit, as they do on the server.
 function rounded(number, digits) {
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, roundingMode: "halfEven" };
+  const options = {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+    roundingMode: "halfEven",
+  };
   return Number(number).toLocaleString("en", options);
 }
 

@@ -24,8 +24,12 @@ export class Draft {
 
   /** The newer of the server's draft and this browser's; null if there is none. */
   async load() {
-    const [remote, local] = await Promise.all([call("GET", this.#path), this.#readLocal().catch(() => null)]);
-    if (!local || (remote && Date.parse(remote.changed_at) > Date.parse(local.changed_at))) return remote;
+    const [remote, local] = await Promise.all([
+      call("GET", this.#path),
+      this.#readLocal().catch(() => null),
+    ]);
+    if (!local || (remote && Date.parse(remote.changed_at) > Date.parse(local.changed_at)))
+      return remote;
     await this.keep(local).catch(() => {});
     return local;
   }
@@ -68,7 +72,10 @@ export class Draft {
   }
 
   #key() {
-    return crypto.subtle.importKey("raw", fromHex(this.#secret), "AES-GCM", false, ["encrypt", "decrypt"]);
+    return crypto.subtle.importKey("raw", fromHex(this.#secret), "AES-GCM", false, [
+      "encrypt",
+      "decrypt",
+    ]);
   }
 
   async #writeLocal(content) {

@@ -30,7 +30,9 @@ async function openPasswordLink(place) {
     const dead = document.getElementById("dead-link");
     dead.hidden = false;
     dead.querySelector(".notice").textContent =
-      error.status === 422 ? "This link is not complete. Open it again from your mail." : error.message;
+      error.status === 422
+        ? "This link is not complete. Open it again from your mail."
+        : error.message;
   }
 }
 

@@ -10,7 +10,7 @@
 // A checkbox is sent as true or false, and a field with data-instant as a time in UTC.
 // A refused form gets the event "refused", with the error as its detail.
 
-import { call, Cancelled } from "./api.js";
+import { Cancelled, call } from "./api.js";
 
 function valuesOf(form) {
   const values = JSON.parse(form.dataset.body ?? "{}");
@@ -72,8 +72,11 @@ function save(name, answer) {
 }
 
 function goOn(then, answer) {
-  const wanted = then === "next" ? new URLSearchParams(location.search).get("next") ?? "/" : then;
-  const target = new URL(wanted?.replace(/\{(\w+)\}/g, (_, key) => answer?.[key]) ?? location.href, location.href);
+  const wanted = then === "next" ? (new URLSearchParams(location.search).get("next") ?? "/") : then;
+  const target = new URL(
+    wanted?.replace(/\{(\w+)\}/g, (_, key) => answer?.[key]) ?? location.href,
+    location.href,
+  );
   if (target.origin !== location.origin) return location.assign("/");
   if (target.pathname + target.search !== location.pathname + location.search) {
     return location.assign(target);
@@ -138,14 +141,18 @@ document.addEventListener("submit", async (event) => {
     await finish(form, await call(method, path, valuesOf(form)));
   } catch (error) {
     Object.assign(button, { disabled: false, textContent: label });
-    const isHandled = !form.dispatchEvent(new CustomEvent("refused", { detail: error, cancelable: true }));
+    const isHandled = !form.dispatchEvent(
+      new CustomEvent("refused", { detail: error, cancelable: true }),
+    );
     if (!isHandled && !(error instanceof Cancelled)) showError(form, error);
   } finally {
     offerCancel(form, true);
   }
 });
 
-document.addEventListener("click", ({ target }) => target.closest("[data-close]")?.closest("dialog").close());
+document.addEventListener("click", ({ target }) =>
+  target.closest("[data-close]")?.closest("dialog").close(),
+);
 
 // However a dialog is closed, what was typed in it is not there the next time.
 document.addEventListener(

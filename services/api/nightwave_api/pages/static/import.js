@@ -44,8 +44,10 @@ function tableRow({ line, name, patient, problem, duplicate_of: duplicate }) {
 function remarks(answer) {
   const unreadable = answer.rows.filter((row) => row.problem).length;
   return [
-    answer.needs_date_order && "Some dates could be read either way. Choose above what 04/05/1970 means.",
-    unreadable && `${unreadable} of ${answer.rows.length} cannot be enrolled as the file stands; each says why.`,
+    answer.needs_date_order &&
+      "Some dates could be read either way. Choose above what 04/05/1970 means.",
+    unreadable &&
+      `${unreadable} of ${answer.rows.length} cannot be enrolled as the file stands; each says why.`,
     `Columns read: ${Object.values(answer.columns).join(", ")}.`,
     answer.ignored_columns.length && `Columns not used: ${answer.ignored_columns.join(", ")}.`,
     ...answer.warnings,
@@ -64,7 +66,9 @@ async function read() {
   if (!file.files.length) return;
   const query = dateOrder.value ? `?date_order=${dateOrder.value}` : "";
   try {
-    const answer = await call("POST", `/patients/import/preview${query}`, file.files[0], { signal });
+    const answer = await call("POST", `/patients/import/preview${query}`, file.files[0], {
+      signal,
+    });
     preview.querySelector("tbody").replaceChildren(...answer.rows.map(tableRow));
     preview.querySelector("ul").replaceChildren(...remarks(answer));
     count();
@@ -87,8 +91,12 @@ form.addEventListener("submit", async (event) => {
   enrol.disabled = true;
   const rows = chosen().map((each) => ({ ...each, responsible_id: responsible.value || null }));
   try {
-    const { enrolled, already_enrolled: known } = await call("POST", "/patients/import", { patients: rows });
-    await say(`Enrolled ${patients(enrolled.length)}.${known ? ` Left out ${known} already enrolled.` : ""}`);
+    const { enrolled, already_enrolled: known } = await call("POST", "/patients/import", {
+      patients: rows,
+    });
+    await say(
+      `Enrolled ${patients(enrolled.length)}.${known ? ` Left out ${known} already enrolled.` : ""}`,
+    );
     location.assign("/worklist");
   } catch (error) {
     showError(form, error);

@@ -31,7 +31,8 @@ async function redraw(bed) {
     const response = await fetch(`/patients/${bed.card.dataset.patient}/bed`);
     if (response.redirected) return signInAgain();
     if (!response.ok) throw new Error(response.statusText);
-    const card = new DOMParser().parseFromString(await response.text(), "text/html").body.firstElementChild;
+    const card = new DOMParser().parseFromString(await response.text(), "text/html").body
+      .firstElementChild;
     const hadFocus = bed.card.contains(document.activeElement);
     bed.card.replaceWith(card);
     Object.assign(bed, readCard(card));
@@ -76,7 +77,8 @@ function connect() {
     retryMs = Math.min(2 * retryMs, LONGEST_RETRY_MS / 2);
   }
 
-  socket.onopen = () => socket.send(JSON.stringify({ patient_ids: [...beds.keys()], after: cursor }));
+  socket.onopen = () =>
+    socket.send(JSON.stringify({ patient_ids: [...beds.keys()], after: cursor }));
   socket.onclose = lost;
   socket.onmessage = ({ data }) => {
     clearTimeout(watchdog);
@@ -84,7 +86,9 @@ function connect() {
     const message = JSON.parse(data);
     cursor = message.cursor;
     retryMs = 500;
-    message.epochs.forEach((epoch, at) => show(beds.get(epoch.patient_id), epoch, message.ages_s[at]));
+    message.epochs.forEach((epoch, at) =>
+      show(beds.get(epoch.patient_id), epoch, message.ages_s[at]),
+    );
     if (!connected || status.hidden) showConnection(true);
     refresh();
   };

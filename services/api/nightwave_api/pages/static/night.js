@@ -1,6 +1,6 @@
 // The night's page: joins the viewer, the scoring and its draft to the buttons, keys and pointer.
 
-import { call, Cancelled } from "./api.js";
+import { Cancelled, call } from "./api.js";
 import { Draft } from "./draft.js";
 import { Scoring } from "./scoring.js";
 import { epochAt, spanOf, Viewer } from "./viewer.js";
@@ -15,16 +15,26 @@ const path = `/nights/${root.dataset.night}`;
 const revision = Number(root.dataset.revision);
 const canScore = Boolean(find("#save"));
 
-const draft = root.dataset.draftKey && new Draft(`${path}/draft`, root.dataset.draftSlot, root.dataset.draftKey);
-const [report, drafted] = await Promise.all([call("GET", `${path}/report?revision=${revision}`), draft?.load()]);
+const draft =
+  root.dataset.draftKey &&
+  new Draft(`${path}/draft`, root.dataset.draftSlot, root.dataset.draftKey);
+const [report, drafted] = await Promise.all([
+  call("GET", `${path}/report?revision=${revision}`),
+  draft?.load(),
+]);
 const startS = Date.parse(report.start) / 1000;
 const scoring = new Scoring(report, canScore && drafted ? editsOnThisRevision(drafted) : []);
-const evidence = report.epoch_evidence.map((state, at) => (state !== "body" && report.epoch_presence[at] ? "weak" : state));
+const evidence = report.epoch_evidence.map((state, at) =>
+  state !== "body" && report.epoch_presence[at] ? "weak" : state,
+);
 const viewer = new Viewer(report.duration_s);
-const timeFormats = ["short", "medium"].map((timeStyle) => new Intl.DateTimeFormat("en-GB", { timeZone: root.dataset.zone, timeStyle }));
+const timeFormats = ["short", "medium"].map(
+  (timeStyle) => new Intl.DateTimeFormat("en-GB", { timeZone: root.dataset.zone, timeStyle }),
+);
 const clock = {
   firstTickS: (fromS, tickS) => Math.ceil((startS + fromS) / tickS) * tickS - startS,
-  show: (timeS, withSeconds = true) => timeFormats[Number(withSeconds)].format(Math.round(startS + timeS) * 1000),
+  show: (timeS, withSeconds = true) =>
+    timeFormats[Number(withSeconds)].format(Math.round(startS + timeS) * 1000),
 };
 const loaded = { view: null, signals: [], scales: null, isBusy: false };
 let isSaving = false;
@@ -40,15 +50,22 @@ function editsOnThisRevision({ start, duration_s: durationS, edits }) {
 function draw() {
   const { view, selection, gain } = viewer;
   const describe = ({ fromS, toS }) => `${clock.show(fromS)} to ${clock.show(toS)}`;
-  const scored = "oximetryOnly" in root.dataset
-    ? { stages: [], events: [], evidence: [] }
-    : { stages: scoring.stages, events: scoring.events, evidence };
+  const scored =
+    "oximetryOnly" in root.dataset
+      ? { stages: [], events: [], evidence: [] }
+      : { stages: scoring.stages, events: scoring.events, evidence };
   drawWaveform(canvas, { ...loaded, ...scored, view, selection, gain, clock });
   find("#range").textContent = describe(view);
   find("#gain").textContent = `${Math.round(100 * gain)}%`;
-  const [gutter, pxPerS] = [getComputedStyle(overview).marginLeft, overview.clientWidth / (report.stages.length * EPOCH_S || 1)];
+  const [gutter, pxPerS] = [
+    getComputedStyle(overview).marginLeft,
+    overview.clientWidth / (report.stages.length * EPOCH_S || 1),
+  ];
   const onOverview = (element, fromS, toS) => {
-    Object.assign(element.style, { left: `calc(${gutter} + ${fromS * pxPerS}px)`, width: `${(toS - fromS) * pxPerS}px` });
+    Object.assign(element.style, {
+      left: `calc(${gutter} + ${fromS * pxPerS}px)`,
+      width: `${(toS - fromS) * pxPerS}px`,
+    });
     return element;
   };
   onOverview(find(".viewport"), view.fromS, view.toS).hidden = viewer.spanS >= report.duration_s;
@@ -56,7 +73,13 @@ function draw() {
   const { isChanged, edits } = scoring;
   const marks = edits
     .filter((each) => each.from_s >= 0 && each.from_s < report.duration_s)
-    .map((each) => onOverview(Object.assign(document.createElement("div"), { className: "unsaved" }), each.from_s, each.to_s));
+    .map((each) =>
+      onOverview(
+        Object.assign(document.createElement("div"), { className: "unsaved" }),
+        each.from_s,
+        each.to_s,
+      ),
+    );
   find("#marks").replaceChildren(...marks);
   find("#selection").textContent = selection ? describe(selection) : "Nothing selected";
   for (const button of root.querySelectorAll("[data-edit]")) button.disabled = !selection;
@@ -69,7 +92,8 @@ function draw() {
 
 function showProblem(error) {
   if (error instanceof Cancelled) return;
-  if (error.status !== 401) return Object.assign(find("#problem"), { hidden: false, textContent: error.message });
+  if (error.status !== 401)
+    return Object.assign(find("#problem"), { hidden: false, textContent: error.message });
   const next = location.pathname + location.search + viewer.fragment;
   find("#signed-out a").href = `/login?${new URLSearchParams({ next })}`;
   find("#signed-out").hidden = false;
@@ -80,12 +104,19 @@ function showProblem(error) {
 async function load() {
   if (loaded.isBusy) return;
   loaded.isBusy = true;
-  const fetchSignals = async (query) => (await call("GET", `${path}/signals?${new URLSearchParams({ revision, ...query })}`)).signals;
+  const fetchSignals = async (query) =>
+    (await call("GET", `${path}/signals?${new URLSearchParams({ revision, ...query })}`)).signals;
   try {
-    loaded.scales ??= (await fetchSignals({ points: Math.ceil(report.duration_s / EPOCH_S) })).map(scaleOf);
+    loaded.scales ??= (await fetchSignals({ points: Math.ceil(report.duration_s / EPOCH_S) })).map(
+      scaleOf,
+    );
     while (loaded.view !== viewer.view) {
       const { view } = viewer;
-      const signals = await fetchSignals({ from_s: view.fromS, to_s: view.toS, points: 2 * canvas.clientWidth });
+      const signals = await fetchSignals({
+        from_s: view.fromS,
+        to_s: view.toS,
+        points: 2 * canvas.clientWidth,
+      });
       Object.assign(loaded, { view, signals });
       draw();
     }
@@ -98,8 +129,20 @@ async function load() {
 
 function keepDraft() {
   const text = (name) => (signForm ? signForm.elements[name].value : drafted?.[name]) || null;
-  const about = { revision, start: report.start, duration_s: report.duration_s, changed_at: new Date().toISOString() };
-  draft.keep({ ...about, edits: scoring.edits, interpretation: text("interpretation"), plan: text("plan") }).catch(showProblem);
+  const about = {
+    revision,
+    start: report.start,
+    duration_s: report.duration_s,
+    changed_at: new Date().toISOString(),
+  };
+  draft
+    .keep({
+      ...about,
+      edits: scoring.edits,
+      interpretation: text("interpretation"),
+      plan: text("plan"),
+    })
+    .catch(showProblem);
 }
 
 const rememberView = () => history.replaceState(null, "", viewer.fragment);
@@ -138,7 +181,8 @@ async function save() {
     return reopen();
   } catch (error) {
     // After a colleague's save, the draft is laid over their revision, to be checked and saved again.
-    const night = error.status === 409 && draft.isKept && (await call("GET", path).catch(() => null));
+    const night =
+      error.status === 409 && draft.isKept && (await call("GET", path).catch(() => null));
     if (night && night.revision !== Number(root.dataset.inForce)) return reopen();
     showProblem(error);
   }
@@ -198,8 +242,28 @@ const viewKeys = {
   "]": () => find('a[rel="next"]')?.click(),
   "?": () => find("#keys").showModal(),
 };
-const stageKeys = { w: "wake", 0: "wake", l: "light", 1: "light", 2: "light", d: "deep", 3: "deep", r: "rem", 5: "rem", u: "unscored" };
-const eventKeys = { a: "apnea", o: "apnea obstructive", c: "apnea central", m: "apnea mixed", h: "hypopnea", x: "", delete: "", backspace: "" };
+const stageKeys = {
+  w: "wake",
+  0: "wake",
+  l: "light",
+  1: "light",
+  2: "light",
+  d: "deep",
+  3: "deep",
+  r: "rem",
+  5: "rem",
+  u: "unscored",
+};
+const eventKeys = {
+  a: "apnea",
+  o: "apnea obstructive",
+  c: "apnea central",
+  m: "apnea mixed",
+  h: "hypopnea",
+  x: "",
+  delete: "",
+  backspace: "",
+};
 
 function actionOf({ key, ctrlKey, metaKey, altKey }) {
   key = key.toLowerCase();
@@ -227,7 +291,10 @@ root.addEventListener("click", (click) => {
   const { do: move, edit: what } = click.target.closest("button")?.dataset ?? {};
   if (click.target.closest(".overview")) {
     const { left, width } = overview.getBoundingClientRect();
-    const epoch = Math.min(report.stages.length - 1, ((click.clientX - left) / width) * report.stages.length);
+    const epoch = Math.min(
+      report.stages.length - 1,
+      ((click.clientX - left) / width) * report.stages.length,
+    );
     act(() => viewer.goTo(epochAt(Math.max(0, epoch) * EPOCH_S)));
     canvas.focus({ preventScroll: true });
   }
@@ -256,12 +323,16 @@ canvas.addEventListener("pointerdown", (down) => {
   canvas.onlostpointercapture = () => (canvas.onpointermove = canvas.onpointerup = null);
 });
 
-canvas.addEventListener("wheel", (wheel) => {
-  // A plain wheel scrolls the page. Ctrl is also what a pinch on a touchpad sends.
-  if (!wheel.ctrlKey && !wheel.metaKey) return;
-  wheel.preventDefault();
-  act(() => viewer.zoom(wheel.deltaY > 0 ? 1.4 : 1 / 1.4, timeAt(wheel)));
-}, { passive: false });
+canvas.addEventListener(
+  "wheel",
+  (wheel) => {
+    // A plain wheel scrolls the page. Ctrl is also what a pinch on a touchpad sends.
+    if (!wheel.ctrlKey && !wheel.metaKey) return;
+    wheel.preventDefault();
+    act(() => viewer.zoom(wheel.deltaY > 0 ? 1.4 : 1 / 1.4, timeAt(wheel)));
+  },
+  { passive: false },
+);
 
 for (const field of signForm?.querySelectorAll("textarea") ?? []) {
   // Closing a dialog resets its fields to their default values.
@@ -271,7 +342,10 @@ for (const field of signForm?.querySelectorAll("textarea") ?? []) {
     keepDraft();
   });
 }
-signForm?.addEventListener("refused", ({ detail: error }) => error.status === 401 && showProblem(error));
+signForm?.addEventListener(
+  "refused",
+  ({ detail: error }) => error.status === 401 && showProblem(error),
+);
 
 if (scoring.isChanged) {
   find("#restored").hidden = false;

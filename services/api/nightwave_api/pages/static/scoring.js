@@ -8,8 +8,11 @@ const [SHORTEST_EVENT_S, LONGEST_EVENT_S] = [10, 600];
 const isAsleep = (stage) => ["light", "deep", "rem"].includes(stage);
 // The server's rule: an event counts if it begins or ends in sleep.
 const isInSleep = (stages, event) =>
-  [event.onset_s, event.onset_s + event.duration_s].some((atS) => isAsleep(stages[Math.floor(atS / EPOCH_S)]));
-const keyOf = (event) => `${event.onset_s.toFixed(2)} ${event.duration_s.toFixed(2)} ${event.kind} ${event.cause ?? ""} ${event.doubt ?? ""}`;
+  [event.onset_s, event.onset_s + event.duration_s].some((atS) =>
+    isAsleep(stages[Math.floor(atS / EPOCH_S)]),
+  );
+const keyOf = (event) =>
+  `${event.onset_s.toFixed(2)} ${event.duration_s.toFixed(2)} ${event.kind} ${event.cause ?? ""} ${event.doubt ?? ""}`;
 
 function applied({ stages, events }, { from_s: fromS, to_s: toS, stage, kind, cause }) {
   if (stage) {
@@ -20,7 +23,10 @@ function applied({ stages, events }, { from_s: fromS, to_s: toS, stage, kind, ca
   // A difference of two times can fall a hair short of the shortest length.
   const made = { onset_s: fromS, duration_s: Math.max(SHORTEST_EVENT_S, toS - fromS), kind, cause };
   const fits = kind && fromS >= 0 && toS < (stages.length + 1) * EPOCH_S;
-  return { stages, events: [...kept, ...(fits ? [made] : [])].sort((a, b) => a.onset_s - b.onset_s) };
+  return {
+    stages,
+    events: [...kept, ...(fits ? [made] : [])].sort((a, b) => a.onset_s - b.onset_s),
+  };
 }
 
 export class Scoring {
@@ -49,13 +55,19 @@ export class Scoring {
         .map((stage, at) => ({ first_epoch: at, last_epoch: at, stage }))
         .filter(({ stage }, at) => stage !== this.#saved.stages[at]),
       add_events: missingFrom(this.#saved.events, this.events),
-      remove_event_onsets_s: missingFrom(this.events, this.#saved.events).map((event) => event.onset_s),
+      remove_event_onsets_s: missingFrom(this.events, this.#saved.events).map(
+        (event) => event.onset_s,
+      ),
     };
   }
 
   /** Sets every epoch that the selection touches. */
   setStage({ fromS, toS }, stage) {
-    const edit = { from_s: Math.floor(fromS / EPOCH_S) * EPOCH_S, to_s: Math.ceil(toS / EPOCH_S) * EPOCH_S, stage };
+    const edit = {
+      from_s: Math.floor(fromS / EPOCH_S) * EPOCH_S,
+      to_s: Math.ceil(toS / EPOCH_S) * EPOCH_S,
+      stage,
+    };
     this.#replay([...this.edits, edit]);
   }
 
@@ -63,7 +75,9 @@ export class Scoring {
   setEvent({ fromS, toS }, kind = null, cause = null) {
     const durationS = toS - fromS;
     if (kind && (durationS < SHORTEST_EVENT_S - 0.01 || durationS > LONGEST_EVENT_S)) {
-      throw new Error(`An event lasts from ${SHORTEST_EVENT_S} s to ${LONGEST_EVENT_S / 60} minutes.`);
+      throw new Error(
+        `An event lasts from ${SHORTEST_EVENT_S} s to ${LONGEST_EVENT_S / 60} minutes.`,
+      );
     }
     if (kind && !isInSleep(this.stages, { onset_s: fromS, duration_s: durationS })) {
       throw new Error("An event counts only in sleep. Change the stage first.");
@@ -84,7 +98,9 @@ export class Scoring {
 
   #replay(edits) {
     const { stages, events } = edits.reduce(applied, this.#saved);
-    const counts = (event) => isInSleep(stages, event) || !isInSleep(this.#saved.stages, event) && this.#saved.events.includes(event);
+    const counts = (event) =>
+      isInSleep(stages, event) ||
+      (!isInSleep(this.#saved.stages, event) && this.#saved.events.includes(event));
     Object.assign(this, { edits, stages, events: events.filter(counts) });
   }
 }

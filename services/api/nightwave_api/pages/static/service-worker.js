@@ -1,7 +1,10 @@
 // Shows a page of our own when offline. No patient data is ever kept on the device.
 
 const CACHE = "offline-1";
-const KEPT = ["/offline", ...["app.css", "charts.css", "icon.svg"].map((name) => `/static/${name}`)];
+const KEPT = [
+  "/offline",
+  ...["app.css", "charts.css", "icon.svg"].map((name) => `/static/${name}`),
+];
 
 self.addEventListener("install", (event) => {
   event.waitUntil(caches.open(CACHE).then((cache) => cache.addAll(KEPT)));

@@ -1,7 +1,7 @@
 // The upload dialog: previews each chosen file, stores what is ticked, and shows the nights.
 // Until every file is stored, closing the dialog cancels all of them, also those that have arrived.
 
-import { call, Cancelled } from "./api.js";
+import { Cancelled, call } from "./api.js";
 import { say } from "./forms.js";
 
 const POLL_MS = 1000;
@@ -16,11 +16,19 @@ const firstStatus = status.textContent;
 const api = `/patients/${form.dataset.patient}`;
 
 // One visit to the dialog. `sent` has the ids of the uploads that Cancel takes back.
-const newVisit = () => ({ stop: new AbortController(), files: [], sent: [], queue: Promise.resolve(), busy: 0 });
+const newVisit = () => ({
+  stop: new AbortController(),
+  files: [],
+  sent: [],
+  queue: Promise.resolve(),
+  busy: 0,
+});
 let visit = newVisit();
 
-const clone = (name) => dialog.querySelector(`template[data-${name}]`).content.firstElementChild.cloneNode(true);
-const element = (tag, text, more = {}) => Object.assign(document.createElement(tag), { textContent: text, ...more });
+const clone = (name) =>
+  dialog.querySelector(`template[data-${name}]`).content.firstElementChild.cloneNode(true);
+const element = (tag, text, more = {}) =>
+  Object.assign(document.createElement(tag), { textContent: text, ...more });
 const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 const plural = (count, word) => `${count} ${word}${count === 1 ? "" : "s"}`;
 
@@ -30,7 +38,9 @@ function showText(place, text) {
 
 // crypto.randomUUID is offered only over HTTPS and on localhost.
 function newId() {
-  const digits = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0"));
+  const digits = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) =>
+    byte.toString(16).padStart(2, "0"),
+  );
   return digits.join("").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
 }
 
@@ -45,7 +55,9 @@ function describe({ starts_at, duration_s }) {
 }
 
 function wanted() {
-  return visit.files.flatMap((entry) => entry.choices.filter((choice) => choice.box.checked && !choice.upload));
+  return visit.files.flatMap((entry) =>
+    entry.choices.filter((choice) => choice.box.checked && !choice.upload),
+  );
 }
 
 function refresh() {
@@ -57,21 +69,34 @@ function inTurn(work) {
   const own = visit;
   own.busy += 1;
   refresh();
-  own.queue = own.queue.then(() => work(own)).finally(() => {
-    own.busy -= 1;
-    refresh();
-  });
+  own.queue = own.queue
+    .then(() => work(own))
+    .finally(() => {
+      own.busy -= 1;
+      refresh();
+    });
 }
 
 async function sendFile(own, entry, route, options, confirmed = []) {
-  const typed = [...entry.card.querySelectorAll("details input")].map(({ name, value }) => [name, value]);
-  const given = Object.entries({ ...Object.fromEntries(typed), ...options, filename: entry.file.name });
+  const typed = [...entry.card.querySelectorAll("details input")].map(({ name, value }) => [
+    name,
+    value,
+  ]);
+  const given = Object.entries({
+    ...Object.fromEntries(typed),
+    ...options,
+    filename: entry.file.name,
+  });
   const query = new URLSearchParams(given.filter(([, value]) => value));
   const bar = Object.assign(entry.card.querySelector("progress"), { hidden: false, value: 0 });
   // Without a value the bar shows that the server is still reading.
   const onProgress = (share) => (share < 1 ? (bar.value = share) : bar.removeAttribute("value"));
   try {
-    return await call("POST", `${api}/${route}?${query}`, entry.file, { signal: own.stop.signal, onProgress, confirmed });
+    return await call("POST", `${api}/${route}?${query}`, entry.file, {
+      signal: own.stop.signal,
+      onProgress,
+      confirmed,
+    });
   } finally {
     bar.hidden = true;
   }
@@ -90,14 +115,23 @@ function showPreview(entry, preview) {
   const { card } = entry;
   card.querySelector("[data-format]").textContent = preview.format;
   for (const night of preview.nights) {
-    addChoice(entry, describe(night), { night: night.number, start: night.starts_at }, night.overlap);
+    addChoice(
+      entry,
+      describe(night),
+      { night: night.number, start: night.starts_at },
+      night.overlap,
+    );
   }
   if (preview.cpap_days) {
-    addChoice(entry, `Hours of CPAP use on ${plural(preview.cpap_days, "day")}`, { cpap_use_only: true });
+    addChoice(entry, `Hours of CPAP use on ${plural(preview.cpap_days, "day")}`, {
+      cpap_use_only: true,
+    });
   }
-  const hasOnlyHours = preview.cpap_days && !preview.nights.length && !Object.keys(preview.choices).length;
+  const hasOnlyHours =
+    preview.cpap_days && !preview.nights.length && !Object.keys(preview.choices).length;
   showText(card.querySelector(".error"), hasOnlyHours ? null : preview.problem);
-  if (Object.keys(preview.choices).length && preview.problem) card.querySelector("details").open = true;
+  if (Object.keys(preview.choices).length && preview.problem)
+    card.querySelector("details").open = true;
 
   const rows = preview.channels.map(({ label, rate_hz, used_as, reason }) => {
     const row = document.createElement("tr");
@@ -133,7 +167,9 @@ function addFile(file) {
   entry.card.querySelector("[data-name]").textContent = file.name;
   entry.card.querySelector("progress").ariaLabel = `Sending ${file.name}`;
   entry.card.querySelector("datalist").id = `upload-channels-${visit.files.length}`;
-  entry.card.querySelector('[name="channel"]').setAttribute("list", `upload-channels-${visit.files.length}`);
+  entry.card
+    .querySelector('[name="channel"]')
+    .setAttribute("list", `upload-channels-${visit.files.length}`);
   entry.card.querySelector("details").addEventListener("change", () => preview(entry));
   visit.files.push(entry);
   list.append(entry.card);
@@ -143,13 +179,22 @@ function addFile(file) {
 async function store(own, choice) {
   const upload_id = newId();
   try {
-    if (choice.overlap && !confirm(`${choice.entry.file.name}: ${choice.overlap} Upload it anyway?`)) {
+    if (
+      choice.overlap &&
+      !confirm(`${choice.entry.file.name}: ${choice.overlap} Upload it anyway?`)
+    ) {
       throw new Cancelled();
     }
     own.sent.push(upload_id);
     choice.outcome.textContent = "Sending…";
     const confirmed = choice.overlap ? ["overlap"] : [];
-    choice.upload = await sendFile(own, choice.entry, "uploads", { ...choice.options, upload_id }, confirmed);
+    choice.upload = await sendFile(
+      own,
+      choice.entry,
+      "uploads",
+      { ...choice.options, upload_id },
+      confirmed,
+    );
     choice.outcome.textContent = "Stored. Analysing…";
     choice.box.disabled = true;
     choice.entry.card.querySelector("details").hidden = true;
@@ -163,7 +208,10 @@ async function store(own, choice) {
 
 function showNights(choice, upload) {
   const parts = upload.nights.map((night) => {
-    const day = new Date(night.date).toLocaleDateString("en-GB", { timeZone: "UTC", dateStyle: "medium" });
+    const day = new Date(night.date).toLocaleDateString("en-GB", {
+      timeZone: "UTC",
+      dateStyle: "medium",
+    });
     const { ahi, severity, oximetry } = night.summary ?? {};
     const figures = [
       night.error && `the analysis failed: ${night.error}`,
@@ -175,7 +223,9 @@ function showNights(choice, upload) {
     line.prepend(element("a", `Night of ${day}`, { href: `/nights/${night.id}` }));
     return line;
   });
-  const otherwise = choice.options.cpap_use_only ? "Stored." : "Stored, but no night was found in it.";
+  const otherwise = choice.options.cpap_use_only
+    ? "Stored."
+    : "Stored, but no night was found in it.";
   choice.outcome.replaceChildren(...(parts.length ? parts : [otherwise]));
 }
 
@@ -184,9 +234,14 @@ async function follow(own) {
   const stored = own.files.flatMap((entry) => entry.choices.filter((choice) => choice.upload));
   while (!own.stop.signal.aborted) {
     try {
-      const uploads = await Promise.all(stored.map(({ upload }) => call("GET", `${api}/uploads/${upload.id}`)));
-      uploads.forEach((upload, at) => upload.status === "analysing" || showNights(stored[at], upload));
-      if (uploads.every((upload) => upload.status !== "analysing")) return void (status.textContent = "Ready.");
+      const uploads = await Promise.all(
+        stored.map(({ upload }) => call("GET", `${api}/uploads/${upload.id}`)),
+      );
+      uploads.forEach(
+        (upload, at) => upload.status === "analysing" || showNights(stored[at], upload),
+      );
+      if (uploads.every((upload) => upload.status !== "analysing"))
+        return void (status.textContent = "Ready.");
     } catch (error) {
       status.textContent = `${error.message} The files are stored.`;
       if (error.status >= 400 && error.status < 429) return;
@@ -210,7 +265,9 @@ form.addEventListener("submit", (event) => {
     own.sent = [];
     own.hasStored ||= choices.some((choice) => choice.upload);
     close.textContent = own.hasStored ? "Done" : "Cancel";
-    status.textContent = own.hasStored ? "The analysis goes on if you close this." : "Nothing was stored.";
+    status.textContent = own.hasStored
+      ? "The analysis goes on if you close this."
+      : "Nothing was stored.";
     if (own.hasStored) follow(own);
   });
 });
@@ -226,7 +283,9 @@ dialog.addEventListener("close", async () => {
   try {
     await Promise.all(ended.sent.map((id) => call("DELETE", `${api}/uploads/${id}`)));
   } catch (error) {
-    await say(`The upload may not have been cancelled. ${error.message} Check the patient's nights.`);
+    await say(
+      `The upload may not have been cancelled. ${error.message} Check the patient's nights.`,
+    );
   }
   if (ended.hasStored) location.reload();
 });

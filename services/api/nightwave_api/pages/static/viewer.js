@@ -46,7 +46,10 @@ export class Viewer {
   /** Keeps the moment `aboutS` in its place; without one, closes in on the selection. */
   zoom(factor, aboutS) {
     factor = Math.max(factor, CLOSEST_S / this.spanS);
-    const centreS = aboutS === undefined ? middleOf(this.selection ?? this.view) : aboutS + (middleOf(this.view) - aboutS) * factor;
+    const centreS =
+      aboutS === undefined
+        ? middleOf(this.selection ?? this.view)
+        : aboutS + (middleOf(this.view) - aboutS) * factor;
     this.show(centreS, this.spanS * factor);
   }
 
@@ -58,7 +61,8 @@ export class Viewer {
   select({ fromS, toS }) {
     const stretch = { fromS: Math.max(0, fromS), toS: Math.min(this.durationS, toS) };
     if (!(lengthOf(stretch) > 0)) return;
-    if (!this.#holds(stretch)) this.show(middleOf(stretch), Math.max(this.spanS, 1.5 * lengthOf(stretch)));
+    if (!this.#holds(stretch))
+      this.show(middleOf(stretch), Math.max(this.spanS, 1.5 * lengthOf(stretch)));
     this.selection = stretch;
   }
 
@@ -70,15 +74,21 @@ export class Viewer {
 
   stepEpoch(by, extend = false) {
     const { selection } = this;
-    const epoch = epochAt(selection ? (by > 0 ? selection.toS : selection.fromS - 1) : middleOf(this.view));
+    const epoch = epochAt(
+      selection ? (by > 0 ? selection.toS : selection.fromS - 1) : middleOf(this.view),
+    );
     if (epoch.fromS < 0 || epoch.toS > this.durationS) return;
     if (!extend || !selection) return this.goTo(epoch);
-    this.select({ fromS: Math.min(selection.fromS, epoch.fromS), toS: Math.max(selection.toS, epoch.toS) });
+    this.select({
+      fromS: Math.min(selection.fromS, epoch.fromS),
+      toS: Math.max(selection.toS, epoch.toS),
+    });
   }
 
   stepEvent(events, by) {
     const atS = this.selection?.fromS ?? (by > 0 ? this.view.fromS - 1 : this.view.toS);
-    const event = by > 0 ? events.find((e) => e.onset_s > atS) : events.findLast((e) => e.onset_s < atS);
+    const event =
+      by > 0 ? events.find((e) => e.onset_s > atS) : events.findLast((e) => e.onset_s < atS);
     if (event) this.goTo(spanOf(event));
   }
 
