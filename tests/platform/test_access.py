@@ -128,6 +128,21 @@ def test_every_route_has_a_rule(stack):
     assert served == set(ROUTES)
 
 
+def test_the_documentation_says_who_may_call_each_route(world):
+    words = {
+        "public": "anybody",
+        "anyone": "people who are signed in",
+        "staff": "staff",
+        **{role: f"{role}s" for role in ("patient", "clinician", "admin", "operator")},
+    }
+    said = {
+        (method.upper(), path): operation["description"].splitlines()[-1]
+        for path, methods in world[3].get("/openapi.json").json()["paths"].items()
+        for method, operation in methods.items()
+    }
+    assert said == {route: f"For {words[ROUTES[route]]}." for route in said}
+
+
 @pytest.mark.parametrize(
     ("method", "path"), [route for route, rule in ROUTES.items() if rule != "public"]
 )

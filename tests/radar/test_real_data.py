@@ -67,7 +67,7 @@ RADARS = {
     "slp60": Radar(24, 10, 2),
     "sc4001": Radar(60, 10, 2),
 }
-MISSES = pytest.mark.xfail(reason="its AHI comes out over 10% too low; see docs/radar.md")
+MISSES = pytest.mark.xfail(reason="its AHI comes out over 10% too low; see docs/accuracy.md")
 
 
 @cache

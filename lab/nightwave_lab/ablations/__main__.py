@@ -1,6 +1,6 @@
 """python -m nightwave_lab.ablations [EXPERIMENT ...] [--seed N] [--scale X]
 
-Prints one JSON object. docs/training.md has the results and says how little they mean.
+Prints one JSON object. Its nights are sines, so it shows only which way a method pushes.
 """
 
 import argparse

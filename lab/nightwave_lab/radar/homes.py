@@ -100,6 +100,11 @@ def simulate_home(
 ) -> Home:
     """Simulate a home with one or two beds, a couch, a desk and a fan, from noon on.
 
+    The desk and the second bed stand 1.4 to 2.6 m from the first bed, and the fan 1 to 2 m. Errors
+    of location have a 90th centile of 0.5 to 1 m, and there are ghosts and lost targets. People
+    nap, go to the bathroom and change clothes beside the bed. Sleepers move 2 to 16 times an hour,
+    and seated people 30 to 90 times.
+
     Args:
         seed: Each gives another home.
         days: For how long.

@@ -24,7 +24,7 @@ class Mr60bha2(Driver):
     max_period_s = 0.15
     if_nothing = (
         "that the radar's TX goes to RX, or that the ESP32 of Seeed's kit runs a sketch that "
-        "passes the radar's bytes on (docs/node.md)"
+        "passes the radar's bytes on (docs/install.md)"
     )
     if_no_wave = "it needs somebody within 1.5 m, and about a minute after it is switched on"
     _marker = b"\x01"

@@ -1,9 +1,13 @@
 """The OpenAPI document, completed so that clients can be generated from it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import iter_route_contexts
 
+from nightwave_api.access import SIGNED_IN, Audience
 from nightwave_api.problems import MEDIA_TYPE, Problem
 
 _SCHEMA = "#/components/schemas/{model}"
@@ -19,6 +23,8 @@ class DocumentedApp(FastAPI):
     """Adds to the document what holds for every route, so that no route need repeat it."""
 
     def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is not None:
+            return self.openapi_schema
         document = super().openapi()
         problem = Problem.model_json_schema(ref_template=_SCHEMA)
         document["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
@@ -26,7 +32,24 @@ class DocumentedApp(FastAPI):
             for operation in path.values():
                 _describe_ids(operation)
                 _describe_download(operation)
+        for route in iter_route_contexts(self.routes):
+            for method, operation in document["paths"].get(route.path, {}).items():
+                if method.upper() in (route.methods or ()):
+                    _describe_audience(operation, route.dependant)
         return document
+
+
+def _describe_audience(operation: dict[str, Any], dependant: Dependant) -> None:
+    widest = SIGNED_IN.name if "security" in operation else "anybody"
+    who = next((each.name for each in _audiences(dependant)), widest)
+    operation["description"] = f"{operation.get('description', '')}\n\nFor {who}.".lstrip()
+
+
+def _audiences(dependant: Dependant) -> Iterator[Audience]:
+    for each in dependant.dependencies:
+        if who := getattr(each.call, "audience", None):
+            yield who
+        yield from _audiences(each)
 
 
 def _describe_ids(operation: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Every limit that shapes a report, in the order of the steps that use them.
 
 A name ends in its unit; a share or a ratio has none. Each group says where its numbers come from.
-"Tuned" means chosen by looking at the eleven real nights that docs/evidence.md names. The numbers
+"Tuned" means chosen by looking at the eleven real nights that docs/accuracy.md names. The numbers
 that define a model's inputs belong to that model, and stand in `signal`.
 """
 

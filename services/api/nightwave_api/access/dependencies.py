@@ -113,6 +113,7 @@ def _only(who: Audience) -> Callable[[Caller], Awaitable[Caller]]:
         who.admit(caller)
         return caller
 
+    vars(check)["audience"] = who
     return check
 
 
