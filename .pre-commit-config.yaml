@@ -18,3 +18,13 @@ repos:
         language: system
         types: [python]
         pass_filenames: false
+      - id: biome
+        name: biome
+        entry: .venv/bin/biome check --write --no-errors-on-unmatched
+        language: system
+        types_or: [javascript, css]
+      - id: djlint
+        name: djlint
+        entry: .venv/bin/djlint --reformat --lint --quiet
+        language: system
+        types: [html]

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -9,6 +10,9 @@ from hypothesis import settings
 pytest_plugins = ["tests.platform.fixtures"]
 
 _WITH_SERVERS = {"browser", "deploy", "faults", "platform"}
+
+# The libraries' million objects all stay, and looking among them for garbage is slow.
+gc.set_threshold(20_000, 20, 20)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -42,11 +46,25 @@ def run_cli(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests with servers are slow, and go first so that no process is left with one at the end."""
+    """One process gets all tests of the whole stack, so that it is started once. The rest go by
+    file, the slow ones first, so that no process is left with a long one at the end."""
     for item in items:
         if item.path.parent.name in _WITH_SERVERS:
             item.add_marker(pytest.mark.slow)
-    items.sort(key=lambda item: item.path.parent.name not in _WITH_SERVERS)
+        if "browse" in item.fixturenames:
+            item.add_marker(pytest.mark.whole_stack)
+        group = "whole_stack" if item.get_closest_marker("whole_stack") else item.location[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(
+        key=lambda item: (
+            not item.get_closest_marker("whole_stack"),
+            item.path.parent.name not in {*_WITH_SERVERS, "node"},
+        )
+    )
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

@@ -11,7 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Engine, select
 from sqlalchemy.orm import Session
 from websockets.asyncio.client import connect
 
@@ -58,11 +58,16 @@ def temporary_stack(**settings: object) -> Iterator[tuple[Stack, Client]]:
         folder = Path(running.enter_context(tempfile.TemporaryDirectory(prefix="nightwave-")))
         with progress("Starting a temporary stack"):
             stack = running.enter_context(run_stack(folder, env))
-        with Session(stack.engine) as session, session.begin():
-            admin = create_first_admin(session, "admin@localhost", "Temporary clinic", "UTC")
-        if admin is None:
-            raise NightwaveError("a temporary stack needs an empty database")
-        yield stack, Client(stack.url, admin.email, admin.password)
+        yield stack, first_admin(stack.engine, stack.url)
+
+
+def first_admin(engine: Engine, url: str) -> Client:
+    """Give a new platform its clinic and its admin, and sign them in."""
+    with Session(engine) as session, session.begin():
+        admin = create_first_admin(session, "admin@localhost", "Temporary clinic", "UTC")
+    if admin is None:
+        raise NightwaveError("a temporary stack needs an empty database")
+    return Client(url, admin.email, admin.password)
 
 
 def run_smoke(source: Recording | Frames) -> SmokeResult:

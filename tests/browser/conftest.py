@@ -2,10 +2,11 @@
 
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect, sync_playwright
 
 from tests.platform.support import PASSWORD, WAIT_S
@@ -16,7 +17,17 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
     "--disable-quic",
+    "--disable-gpu",
+    # Chromium would draw its own address bar, as a web page, for every window.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,"
+    "WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,RenderDocument",
 ]
+LAYOUT = """[
+    document.documentElement.scrollWidth > document.documentElement.clientWidth,
+    [...document.querySelectorAll("a, button, input, select, textarea, summary")]
+        .filter((control) => control.checkVisibility())
+        .map((control) => control.name || control.ariaLabel || control.textContent.trim()),
+]"""
 
 
 @pytest.fixture(scope="module")
@@ -35,45 +46,61 @@ def chromium():
 
 def axe_violations(page):
     """One line for each element of the page, as it stands, that breaks one of axe's rules."""
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(AXE_SCRIPT)
+    found = page.evaluate("axe.run({resultTypes: ['violations']}).then((all) => all.violations)")
     return [
         f"{violation['id']} at {node['target']}: {node['failureSummary']}"
-        for violation in Axe().run(page).response["violations"]
+        for violation in found
         for node in violation["nodes"]
     ]
 
 
-@pytest.fixture(params=SIZES)
-def width(request):
-    """Runs a test at both widths, and is "desktop" or "phone"."""
-    return request.param
+def at_each_size(page):
+    """Resizes the page to each screen in turn, and last to its own."""
+    own = page.viewport_size
+    for screen in sorted(SIZES, key=lambda screen: SIZES[screen] == own):
+        page.set_viewport_size(SIZES[screen])
+        page.evaluate("new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)))")
+        yield screen
 
 
 @pytest.fixture
-def browse(width, chromium, stack):
-    """Opens a browser of its own, signed in as `email` if one is given.
+def browse(browse_at, stack):
+    """As `browse_at`, on the shared stack."""
+    return partial(browse_at, stack.url)
 
-    `page.check(name)` fails the test at its end if the page as it stands is wider than the screen
-    or breaks a rule of axe. It saves a screenshot if NIGHTWAVE_SCREENSHOTS names a folder.
+
+@pytest.fixture
+def browse_at(chromium):
+    """Opens a browser of its own on one `screen`, signed in as `email` if one is given.
+
+    `page.check(name)` looks at the page as it stands on both screens. It fails the test at its end
+    if the page is wider than either, breaks a rule of axe, or hides a control on the phone. It
+    saves screenshots if NIGHTWAVE_SCREENSHOTS names a folder.
     The page's questions are collected in `page.questions` and answered with `page.agrees`.
     `expected_status` is the HTTP error, or the several, that the test brings about on purpose.
     """
     errors, contexts = [], []
 
-    def check_width(page):
-        if page.evaluate(
-            "document.documentElement.scrollWidth > document.documentElement.clientWidth"
-        ):
-            errors.append(f"{page.url} is wider than the screen")
+    def check(page, name=None, *, with_axe=True):
+        controls = {}
+        for screen in at_each_size(page):
+            where = f"{name or page.url} on the {screen}"
+            if name and (folder := os.environ.get("NIGHTWAVE_SCREENSHOTS")):
+                whole = not page.locator("dialog[open]").count()
+                page.screenshot(path=Path(folder, f"{name}-{screen}.png"), full_page=whole)
+            is_too_wide, controls[screen] = page.evaluate(LAYOUT)
+            if is_too_wide:
+                errors.append(f"{where} is wider than the screen")
+            if with_axe:
+                errors.extend(f"{where}: {each}" for each in axe_violations(page))
+        # A phone has no keys to list.
+        if hidden := {*controls["desktop"]} - {*controls["phone"], "Keys"}:
+            errors.append(f"{name or page.url} hides {hidden} on the phone")
 
-    def check(page, name=None):
-        if name and (folder := os.environ.get("NIGHTWAVE_SCREENSHOTS")):
-            whole = not page.locator("dialog[open]").count()
-            page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=whole)
-        check_width(page)
-        errors.extend(f"{name or page.url}: {each}" for each in axe_violations(page))
-
-    def open_browser(email=None, password=PASSWORD, *, expected_status=()):
-        context = chromium.new_context(base_url=stack.url, viewport=SIZES[width], timezone_id="UTC")
+    def open_browser(url, email=None, password=PASSWORD, *, screen="desktop", expected_status=()):
+        context = chromium.new_context(base_url=url, viewport=SIZES[screen], timezone_id="UTC")
         context.set_default_timeout(WAIT_S * 1000)
         contexts.append(context)
         page = context.new_page()
@@ -92,7 +119,7 @@ def browse(width, chromium, stack):
         page.on("console", on_console)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("dialog", on_question)
-        page.check_width = lambda: check_width(page)
+        page.check_width = lambda: check(page, with_axe=False)
         page.check = lambda name=None: check(page, name)
         if email is not None:
             page.goto("/")

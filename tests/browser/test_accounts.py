@@ -61,7 +61,7 @@ def test_a_colleague_joins_by_a_link_and_must_set_up_two_step_sign_in(browse, cl
     expect(page.locator("tbody tr")).to_have_count(2)
     page.check("users")
 
-    colleague = browse(expected_status=(401, 404, 422))
+    colleague = browse(screen="phone", expected_status=(401, 404, 422))
     colleague.goto(url)
     expect(colleague.get_by_label("Account")).to_have_value(email)
     fill(colleague, password="password1234")
@@ -114,7 +114,7 @@ def test_a_patient_joins_by_mail_and_gets_back_a_forgotten_password(browse, clin
     page.check("invitation")
     code = shown_once(page)
 
-    phone = browse()
+    phone = browse(screen="phone")
     phone.goto(MAILBOX.link(email))
     expect(phone.get_by_label("Invitation code")).to_have_value(code)
     fill(phone, email=email, password=PASSWORD)

@@ -21,7 +21,7 @@ def test_from_a_diary_note_through_the_worklist_to_discharge(browse, clinic):
     clinic.device(patient, since=clock.now())
     open_alerts(clinic, patient, "high_ahi")
 
-    phone = browse(clinic.account("patient", patient).email, expected_status=409)
+    phone = browse(clinic.account("patient", patient).email, expected_status=409, screen="phone")
     expect(phone.get_by_text("Do not drive").first).to_be_visible()
     expect(phone.locator("#sensor")).to_contain_text("Never connected")
     phone.check("me-severe")

@@ -10,12 +10,12 @@ from playwright.sync_api import expect
 
 from nightwave.formats import write_edf
 from nightwave.sleep.events import Event, EventKind
-from nightwave_cli.client import wait_for
 from nightwave_lab.simulator import ALL_SIGNALS, Profile, simulate_night
 from tests.browser.steps import button, downloaded, fill, follow, link
 from tests.display.reports import full_report, oximetry_report, ungraded_report
 from tests.platform.reviewing import add_analysis, nights_with, pdf_text
 from tests.platform.support import AWKWARD_NAME, PASSWORD
+from tests.platform.waiting import wait_for
 from tests.sleep.known import known_report
 
 
@@ -59,7 +59,7 @@ def changed_epochs(clinic, path):
     return {at: stage for at, stage in enumerate(after) if stage != before[at]}
 
 
-def test_a_night_with_all_signals_is_scored_on_one_screen_and_signed(browse, clinic, width):
+def test_a_night_with_all_signals_is_scored_on_one_screen_and_signed(browse, clinic):
     patient = clinic.patient(AWKWARD_NAME, birth_date="1970-05-04", record_number="R-17")
     query = {"filename": "study.edf", "start": "2025-03-01T23:00:00"}
     clinic.admin.request("POST", f"/patients/{patient}/uploads", params=query, content=study_edf())
@@ -70,9 +70,8 @@ def test_a_night_with_all_signals_is_scored_on_one_screen_and_signed(browse, cli
         assert signal["label"] in page.locator("canvas").get_attribute("aria-label")
     expect(page.get_by_label("Findings")).to_contain_text("ODI 3%")
     expect(page.locator("#range")).to_have_text("23:00:00 to 00:20:00")
-    if width == "desktop":
-        for part in (".overview", "canvas", "#save", "[data-edit='event']", "h1"):
-            expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    for part in (".overview", "canvas", "#save", "[data-edit='event']", "h1"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
 
     press(page, ".", ">", ">")
     expect(page.locator("#selection")).to_have_text("23:40:00 to 23:41:30")
@@ -136,7 +135,7 @@ def test_doubtful_events_are_stepped_through_and_settled(browse, clinic):
 
 
 def test_no_correction_lands_off_screen(browse, clinic, night):
-    page = opened(browse(clinic.clinician.email), night)
+    page = opened(browse(clinic.clinician.email, screen="phone"), night)
     button(page, "Next event").click()
     expect(page.locator("#selection")).to_have_text("23:10:00 to 23:10:10")
     click_hypnogram(page, 0.75)

@@ -8,7 +8,6 @@ from datetime import timedelta
 from playwright.sync_api import expect
 
 from nightwave import clock, wire
-from nightwave_cli.client import wait_for
 from tests.browser.steps import button, downloaded, fill, follow, link, shown_once
 from tests.platform.support import (
     AWKWARD_NAME,
@@ -20,6 +19,7 @@ from tests.platform.support import (
     sleeping,
     steady,
 )
+from tests.platform.waiting import wait_for
 
 
 def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic):
@@ -53,7 +53,7 @@ def test_from_enrolment_to_a_signed_report_on_the_patients_phone(browse, clinic)
         f"/nights/{night['id']}/signature", revision=1, plan="Sleep on your side."
     )
 
-    phone, email = browse(), new_email()
+    phone, email = browse(screen="phone"), new_email()
     phone.goto("/join")
     fill(phone, code=code, email=email, password=PASSWORD)
     button(phone, "Create my account").click()
@@ -100,7 +100,7 @@ def test_from_the_worklist_through_cbti_to_the_patients_diary(browse, clinic):
     follow(page, button(page, "Approve"))
     expect(page.locator("#therapy .large")).to_have_text("23:45 to 07:00")
 
-    phone = browse(clinic.account("patient", patient).email)
+    phone = browse(clinic.account("patient", patient).email, screen="phone")
     expect(phone.get_by_text("23:45 to 07:00")).to_be_visible()
     expect(phone.get_by_text("talk to your clinician")).to_be_visible()
     follow(phone, link(phone, "Say how this night felt"))

@@ -3,10 +3,10 @@
 from playwright.sync_api import expect
 
 from nightwave.signal.recording import SignalKind
-from nightwave_cli.client import wait_for
 from tests.browser.steps import button, fill, follow, link
 from tests.platform.recordings import as_edf, oximetry, study, uploaded
 from tests.platform.support import AWKWARD_NAME, EVENING, as_csv, steady
+from tests.platform.waiting import wait_for
 
 NAP = as_csv(steady(15)).encode()
 
@@ -77,7 +77,7 @@ def test_an_overlap_is_asked_about_and_cancel_takes_back_what_has_arrived(browse
 def test_a_night_is_withdrawn_restored_and_moved(browse, clinic):
     wrong, right = clinic.patient("Wrong"), clinic.patient("Right")
     (night,) = uploaded(clinic, wrong, NAP, "nap.csv", start=EVENING.isoformat())["nights"]
-    page = browse(clinic.clinician.email)
+    page = browse(clinic.clinician.email, screen="phone")
     page.goto(f"/nights/{night['id']}")
     button(page, "Withdraw this night").click()
     fill(page, reason="<b>A guest</b>")

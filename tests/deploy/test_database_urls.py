@@ -10,7 +10,6 @@ from sqlalchemy import make_url, text
 from sqlalchemy.orm import Session
 
 from nightwave import wire
-from nightwave_cli.client import wait_for
 from nightwave_cli.stack import postgres
 from nightwave_cli.stack.state import State
 from nightwave_migrations import migrate
@@ -18,6 +17,7 @@ from nightwave_platform.runtime.shards import ShardOwner
 from nightwave_platform.store.database import Lock, connect, run_on_columns
 from nightwave_platform.store.jobs import JobKind, Retries, claim, enqueue
 from tests.deploy.support import program
+from tests.platform.waiting import wait_for
 
 
 def shown(engine, *names):

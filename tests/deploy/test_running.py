@@ -24,7 +24,6 @@ from nightwave.analysis import analyze
 from nightwave.signal.recording import Recording
 from nightwave_api.clinics.service import create_first_admin
 from nightwave_api.devices.brokers.mosquitto import Mosquitto
-from nightwave_cli.client import wait_for
 from nightwave_cli.first_login import create_admin, login_line
 from nightwave_cli.stack.stack import run_stack
 from nightwave_cli.stack.supervisor import Supervisor
@@ -37,6 +36,7 @@ from nightwave_platform.store import database
 from tests.deploy.compose import LocalCompose
 from tests.deploy.support import TlsClient, make_certificate
 from tests.platform.support import WAIT_S, blocks_of, close_mqtt, steady
+from tests.platform.waiting import wait_for
 
 EMAIL = "admin@example.org"
 SYSTEM_FILTERS = ["$SYS/#", "$CONTROL/#", "$MQTT/#", "$MQTT/msgs/#", "$JS/#", "_INBOX/#"]

@@ -26,14 +26,16 @@ from tests.platform.support import (
     steady,
 )
 
+pytestmark = pytest.mark.whole_stack
+
 MODEL_FILE = Path("drafts") / "notes.txt"
 
 
 @pytest.fixture(scope="module")
-def saved(running, run_cli, tmp_path_factory):
+def saved(whole_stack, run_cli, tmp_path_factory):
     """The file, a clinic that is in it, and that clinic's night."""
-    stack, folder = running[0], tmp_path_factory.mktemp("backup")
-    clinic = Clinic(*running)
+    stack, folder = whole_stack[0], tmp_path_factory.mktemp("backup")
+    clinic = Clinic(stack)
     patient = clinic.patient("Zoë O'Kept")
     device = clinic.device(patient)
     blocks = blocks_of(steady(30), EVENING, last=True)

@@ -15,7 +15,6 @@ from websockets.sync.client import connect
 
 from benchmarks._faults import ward
 from nightwave import wire
-from nightwave_cli.client import wait_for
 from nightwave_cli.services import Service
 from nightwave_platform.runtime.notices import connect_redis
 from nightwave_platform.store.tables import Job, LiveEpochRow, Night
@@ -31,6 +30,9 @@ from tests.platform.support import (
     stranger,
     workers_suspended,
 )
+from tests.platform.waiting import wait_for
+
+pytestmark = pytest.mark.whole_stack
 
 WAITING = text(
     "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'SELECT%'"

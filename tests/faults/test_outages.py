@@ -5,12 +5,15 @@ from contextlib import ExitStack, suppress
 
 import psutil
 import psycopg
+import pytest
 
-from nightwave_cli.client import wait_for
 from nightwave_cli.services import Service
 from nightwave_cli.stack.stack import answers
 from nightwave_platform.runtime.mqtt import BrokerAddress, connected, loop_until
 from tests.platform.support import EVENING, blocks_of, steady
+from tests.platform.waiting import wait_for
+
+pytestmark = pytest.mark.whole_stack
 
 
 def await_alive_but_unready(stack):

@@ -5,10 +5,13 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 from benchmarks._faults import ward
 from nightwave_cli.stack.stack import service
 from tests.platform.support import WAIT_S, steady
+
+pytestmark = pytest.mark.whole_stack
 
 AS_ON_MACOS = """
 import billiard

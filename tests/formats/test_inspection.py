@@ -8,6 +8,7 @@ import pytest
 from nightwave.errors import InputError, Option, worded
 from nightwave.formats import inspect_file
 from nightwave_cli.flags import with_flags
+from tests.command import nightwave
 from tests.formats.build import Signal, breathing, edf, saved, table
 
 WAVE = breathing()
@@ -95,13 +96,13 @@ def test_the_command(tmp_path, run_cli):
 
 
 @pytest.mark.slow
-def test_analyze_joins_an_oximeters_file_and_takes_the_age(tmp_path, run_cli):
+def test_analyze_joins_an_oximeters_file_and_takes_the_age(tmp_path):
     night = saved(tmp_path, edf(Signal("Chest", breathing(1200))), "night.edf")
     ring = saved(
         tmp_path,
         edf(Signal("SpO2", breathing(1100, 1, 2).round() + 85, 1), time="23.59.30"),
         "ring.edf",
     )
-    report = json.loads(run_cli("analyze", night, "--with", ring, "--age", 6, "--json").stdout)
+    report = nightwave("analyze", night, "--with", ring, "--age", 6, "--json")
     assert report["oximetry"]["mean_percent"] == pytest.approx(85, abs=0.5)
     assert any("child" in warning for warning in report["warnings"])

@@ -15,8 +15,8 @@ from nightwave.signal.recording import Recording, Sensor, SignalKind
 from nightwave.sleep.hypnogram import Hypnogram, Stage
 from nightwave_lab.adaptation.judging import Judgement
 from nightwave_lab.simulator import Profile, simulate_night
+from tests.command import nightwave
 from tests.lab.easy import SEED, fit
-from tests.lab.in_process import nightwave
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from scipy import stats
 from nightwave.errors import InputError
 from nightwave_lab.ablations._cohorts import RATES_HZ, easy_night, write_cohort
 from nightwave_lab.cohort import analyze_cohort
-from tests.lab.in_process import nightwave
+from tests.command import nightwave
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from nightwave.errors import InputError
 from nightwave.models.bundle import load_bundle
 from nightwave_lab.ablations._cohorts import easy_night, write_cohort
 from nightwave_lab.recipes import Job, run_recipe
+from tests.command import nightwave
 from tests.lab.easy import SEED, TINY, fit
-from tests.lab.in_process import nightwave
 from tests.lab.torchrun import torchrun
 
 pytestmark = pytest.mark.slow

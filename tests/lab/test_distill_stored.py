@@ -1,7 +1,7 @@
 import pytest
 
 from nightwave.models.bundle import load_bundle
-from tests.lab.in_process import nightwave
+from tests.command import nightwave
 
 
 @pytest.mark.slow

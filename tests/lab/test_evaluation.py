@@ -2,6 +2,7 @@ import base64
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -17,7 +18,7 @@ from nightwave_lab.evaluation.page import evaluation_html
 from nightwave_lab.evaluation.summary import summarize
 from nightwave_lab.provenance import Exposure
 from nightwave_lab.simulator import ALL_SIGNALS, simulate_night
-from tests.lab.in_process import nightwave
+from tests.command import nightwave
 
 CARD = Card(name="m", version="1", parts={}, trained_on="nothing")
 STAGES = {"w": "wake", "l": "light", "d": "deep", "r": "rem", "?": "unscored"}
@@ -34,7 +35,7 @@ def compared(expected, found, *, ahi=None, events=None, detected=(), windows=Non
     )
     reference = Reference(expected and hypnogram(expected), None, events, windows, ahi, None, ())
     night = NightFiles(
-        details.pop("name", "n"), None, patient=details.get("patient"), details=details
+        details.pop("name", "n"), Path("n.edf"), patient=details.get("patient"), details=details
     )
     return compare(night, reference, blank.scored(hypnogram(found), detected), "not listed")
 

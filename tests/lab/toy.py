@@ -26,3 +26,5 @@ class Line(Recipe):
 if __name__ == "__main__":
     trained = train(lambda: Line(dropout=0), Schedule(20, 0.01, device="cpu"))
     save_file(trained.recipe.net.state_dict(), Path(sys.argv[1]) / f"{processes.rank()}")
+    threads = [name.read_text() for name in Path("/proc/self/task").glob("*/comm")]
+    assert not any("gloo" in name for name in threads), "they could abort the process as it exits"

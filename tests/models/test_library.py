@@ -7,7 +7,7 @@ from nightwave.errors import InputError
 from nightwave.models import library
 from nightwave.models.bundle import Bundle, build_network, bundled
 from nightwave.models.card import Card, Part
-from tests.lab.in_process import nightwave
+from tests.command import nightwave
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from email import message_from_bytes, policy
 
 from aiosmtpd.smtp import SMTP
 
-from nightwave_cli.client import wait_for
+from tests.platform.waiting import wait_for
 
 
 class Mailbox:

@@ -10,9 +10,9 @@ import numpy as np
 from nightwave.formats import write_edf
 from nightwave.signal.channels import combine
 from nightwave.signal.recording import SignalKind
-from nightwave_cli.client import wait_for
 from nightwave_lab.simulator import ALL_SIGNALS, Profile, simulate_night
 from tests.platform.support import EVENING, RATE_HZ, WAIT_S
+from tests.platform.waiting import wait_for
 
 
 def later(minutes):

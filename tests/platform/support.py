@@ -17,19 +17,26 @@ import numpy as np
 import psutil
 from paho.mqtt.client import Client as MqttClient
 from paho.mqtt.enums import CallbackAPIVersion
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 from websockets.sync.client import connect
 
 from nightwave import wire
 from nightwave.clock import to_us
-from nightwave.errors import NightwaveError
 from nightwave.signal.frames import Frames, Kind
 from nightwave.wire.cutting import cut
-from nightwave_cli.client import Client, wait_for
+from nightwave_api.access import Caller
+from nightwave_api.clinics.schemas import NewClinic
+from nightwave_api.clinics.service import create_clinic
+from nightwave_api.users.schemas import NewUser
+from nightwave_api.users.service import create_user
+from nightwave_cli.client import Client
 from nightwave_lab.simulator import simulate_night
 from nightwave_platform.store import tables
 from nightwave_platform.store.nights.reports import add_model_report
-from nightwave_platform.store.tables import Assignment, Night, Stream
+from nightwave_platform.store.tables import Assignment, Night, Stream, User
+from tests.platform.in_process import DirectDevice, InProcess
+from tests.platform.waiting import WAIT_S, wait_for
 from tests.sleep.known import known_report
 
 PASSWORD = "a long enough password"
@@ -37,7 +44,6 @@ AWKWARD_NAME = '=1+1 <b>"O\'Neil"</b> #strike[x] 王小明'
 LONG_AGO = datetime(2020, 1, 1, tzinfo=UTC)
 EVENING = datetime(2025, 1, 10, 22, 0, 7, tzinfo=UTC)
 RATE_HZ = 5
-WAIT_S = 90
 
 # Held from the start, so that the stack can be told that webhooks may go there.
 WEBHOOK_SOCKET = socket.create_server(("127.0.0.1", 0))
@@ -158,6 +164,9 @@ class Device:
         self.client.subscribe(topic, 1)
         return self.granted.get(timeout=WAIT_S)
 
+    def report(self, status):
+        self.client.publish(self.mqtt.status_topic, status, 1)
+
     def ask(self, payload):
         self.client.publish(self.mqtt.data_topic, payload, 1)
         return wire.Ack.model_validate_json(self.inbox.get(timeout=WAIT_S).payload)
@@ -182,27 +191,37 @@ class Device:
 
 
 class Clinic:
-    def __init__(self, stack, operator):
+    """Its accounts are made in this process, where hashing a password is cheap."""
+
+    def __init__(self, stack):
         self.stack, self._devices = stack, []
         admin = {"email": new_email(), "name": "Admin", "password": PASSWORD}
-        self.id = operator.post("/clinics", name="Test clinic", admin=admin)["id"]
+        with self._as(User.is_operator, "POST /api/v1/clinics") as (db, operator):
+            self.id = str(
+                create_clinic(db, operator, NewClinic(name="Test clinic", admin=admin)).id
+            )
         self.admin = Person(stack, admin["email"])
+
+    @contextmanager
+    def _as(self, who, action):
+        with Session(self.stack.engine) as db, db.begin():
+            yield db, Caller(db.scalars(select(User).where(who)).one(), None, action)
 
     @cached_property
     def clinician(self):
         return self.account("clinician")
 
     def account(self, role, patient_id=None):
-        email = new_email()
-        self.admin.post(
-            "/users",
-            email=email,
+        new = NewUser(
+            email=new_email(),
             name=role.title(),
             password=PASSWORD,
             role=role,
             patient_id=patient_id,
         )
-        return Person(self.stack, email)
+        with self._as(User.email == self.admin.email, "POST /api/v1/users") as (db, admin):
+            create_user(db, admin, new)
+        return Person(self.stack, new.email)
 
     def patient(self, name="Test patient", **details):
         return self.admin.post("/patients", name=name, **details)["id"]
@@ -212,7 +231,10 @@ class Clinic:
             credentials = wire.Credentials(**self.admin.post("/devices", name="Spare")["mqtt"])
         else:
             credentials = self.admin.new_bed(patient_id, "Bedside", since)
-        self._devices.append(Device(credentials))
+        is_direct = isinstance(self.stack, InProcess)
+        self._devices.append(
+            DirectDevice(self.stack, credentials) if is_direct else Device(credentials)
+        )
         return self._devices[-1]
 
     def nights(self, patient_id, count, when=lambda nights: True, timeout_s=WAIT_S):
@@ -225,7 +247,7 @@ class Clinic:
 
         try:
             return wait_for(f"{count} nights", look, timeout_s)
-        except NightwaveError:
+        except TimeoutError:
             raise AssertionError(self.admin.get(f"/patients/{patient_id}/nights")) from None
 
     def night(self, patient_id, values=None, start=EVENING):

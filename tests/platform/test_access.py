@@ -23,7 +23,6 @@ from nightwave import clock
 from nightwave_api.access import Caller
 from nightwave_api.app import create_app
 from nightwave_api.context import Context
-from nightwave_cli.client import wait_for
 from nightwave_inference.housekeeping import run_housekeeping
 from nightwave_platform.store.signal.blocks import count_frames
 from nightwave_platform.store.tables import Base, Stream, User
@@ -41,6 +40,9 @@ from tests.platform.support import (
     steady,
     stranger,
 )
+from tests.platform.waiting import wait_for
+
+pytestmark = pytest.mark.whole_stack
 
 ROLES = {
     "public": {"nobody", "patient", "clinician", "admin"},
@@ -62,8 +64,9 @@ SECRET_NAME = "Confidential Name"
 
 
 @pytest.fixture(scope="module")
-def world(running):
-    ours, theirs = Clinic(*running), Clinic(*running)
+def world(whole_stack):
+    stack = whole_stack[0]
+    ours, theirs = Clinic(stack), Clinic(stack)
     patient = ours.patient(SECRET_NAME)
     ours.admin.call(
         "PUT",
@@ -94,8 +97,8 @@ def world(running):
         ("clinician", theirs.clinician),
         ("admin", theirs.admin),
     ]
-    with stranger(running[0]) as http:
-        yield ids, insiders, outsiders, http, running[0].url
+    with stranger(stack) as http:
+        yield ids, insiders, outsiders, http, stack.url
     ours.close()
 
 

@@ -8,13 +8,13 @@ import pytest
 from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.jobs import JobKind, enqueue
 from nightwave_platform.store.nights.ranking import lock_nights
 from nightwave_platform.store.tables import Patient
 from tests.platform.recordings import sign
 from tests.platform.reviewing import nights_with
 from tests.platform.support import WAIT_S
+from tests.platform.waiting import wait_for
 from tests.sleep.known import known_report
 
 MODERATE = partial(known_report, ahi=20)

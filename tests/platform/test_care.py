@@ -11,7 +11,6 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from nightwave import clock
-from nightwave_cli.client import wait_for
 from nightwave_inference.alerts import enqueue_silence_alerts
 from tests.platform.support import (
     PASSWORD,
@@ -24,6 +23,7 @@ from tests.platform.support import (
     steady,
     stranger,
 )
+from tests.platform.waiting import wait_for
 
 
 def open_alerts(clinic, patient, *concerns):
@@ -123,7 +123,8 @@ def test_a_webhook_is_signed_retried_and_follows_no_redirect(clinic, receiver):
     webhook = clinic.admin.post("/webhooks", url=f"{WEBHOOK_ORIGIN}/alerts")
     patient = clinic.patient("Not For Webhooks")
     clinic.reported(patient, [{"ahi": 40}])
-    calls = [received.get(timeout=WAIT_S) for _ in range(3)]
+    wait_for("three attempts", lambda: received.qsize() >= 3)
+    calls = [received.get() for _ in range(3)]
     assert len({(path, headers["webhook-id"]) for path, headers, _ in calls}) == 1
 
     _, headers, body = calls[-1]

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from nightwave import clock
-from nightwave_cli.client import wait_for
 from nightwave_lab.simulator import Profile, simulate_night
 from nightwave_platform.store.jobs import JobKind
 from nightwave_platform.store.tables import Job
 from tests.platform.support import RATE_HZ, WAIT_S, as_csv, blocks_of
 from tests.platform.test_care import open_alerts
+from tests.platform.waiting import wait_for
 
 HEALTHY = Profile(ahi=1, sleep_latency_min=6, sleep_efficiency_percent=97)
 SEVERE = Profile(ahi=74, sleep_latency_min=6, sleep_efficiency_percent=92)

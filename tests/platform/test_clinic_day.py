@@ -3,11 +3,11 @@
 from datetime import timedelta
 
 from nightwave import clock
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.clinic.worklist import waiting_counts
 from nightwave_platform.store.tables import CpapDay, Upload, User
 from tests.platform.support import EVENING, WAIT_S, blocks_of, steady
 from tests.platform.test_care import open_alerts
+from tests.platform.waiting import wait_for
 
 ENTRY = {"bedtime": "23:00", "rise_time": "07:00", "latency_min": 20, "awake_min": 10, "rating": 3}
 ASK = {"X-Ask-First": "yes"}

@@ -1,25 +1,28 @@
 import json
+import re
 import subprocess
 import sys
 
 import numpy as np
 
+from tests.command import nightwave
 from tests.platform.support import RATE_HZ, sleeping
+from tests.releases import surface
 
 
 def test_a_real_night_goes_through_the_whole_platform(run_cli, reference_data):
     night = reference_data / "nights" / "sc4001.edf"
     result = run_cli("smoke", night, "--json")
     assert result.returncode == 0, result.stderr
-    smoke, alone = json.loads(result.stdout), json.loads(run_cli("analyze", night, "--json").stdout)
+    smoke, alone = json.loads(result.stdout), nightwave("analyze", night, "--json")
     assert smoke["samples_sent"] == smoke["samples_stored"] == alone["duration_s"]
     assert smoke["live_epochs"] >= 750
     assert np.mean(np.array(smoke["report"]["stages"]) == np.array(alone["stages"])) >= 0.98
 
 
-def test_analyze_finds_real_severe_apnea(run_cli, reference_data):
-    result = run_cli("analyze", reference_data / "nights" / "a01.edf")
-    (line,) = (line for line in result.stdout.splitlines() if line.startswith("Estimated AHI"))
+def test_analyze_finds_real_severe_apnea(reference_data):
+    printed = nightwave("analyze", reference_data / "nights" / "a01.edf")
+    (line,) = (line for line in printed.splitlines() if line.startswith("Estimated AHI"))
     assert line.split("/h")[1].split(";")[0].strip() == "severe"
 
 
@@ -54,3 +57,12 @@ def test_help_imports_neither_torch_nor_the_servers():
     assert "analyze" in result.stdout
     assert "typer" in imported
     assert not imported & {"torch", "sqlalchemy", "fastapi", "scipy"}
+
+
+def test_help_groups_the_commands_by_who_uses_them_and_hides_internal_ones():
+    groups = re.split(r"(?m)^\S+ For ", nightwave("--help"))[1:]
+    listed = [re.findall(r"(?m)^[│|] ([a-z-]+) ", group) for group in groups]
+    assert (listed[0], listed[2]) == (["demo", "simulate"], ["node"])
+    assert groups[2].startswith("installers")
+    unlisted = {name.split()[1] for name in surface.commands() if " " in name}.difference(*listed)
+    assert unlisted == {"prepare-mosquitto", "prepare-secrets"}

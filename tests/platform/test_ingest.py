@@ -14,7 +14,6 @@ from sqlalchemy import func, select, text
 from nightwave import clock, wire
 from nightwave.signal.frames import Kind
 from nightwave.wire.assembly import assemble_signals
-from nightwave_cli.client import wait_for
 from nightwave_ingest.intake import Message, take_in
 from nightwave_node.outbox import Outbox
 from nightwave_node.replay import replay
@@ -23,6 +22,7 @@ from nightwave_platform.store.signal.blocks import Span, count_frames, load_bloc
 from nightwave_platform.store.signal.chunk_format import decoded
 from nightwave_platform.store.tables import BlockRow, Chunk, Stream
 from tests.platform.support import EVENING, PASSWORD, WAIT_S, blocks_of, kill, sleeping, steady
+from tests.platform.waiting import wait_for
 from tests.wire.test_signals import study
 
 
@@ -34,6 +34,7 @@ def rows(db, table, stream):
     return db.scalar(select(func.count()).where(table.stream_id == stream))
 
 
+@pytest.mark.whole_stack
 def test_the_documented_paho_client_is_acknowledged(clinic, db, tmp_path, monkeypatch, capsys):
     manual = (Path(__file__).parents[2] / "docs" / "devices.md").read_text()
     example = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
@@ -49,6 +50,7 @@ def test_the_documented_paho_client_is_acknowledged(clinic, db, tmp_path, monkey
     )
 
 
+@pytest.mark.whole_stack
 def test_an_acknowledged_block_is_committed_and_a_resend_is_harmless(clinic, db):
     device = clinic.device()
     blocks = blocks_of(steady(10), EVENING)
@@ -74,6 +76,7 @@ def test_a_closed_night_is_compacted_whole_and_a_resend_is_still_harmless(clinic
     np.testing.assert_array_equal(np.float32(waveform["low"]), values)
 
 
+@pytest.mark.whole_stack
 def test_malformed_messages_are_kept_and_stop_nothing(clinic):
     device = clinic.device()
     good = {"v": 1, "boot": 1, "seq": 5, "start": 1.7e9, "rate_hz": 1, "kind": "iq"}
@@ -125,6 +128,7 @@ def test_a_block_refused_for_its_date_stays_refused_when_that_date_comes(clinic,
     assert (ack.seqs, ack.refused[0].seq) == ([], 0)
 
 
+@pytest.mark.whole_stack
 def test_the_node_stops_resending_what_is_refused(clinic, tmp_path):
     credentials = clinic.admin.new_bed(clinic.patient(), "Node", EVENING)
     (block,) = blocks_of(steady(1), EVENING)
@@ -135,6 +139,7 @@ def test_the_node_stops_resending_what_is_refused(clinic, tmp_path):
         assert [refusal.seq for refusal in outbox.refusals(block.boot)] == [0]
 
 
+@pytest.mark.whole_stack
 def test_all_kinds_of_a_replay_come_back_from_their_chunks(clinic, db, tmp_path):
     credentials = clinic.admin.new_bed(clinic.patient(), "Node", EVENING)
     with Outbox(tmp_path / "outbox") as outbox, Uplink(credentials, outbox) as uplink:
@@ -150,6 +155,7 @@ def test_all_kinds_of_a_replay_come_back_from_their_chunks(clinic, db, tmp_path)
         np.testing.assert_array_equal(stored.values, original.values)
 
 
+@pytest.mark.whole_stack
 def test_status_gives_health_and_the_clock_offset(clinic):
     device = clinic.device()
     assert clinic.admin.get(f"/devices/{device.id}")["state"] == "new"
@@ -166,6 +172,7 @@ def test_status_gives_health_and_the_clock_offset(clinic):
     after(wire.Status(online=False), "offline")
 
 
+@pytest.mark.whole_stack
 def test_nothing_is_acknowledged_while_the_database_cannot_commit(clinic, db, stack):
     device = clinic.device()
     (block,) = blocks_of(steady(1), clock.now() - timedelta(hours=1))

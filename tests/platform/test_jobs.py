@@ -8,7 +8,6 @@ import pytest
 from sqlalchemy import func, select, text, update
 from sqlalchemy.orm import Session
 
-from nightwave_cli.client import wait_for
 from nightwave_cli.commands import admin
 from nightwave_inference import work
 from nightwave_migrations import migrate
@@ -16,6 +15,7 @@ from nightwave_platform.store import jobs
 from nightwave_platform.store.jobs import JobKind, Priority, Retries, claim, enqueue
 from nightwave_platform.store.tables import Job, Night
 from tests.platform.support import steady, workers_suspended
+from tests.platform.waiting import wait_for
 
 
 @pytest.fixture
@@ -77,6 +77,7 @@ def test_a_faulty_statement_uses_up_a_jobs_attempts_and_an_outage_does_not(
     assert jobs.backlog(session).failed == 0
 
 
+@pytest.mark.whole_stack
 def test_reanalyze_queues_nights_in_the_background_and_they_stay_ready(
     clinic, stack, db, monkeypatch
 ):

@@ -26,6 +26,8 @@ from tests.platform.support import (
     steady,
 )
 
+pytestmark = pytest.mark.whole_stack
+
 
 def close_code(live):
     with pytest.raises(ConnectionClosed) as closed:
@@ -90,8 +92,8 @@ def test_a_short_gap_is_unscored_and_a_long_one_starts_afresh(clinic):
     assert {(each["evidence"], each["present"]) for each in epochs[10:14]} == {("no_data", None)}
 
 
-def test_a_ward_shows_its_own_clinic_and_a_patient_their_own_bed(clinic, running):
-    elsewhere = type(clinic)(*running)
+def test_a_ward_shows_its_own_clinic_and_a_patient_their_own_bed(clinic, stack):
+    elsewhere = type(clinic)(stack)
     foreign, one, two = elsewhere.patient(), clinic.patient(), clinic.patient()
     for owner, patient in ((elsewhere, foreign), (clinic, two), (clinic, one)):
         with owner.admin.watch(patient_ids=[patient], after=0) as live:

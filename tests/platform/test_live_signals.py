@@ -13,7 +13,6 @@ from sqlalchemy.orm import Session
 from nightwave import wire
 from nightwave.clock import SECOND_US, to_us
 from nightwave.signal.frames import Kind
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.signal.chunk_format import Stored
 from nightwave_platform.store.signal.live import Progress, store_live_epochs
 from nightwave_platform.store.tables import Assignment, LiveCursor, Stream
@@ -27,6 +26,7 @@ from tests.platform.support import (
     receive_epochs,
     steady,
 )
+from tests.platform.waiting import wait_for
 
 START_US = to_us(EVENING)
 
@@ -100,6 +100,7 @@ def test_an_oximeter_alone_is_not_looked_at_again_until_it_sends_more():
     assert cursor.is_due(tomorrow_us)
 
 
+@pytest.mark.whole_stack
 def test_when_a_belt_falls_off_the_other_carries_on_whatever_else_the_bed_sends(clinic):
     patient, values = clinic.patient(), steady(20)
     chest = blocks_of(falling_off(values, 8), EVENING, block_s=30, kind=Kind.CHEST)
@@ -111,6 +112,7 @@ def test_when_a_belt_falls_off_the_other_carries_on_whatever_else_the_bed_sends(
     assert all(12 < each["breathing_rate_per_min"] < 18 for each in epochs[2:])
 
 
+@pytest.mark.whole_stack
 def test_of_two_devices_the_one_that_sees_breathing_is_shown_and_an_oximeter_adds_nothing(clinic):
     patient, values = clinic.patient(), steady(20)
     clinic.device(patient).send(one_boot(oximetry(25)))
@@ -131,6 +133,7 @@ def test_of_two_devices_the_one_that_sees_breathing_is_shown_and_an_oximeter_add
     assert min(second) > 540
 
 
+@pytest.mark.whole_stack
 def test_live_history_follows_a_corrected_assignment_and_a_withdrawn_night(clinic, db):
     patient = clinic.patient()
     night = clinic.night(patient, steady(15))
@@ -149,6 +152,7 @@ def test_live_history_follows_a_corrected_assignment_and_a_withdrawn_night(clini
     assert history() == (0, 0)
 
 
+@pytest.mark.whole_stack
 def test_what_was_staged_before_signal_was_taken_out_of_a_stream_is_not_stored(clinic, stack, db):
     device = clinic.device()
     stream_id = db.scalar(select(Stream.id).where(Stream.device_id == UUID(device.id)))
@@ -159,6 +163,7 @@ def test_what_was_staged_before_signal_was_taken_out_of_a_stream_is_not_stored(c
         assert db.scalar(select(LiveCursor.next_us).filter_by(stream_id=stream_id)) == expected
 
 
+@pytest.mark.whole_stack
 def test_epochs_that_the_database_refuses_stop_neither_the_service_nor_the_bed(clinic, stack, db):
     patient, other = clinic.patient(), clinic.patient()
     devices, pid = [clinic.device(patient), clinic.device(other)], stack.supervisor.pid("realtime")

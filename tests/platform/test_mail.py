@@ -10,7 +10,6 @@ from pydantic import SecretStr
 from sqlalchemy import func, select
 
 from nightwave.errors import NightwaveError
-from nightwave_cli.client import wait_for
 from nightwave_inference.mail import enqueue_digests, send_queued_mail
 from nightwave_platform.mail import Mail, check_mail_settings, send_mail
 from nightwave_platform.settings import Settings
@@ -18,6 +17,7 @@ from nightwave_platform.store.tables import PasswordLink, User
 from tests.platform.accounts import OWN_PASSWORD, id_of
 from tests.platform.mailbox import MAILBOX, Mailbox
 from tests.platform.support import AWKWARD_NAME, new_email, stranger
+from tests.platform.waiting import wait_for
 
 MAIL = Mail("to@example.org", "Subject", "Text\n")
 

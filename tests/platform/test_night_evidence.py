@@ -7,11 +7,11 @@ import pytest
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.signal.tiles import prune_tiles, signal_trouble
 from nightwave_platform.store.tables import Stream, Tile
 from tests.platform.recordings import empty_bed, fan, later, minutes_of, severe, uploaded
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, as_csv, blocks_of, steady
+from tests.platform.waiting import wait_for
 
 
 def blocks(*parts, start=EVENING):

@@ -14,12 +14,12 @@ from nightwave.formats import read_recording
 from nightwave.signal.frames import Kind
 from nightwave.signal.recording import SignalKind
 from nightwave.wire.cutting import as_tracks, cut_tracks
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.signal.blocks import Span
 from nightwave_platform.store.signal.removal import erase_signal
 from nightwave_platform.store.tables import Chunk, Night, Revision
 from tests.platform.recordings import as_edf, later, oximetry, sign, study, uploaded
 from tests.platform.support import EVENING, WAIT_S, blocks_of, steady
+from tests.platform.waiting import wait_for
 
 
 def send(clinic, patient, recording, start=EVENING, *, last=True):

@@ -11,11 +11,11 @@ from nightwave import clock, wire
 from nightwave.analysis import analyze
 from nightwave.signal.recording import Recording
 from nightwave.wire.binary import verify
-from nightwave_cli.client import wait_for
 from nightwave_inference.detection import detect_nights
 from nightwave_platform.store.signal.blocks import Arrival, store_blocks
 from nightwave_platform.store.tables import Chunk, Night, Stream
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, sleeping, steady
+from tests.platform.waiting import wait_for
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

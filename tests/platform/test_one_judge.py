@@ -14,6 +14,7 @@ from nightwave.sleep.periods import Period
 from nightwave.wire.cutting import as_tracks, cut_tracks
 from nightwave_inference.detection import detect_nights
 from nightwave_migrations import migrate
+from nightwave_platform.settings import Settings
 from nightwave_platform.store.signal.tiles import bed_evidence
 from nightwave_platform.store.tables import LiveEpochRow
 from nightwave_realtime.ward import Ward
@@ -73,13 +74,22 @@ LIVE_LAGS = {
 }
 
 
-@pytest.fixture
-def bed(empty_database):
-    migrate(empty_database[1])
-    return Bed(empty_database[1])
+@pytest.fixture(scope="module")
+def beds(request, reference_data, new_database):
+    """Each chosen case's recording and bed, staged live in one ward, which is much quicker."""
+    chosen = [each for each in request.session.items if each.module is request.module]
+    with new_database() as (_, engine):
+        migrate(engine)
+        beds = {}
+        for name in (each.callspec.params["name"] for each in chosen):
+            recording, bed = beds[name] = CASES[name](reference_data), Bed(engine)
+            bed.receive(cut_tracks(as_tracks(recording), 1, to_us(START), 300, last=False))
+        stage_all(Ward(engine, bundled()))
+        yield beds
 
 
-def in_tiles(bed, settings, count):
+def in_tiles(bed, count):
+    settings = Settings.model_construct()
     with Session(bed.engine, expire_on_commit=False) as db:
         detect_nights(db, settings, str(bed.stream_id))
         evidence = bed_evidence(db, bed.stream_id, Period(START, START.replace(year=2026)))
@@ -91,12 +101,10 @@ def in_tiles(bed, settings, count):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_file_its_tiles_and_its_live_epochs_agree(reference_data, stack, bed, name):
-    recording = CASES[name](reference_data)
+def test_a_file_its_tiles_and_its_live_epochs_agree(beds, name):
+    recording, bed = beds[name]
     judged = judge(recording)
-    bed.receive(cut_tracks(as_tracks(recording), 1, to_us(START), 300, last=False))
-    tiles = in_tiles(bed, stack.settings, len(judged.main.states))
-    stage_all(Ward(bed.engine, bundled()))
+    tiles = in_tiles(bed, len(judged.main.states))
     live = np.array(bed.live(LiveEpochRow.evidence))
     assert len(live) == len(judged.main.states)
     assert np.mean((tiles != np.array(judged.bed)).any(axis=0)) < 0.02

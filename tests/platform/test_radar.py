@@ -13,15 +13,16 @@ from nightwave.beds import Site
 from nightwave.signal.frames import Kind
 from nightwave.sleep.room import BedArea
 from nightwave_api.devices.assignments import assign, stream_of
-from nightwave_cli.client import wait_for
 from nightwave_lab.radar.homes import simulate_home
 from nightwave_platform.store.signal.demodulation import RadarBreathing
 from nightwave_platform.store.tables import Device, Patient
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
+from tests.platform.waiting import wait_for
 
 NOON = datetime(2025, 2, 3, 12, tzinfo=UTC)
 
 
+@pytest.mark.whole_stack
 def test_raw_iq_gives_presence_time_in_bed_and_live_stages(clinic):
     rng, empty = np.random.default_rng(0), 40 * 60 * RATE_HZ
     echo = np.concatenate([np.zeros(empty), np.exp(1j * 1.2 * steady(100)), np.zeros(empty)])

@@ -7,7 +7,6 @@ from functools import partial
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from nightwave_cli.client import wait_for
 from nightwave_migrations import migrate
 from nightwave_platform.store.nights.reports import (
     NEEDS_NEW_REVIEW,
@@ -27,6 +26,7 @@ from tests.platform.reviewing import (
     zip_members,
 )
 from tests.platform.support import EVENING, PASSWORD, blocks_of, steady
+from tests.platform.waiting import wait_for
 from tests.sleep.known import known_report
 
 WAKE = [{"first_epoch": 100, "last_epoch": 101, "stage": "wake"}]

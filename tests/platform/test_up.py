@@ -18,10 +18,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from nightwave_cli.client import Client, wait_for
+from nightwave_cli.client import Client
 from nightwave_cli.stack.state import State
 from tests.deploy.support import TlsClient, make_certificate
 from tests.platform.support import EVENING, LONG_AGO, Device, blocks_of, steady
+from tests.platform.waiting import wait_for
 
 PARTS = ("api", "cli", "inference", "ingest", "migrations", "node", "platform", "realtime")
 

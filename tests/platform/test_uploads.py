@@ -13,11 +13,11 @@ import pytest
 from sqlalchemy import func, select, text
 
 from nightwave.formats import read_cpap_use
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.clinic.uploads import cpap_hours
 from nightwave_platform.store.tables import Night, Stream
 from tests.platform.recordings import as_edf, later, sign, study, upload, uploaded
 from tests.platform.support import EVENING, RATE_HZ, WAIT_S, as_csv, steady
+from tests.platform.waiting import wait_for
 
 NAP = {"content": as_csv(steady(15)), "filename": "nap.csv", "start": EVENING.isoformat()}
 

@@ -14,7 +14,6 @@ from nightwave import Recording, analyze, wire
 from nightwave.clock import to_us
 from nightwave.signal.frames import Kind
 from nightwave.wire.cutting import as_tracks, cut_tracks
-from nightwave_cli.client import wait_for
 from nightwave_node._drivers import DRIVERS
 from nightwave_node._recorder import Recorder
 from nightwave_node._resample import Resampler
@@ -27,6 +26,7 @@ from tests.analysis.signals import breathing, paused
 from tests.node.radars import bha2, bha2_wave
 from tests.platform.recordings import as_edf, minutes_of, sign, uploaded
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, blocks_of
+from tests.platform.waiting import wait_for
 
 CALM = breathing(3 * 3600 + 600).values
 
@@ -97,9 +97,7 @@ def send(device, recording, start=EVENING):
 
 
 def say(device, db, software):
-    device.client.publish(
-        device.mqtt.status_topic, json.dumps({"online": True, "software": software})
-    )
+    device.report(json.dumps({"online": True, "software": software}))
     said = select(Device.status["software"].as_string()).filter_by(id=device.id)
     wait_for("the status", lambda: db.scalar(said) == software, WAIT_S)
 
@@ -112,6 +110,7 @@ def with_nan(recording, **options):
     return blocks_of(values, options.pop("start", EVENING), block_s=300, rate_hz=RATE_HZ, **options)
 
 
+@pytest.mark.whole_stack
 def test_a_day_of_frames_gives_one_night_with_the_figures_of_its_file(
     reference_data, clinic, db, settled, tmp_path
 ):
@@ -154,6 +153,7 @@ def test_a_nights_epochs_count_from_going_to_bed(reference_data, clinic, settled
     assert report["stages"] == analyze(flagged(wave)).stages
 
 
+@pytest.mark.whole_stack
 def test_a_released_nodes_nan_is_an_empty_bed_and_hides_no_apnea(clinic, db, settled):
     night = flagged(paused(breathing(3 * 3600), 150, 30).values)
     expected, patient = analyze(night), clinic.patient()
@@ -204,6 +204,7 @@ def test_a_gap_in_a_file_that_a_released_node_replays_stays_a_gap(clinic, db):
         ("other", {"poor_signal"}),
     ],
 )
+@pytest.mark.whole_stack
 def test_a_night_away_from_home_raises_no_alert(clinic, db, settled, sender, alerts):
     patient, away = clinic.patient(), flagged(300)
     device = clinic.device(patient)
@@ -220,6 +221,7 @@ def test_a_night_away_from_home_raises_no_alert(clinic, db, settled, sender, ale
     assert set(live_states(db, patient, 600)) == {("no_data", None) if alerts else ("empty", False)}
 
 
+@pytest.mark.whole_stack
 def test_hours_of_weak_signal_make_no_night_and_ask_for_aiming(clinic, db, settled):
     patient = clinic.patient()
     device = clinic.device(patient)

@@ -10,10 +10,10 @@ from sqlalchemy.orm import Session
 
 from nightwave import clock, wire
 from nightwave_api.patients.erasure import erase_patient
-from nightwave_cli.client import wait_for
 from nightwave_platform.store.signal.blocks import count_frames
 from nightwave_platform.store.tables import HeldBlock, LiveEpochRow, Patient, Stream
 from tests.platform.support import EVENING, RATE_HZ, blocks_of, receive_epochs, steady
+from tests.platform.waiting import wait_for
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 
@@ -26,7 +26,7 @@ def say_time(clinic, device, offset, **status):
     """Send a status by a clock that is `offset` ahead, and wait until it has been read."""
     before = shown(clinic, device)["status_at"]
     said = wire.Status(online=True, clock_s=(clock.now() + offset).timestamp(), **status)
-    device.client.publish(device.mqtt.status_topic, said.model_dump_json(), 1)
+    device.report(said.model_dump_json())
     wait_for("the status", lambda: shown(clinic, device)["status_at"] != before)
 
 
@@ -61,6 +61,7 @@ def assert_near(text, moment):
     assert abs(datetime.fromisoformat(text) - moment) < MINUTE
 
 
+@pytest.mark.whole_stack
 def test_signal_dated_after_a_handover_but_sent_before_is_not_the_next_patients(clinic, db):
     first = clinic.patient("First")
     device, sent_at = clinic.device(first), clock.now()
@@ -111,6 +112,7 @@ def test_a_clock_ahead_is_held_until_a_status_explains_it_and_then_corrected(cli
 
 
 @pytest.mark.parametrize("status_first", [True, False])
+@pytest.mark.whole_stack
 def test_a_clock_three_days_behind_puts_no_night_on_the_previous_patient(clinic, db, status_first):
     first = clinic.patient("First")
     device = clinic.device(first)
@@ -166,6 +168,7 @@ def test_an_erased_patients_backlog_and_future_signal_go_to_nobody(clinic, db):
     assert clinic.nights(following, 1)[0]["summary"]["tib_min"] == 10
 
 
+@pytest.mark.whole_stack
 def test_an_erasure_holds_up_only_its_own_device(clinic, db):
     erased = clinic.patient()
     own, other = clinic.device(erased), clinic.device()

@@ -1,8 +1,8 @@
 """Withdrawing a night, and correcting whose it is."""
 
-from nightwave_cli.client import wait_for
 from tests.platform.recordings import later, minutes_of, severe, sign
 from tests.platform.support import EVENING, LONG_AGO, WAIT_S, blocks_of, steady
+from tests.platform.waiting import wait_for
 
 
 def open_alerts(clinic, patient):

@@ -1,6 +1,5 @@
 """One real radar clip, and real breathing through a simulated radar."""
 
-import json
 from dataclasses import replace
 from functools import cache
 
@@ -13,6 +12,7 @@ from nightwave.formats.radar import read_radar
 from nightwave.signal.radar import LiveDemodulator, demodulate
 from nightwave_lab.radar.agreement import still_correlation
 from nightwave_lab.radar.echoes import Radar, simulate_radar
+from tests.command import nightwave
 
 VENDOR_RATE_PER_MIN = 18.4
 
@@ -23,8 +23,8 @@ def clip(reference_data):
 
 
 @pytest.mark.slow
-def test_the_acconeer_clip_gives_the_vendors_rate(run_cli, clip):
-    report = json.loads(run_cli("analyze", clip, "--json").stdout)
+def test_the_acconeer_clip_gives_the_vendors_rate(clip):
+    report = nightwave("analyze", clip, "--json")
     assert report["breathing_rate_per_min"] == pytest.approx(VENDOR_RATE_PER_MIN, abs=1)
 
 

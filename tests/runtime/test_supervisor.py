@@ -7,9 +7,9 @@ import threading
 
 import pytest
 
-from nightwave_cli.client import wait_for
 from nightwave_cli.stack import supervisor as supervising
 from nightwave_cli.stack.supervisor import Child, Supervisor
+from tests.platform.waiting import wait_for
 
 pytestmark = pytest.mark.slow
 

@@ -23,7 +23,7 @@ def simulate(
     ahi: Annotated[float, typer.Option(min=0, max=150, help="Events an hour, roughly.")] = 40,
     hours: Annotated[float, typer.Option(min=0.1, max=14, help="The time in bed.")] = 8,
     oximeter: Annotated[bool, typer.Option("--oximeter", help="Add SpO2 and pulse.")] = False,
-    seed: Annotated[int, typer.Option(min=0, help="Each gives another sleeper.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="Each gives another sleeper.")] = 2,
 ) -> None:
     """Write a simulated night under a radar, with its true stages and events."""
     from nightwave.formats import write_edf

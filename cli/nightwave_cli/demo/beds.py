@@ -68,8 +68,12 @@ def _sleep(uplink: Uplink, case: Case, demo: Demo, head_us: int, stop: threading
     first_us = max(head_us, start_us - _EVENING_US)
     tracks = as_tracks(whole_day(night.recording, (start_us - first_us) / SECOND_US))
     while True:
-        for block in cut_tracks(tracks, secrets.randbits(48), first_us, _BLOCK_S, last=False):
+        blocks = list(cut_tracks(tracks, secrets.randbits(48), first_us, _BLOCK_S, last=False))
+        now_us = to_us(clock.now())
+        # Together, since each write waits for the disk.
+        uplink.outbox.put([block for block in blocks if block.end_us <= now_us])
+        for block in (each for each in blocks if each.end_us > now_us):
             if stop.wait((block.end_us - to_us(clock.now())) / SECOND_US):
                 return
             uplink.send(block)
-        first_us = block.end_us
+        first_us = blocks[-1].end_us

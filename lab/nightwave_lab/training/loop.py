@@ -30,6 +30,8 @@ _MAX_GRADIENT_NORM = 1.0
 
 
 class Update(Protocol):
+    """What a recipe's `step` calls to learn from a loss."""
+
     def __call__(self, loss: Tensor, *networks: str) -> float:
         """Lower `loss` by one optimiser step on the named networks, or on all if none is named.
 
@@ -185,7 +187,7 @@ def train(
         logged = defaultdict(list)
         for step in range(progress.step, schedule.steps):
             rng = np.random.default_rng([schedule.seed, step, processes.rank()])
-            torch.manual_seed(int(rng.integers(2**63)))
+            _seed_step(int(rng.integers(2**63)), device)
             learner.begin(step)
             batch = {name: tensor.to(device) for name, tensor in recipe.batch(rng).items()}
             for name, value in recipe.step(batch, learner.update).items():
@@ -209,6 +211,14 @@ def train(
         processes.broadcast(learner.weights().values())
         learner.networks.cpu().eval()
     return Trained(recipe, progress.history, resumed_at_step)
+
+
+def _seed_step(seed: int, device: torch.device) -> None:
+    # For each kind of device that is not in use, `torch.manual_seed` records a stack trace.
+    if device.type == "cpu":
+        torch.default_generator.manual_seed(seed)
+    else:
+        torch.manual_seed(seed)
 
 
 def _validate(recipe: Recipe, progress: Progress, means: dict[str, float]) -> bool:

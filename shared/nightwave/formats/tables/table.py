@@ -48,6 +48,9 @@ class Table:
     def find(self, *names: str) -> str | None:
         """Look for a column, whatever its case, spacing or unit.
 
+        Args:
+            *names: What it may be called.
+
         Returns:
             The table's own name for the first of `names` that it has, or None.
         """
