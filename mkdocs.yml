@@ -22,6 +22,7 @@ plugins:
         python:
           paths: [shared, node, lab]
           options:
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true

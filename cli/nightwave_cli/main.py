@@ -18,15 +18,7 @@ _AUDIENCES = {
     "For a first look": ("demo", "simulate"),
     "For clinicians and researchers, on one night's file": ("analyze", "inspect", "stats"),
     "For installers": ("node",),
-    "For operators": (
-        "up",
-        "smoke",
-        "admin",
-        "backup",
-        "restore",
-        "migrate",
-        "serve",
-    ),
+    "For operators": ("up", "smoke", "admin", "backup", "restore", "migrate", "serve"),
     "For researchers, on many nights": ("models", "evaluate", "train", "distill", "cohort"),
     None: ("prepare-mosquitto", "prepare-secrets"),
 }

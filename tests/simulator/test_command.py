@@ -68,3 +68,10 @@ def test_it_overwrites_no_recording_and_writes_no_misnamed_one(night):
         with pytest.raises(InputError, match=cause):
             nightwave("simulate", path, "--seed", 3)
     assert [each.read_bytes() for each in night.parent.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("option", ["--hours=nan", "--hours=15", "--ahi=-1", "--ahi=nan"])
+def test_an_impossible_night_is_refused(tmp_path, option):
+    with pytest.raises(InputError, match=option[2:].partition("=")[0]):
+        nightwave("simulate", tmp_path / "night.edf", option)
+    assert not list(tmp_path.iterdir())

@@ -20,8 +20,8 @@ def register(app: typer.Typer) -> None:
 
 def simulate(
     file: Annotated[Path, typer.Argument(help="The EDF file to write. It must not exist yet.")],
-    ahi: Annotated[float, typer.Option(min=0, max=150, help="Events an hour, roughly.")] = 40,
-    hours: Annotated[float, typer.Option(min=0.1, max=14, help="The time in bed.")] = 8,
+    ahi: Annotated[float, typer.Option(help="Events an hour, roughly; up to 150.")] = 40,
+    hours: Annotated[float, typer.Option(help="The time in bed, up to 14.")] = 8,
     oximeter: Annotated[bool, typer.Option("--oximeter", help="Add SpO2 and pulse.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Each gives another sleeper.")] = 2,
 ) -> None:
@@ -34,6 +34,8 @@ def simulate(
         raise InputError(f"a simulated night is written as EDF, so {file} must end in .edf")
     if file.exists():
         raise InputError(f"{file} exists already; give another name")
+    if not 0.1 <= hours <= 14:
+        raise InputError(f"--hours is from 0.1 to 14, not {hours:g}")
     signals = (SignalKind.BREATHING, SignalKind.SPO2, SignalKind.PULSE) if oximeter else ()
     length = timedelta(seconds=round(hours * 3600))
     night = simulate_night(

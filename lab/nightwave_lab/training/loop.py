@@ -107,7 +107,7 @@ class Schedule:
     check_every: int = 100
     """Steps from one validation and checkpoint to the next."""
     device: str = "auto"
-    """"auto", "cpu" or "cuda"."""
+    """One of "auto", "cpu" and "cuda"."""
 
     def __post_init__(self) -> None:
         if min(self.steps, self.check_every) < 1 or not 0 < self.learning_rate < math.inf:

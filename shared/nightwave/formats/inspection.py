@@ -21,7 +21,7 @@ class Inspection:
     format: str
     """What the file was recognised as."""
     content: Content | None
-    """"recording", "radar" or "scoring"; None where it cannot be read as it is."""
+    """A "recording", "radar" or "scoring"; None where it cannot be read as it is."""
     start: datetime | None
     """When it begins, where the file says."""
     duration_s: float | None

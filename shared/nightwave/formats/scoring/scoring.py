@@ -25,8 +25,7 @@ class Scoring:
     warnings: tuple[str, ...] = ()
     """What was assumed, repaired or left out."""
     aasm: tuple[str | None, ...] | None = None
-    """"W", "N1", "N2", "N3", "R" or None (unscored) for each epoch; None if N1 and N2 are
-    merged."""
+    """Each epoch's "W", "N1", "N2", "N3", "R" or None (unscored); None if N1 and N2 are merged."""
     offset_s: float = 0.0
     """From the recording's first sample to zero; used where either of them has no clock."""
 
