@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.measured import MEASURED
+
 pytest_plugins = ["tests.platform.fixtures"]
 
 _WITH_SERVERS = {"browser", "deploy", "faults", "platform"}
@@ -35,7 +37,7 @@ def run_cli(tmp_path_factory):
     def run(*args, env=None):
         return subprocess.run(
             [sys.executable, "-m", "nightwave_cli", *map(str, args)],
-            env={**os.environ, "NIGHTWAVE_DATA_DIR": str(home), **(env or {})},
+            env={**os.environ, **MEASURED, "NIGHTWAVE_DATA_DIR": str(home), **(env or {})},
             capture_output=True,
             text=True,
             check=False,

@@ -4,12 +4,15 @@ Features are tested in process. Journeys, faults and whatever needs a broker or 
 marked `whole_stack`, and `stack`, `clinic` and `db` then belong to that.
 """
 
+import os
 import secrets
 from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import psycopg
 import pytest
 
+from tests.measured import MEASURED
 from tests.platform.waiting import AT_WORK
 
 _WHOLE_STACK = pytest.StashKey()
@@ -99,6 +102,7 @@ def whole_stack(request, shared_settings, tmp_path_factory):
         )
         cleanup = ExitStack()
         request.config.add_cleanup(cleanup.close)
+        cleanup.enter_context(mock.patch.dict(os.environ, MEASURED))
         stack, operator = cleanup.enter_context(starting)
         spare_the_disk(stack.settings.database_url.get_secret_value())
         stash[_WHOLE_STACK] = cleanup, (stack, operator)

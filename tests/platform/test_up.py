@@ -21,6 +21,7 @@ import pytest
 from nightwave_cli.client import Client
 from nightwave_cli.stack.state import State
 from tests.deploy.support import TlsClient, make_certificate
+from tests.measured import MEASURED
 from tests.platform.support import EVENING, LONG_AGO, Device, blocks_of, steady
 from tests.platform.waiting import wait_for
 
@@ -112,7 +113,7 @@ def test_a_certificate_that_cannot_work_is_explained(run_cli, tmp_path):
 def test_up_restarts_children_stops_cleanly_and_finds_its_data_again(tmp_path, run_cli):
     tmp_path.chmod(0o700)
     folder = tmp_path / "my data"
-    with up(folder, env=with_postgres_under(tmp_path / "venv")) as (process, banner):
+    with up(folder, env=with_postgres_under(tmp_path / "venv") | MEASURED) as (process, banner):
         url = re.search(r"ready at (\S+)", banner)[1]
         email, password = re.search(r"Login: +(\S+) / (\S+)", banner).groups()
         api = Client(url, email, password)

@@ -142,7 +142,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     """What was assumed or repaired on the way here; these end up in the report."""
     belts: Mapping[str, Samples] = field(default_factory=dict)
-    """"chest" and "abdomen" on the grid of `values`, for models that take them apart."""
+    """The "chest" and "abdomen" on the grid of `values`, for models that take them apart."""
     present: NDArray[np.bool_] | None = None
     """For each sample, whether somebody is in bed, from sensors that can tell."""
     moving: NDArray[np.bool_] | None = None
