@@ -1,5 +1,7 @@
 """What a person does on any page."""
 
+import re
+
 from playwright.sync_api import expect
 
 
@@ -38,3 +40,11 @@ def downloaded(page, control):
     with page.expect_download() as download:
         control.click()
     return download.value.path().read_bytes()
+
+
+def opened(page, path=None):
+    """Wait until a night's page has its signals, and so takes commands."""
+    if path:
+        page.goto(path)
+    expect(page.locator("canvas")).to_have_accessible_name(re.compile("Signals: "))
+    return page

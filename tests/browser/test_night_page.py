@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from nightwave.formats import write_edf
 from nightwave.sleep.events import Event, EventKind
 from nightwave_lab.simulator import ALL_SIGNALS, Profile, simulate_night
-from tests.browser.steps import button, downloaded, fill, follow, link
+from tests.browser.steps import button, downloaded, fill, follow, link, opened
 from tests.display.reports import full_report, oximetry_report, ungraded_report
 from tests.platform.reviewing import add_analysis, nights_with, pdf_text
 from tests.platform.support import AWKWARD_NAME, PASSWORD
@@ -32,13 +32,6 @@ def study_edf():
 def night(clinic):
     """The path of a night of light sleep from 23:10 to 07:00, with an event about every hour."""
     return f"/nights/{nights_with(clinic, clinic.patient(), known_report)[0]}"
-
-
-def opened(page, path=None):
-    if path:
-        page.goto(path)
-    expect(page.locator("canvas")).to_have_accessible_name(re.compile("Signals: "))
-    return page
 
 
 def press(page, *keys):

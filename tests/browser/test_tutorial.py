@@ -9,7 +9,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from nightwave import clock
-from tests.browser.steps import downloaded, follow
+from tests.browser.steps import downloaded, follow, opened
 from tests.deploy.support import PATH
 from tests.platform.reviewing import pdf_text
 from tests.platform.waiting import wait_for
@@ -95,7 +95,7 @@ def test_the_tutorial_leads_from_nothing_to_a_signed_report(browse_at, tmp_path)
             expect(page.locator(".alert")).to_contain_text("AHI")
             reader.go()
             follow(page, page.locator("tbody a[href^='/nights/']").first)
-            expect(page.get_by_label("Findings")).to_contain_text("severe")
+            expect(opened(page).get_by_label("Findings")).to_contain_text("severe")
             reader.control().click()
             expect(page.locator("#selection")).to_contain_text(" to ")
             reader.control().click()
