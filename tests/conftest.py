@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.measured import MEASURED
+from tests.measured import MEASURED, stop_passing_on
 
 pytest_plugins = ["tests.platform.fixtures"]
 
@@ -67,6 +67,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()
+    stop_passing_on()
 
 
 def pytest_sessionfinish(session):

@@ -6,6 +6,10 @@ to commands, and not to processes that are killed, run a copy of the code, or ar
 
 import os
 
-MEASURED = {
-    name: os.environ.pop(name) for name in ["COVERAGE_PROCESS_CONFIG"] if name in os.environ
-}
+# What a process needs in its environment in order to be measured.
+MEASURED = {}
+
+
+def stop_passing_on():
+    if config := os.environ.pop("COVERAGE_PROCESS_CONFIG", None):
+        MEASURED["COVERAGE_PROCESS_CONFIG"] = config
